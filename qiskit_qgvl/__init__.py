@@ -1,0 +1,1 @@
+"""Learn measurement-free quantum error correction and compile it to Qiskit circuits."""

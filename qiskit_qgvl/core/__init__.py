@@ -1,0 +1,1 @@
+"""The dense simulator: arrays in, arrays out, with NumPy and SciPy only."""

@@ -1,0 +1,65 @@
+"""Isometries: making, completing and measuring them."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+"""A float64 or complex128 array. Real input stays real wherever it can."""
+
+
+def dagger(matrix: Array) -> Array:
+    """Return the conjugate transpose of a matrix, or of each in a stack."""
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def qubit_count(dimension: int) -> int:
+    """Return ``n`` for a dimension of ``2**n``."""
+    return dimension.bit_length() - 1
+
+
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return the thin singular value decomposition."""
+    try:
+        left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    except np.linalg.LinAlgError:
+        # Divide and conquer can fail on clustered singular values; QR iteration does not.
+        left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    return left, values, right
+
+
+def polar(matrix: Array) -> Array:
+    """Return the nearest isometry, which is an isometry even where ``matrix`` lacks rank."""
+    left, _, right = svd(matrix)
+    return left @ right
+
+
+def random_isometry(rows: int, columns: int, rng: np.random.Generator) -> Array:
+    """Draw a complex isometry from the Haar measure."""
+    q, r = np.linalg.qr(rng.normal(size=(rows, columns)) + 1j * rng.normal(size=(rows, columns)))
+    phases = np.diagonal(r)
+    return q * (phases / abs(phases))
+
+
+def complete(isometry: Array) -> Array:
+    """Return a unitary whose first columns are ``isometry``."""
+    unitary = np.linalg.qr(isometry, mode="complete")[0]
+    unitary[:, : isometry.shape[1]] = isometry
+    return unitary
+
+
+def isometry_error(matrix: Array) -> float:
+    """Return the largest entry of ``matrix† matrix - 1``."""
+    gram = dagger(matrix) @ matrix
+    gram[np.diag_indices_from(gram)] -= 1
+    return float(abs(gram).max())
+
+
+def kraus_from_choi(choi: Array, outputs: int) -> Array:
+    """Return the fewest Kraus operators, heaviest first, for a Choi matrix on input (x) output."""
+    weights, vectors = np.linalg.eigh(choi)
+    keep = np.flatnonzero(weights > len(choi) * np.finfo(float).eps * weights[-1])[::-1]
+    columns = vectors[:, keep] * np.sqrt(weights[keep])
+    return columns.T.reshape(len(keep), -1, outputs).swapaxes(1, 2)

@@ -1,0 +1,115 @@
+"""Acting on some wires of a stack of operators of shape ``(batch, 2**n, 2**n)``.
+
+Wire 0 is the least significant bit, of the whole index and of a matrix's own ``wires``.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
+
+Wires = tuple[int, ...]
+
+SUPEROPERATOR_WIRES = 2
+"""Up to this many wires, one pass with a superoperator beats two with the matrix."""
+
+
+class _Layout(NamedTuple):
+    shape: tuple[int, ...]
+    order: tuple[int, ...]
+    moved: tuple[int, ...]
+    back: tuple[int, ...]
+
+
+@functools.cache
+def _layout(bits: Wires) -> _Layout:
+    """Plan moving ``bits`` of a flat index to the front, with as few axes as possible."""
+    runs: list[list[int]] = []
+    for bit in reversed(bits):
+        if runs and runs[-1][-1] == bit + 1:
+            runs[-1].append(bit)
+        else:
+            runs.append([bit])
+    shape, axis_of, above = [-1], {}, None
+    for run in sorted(runs, reverse=True):
+        if above is not None:
+            shape.append(2 ** (above - run[0] - 1))
+        axis_of[run[0]] = len(shape)
+        shape.append(2 ** len(run))
+        above = run[-1]
+    shape.append(2 ** (above or 0))
+    front = [axis_of[run[0]] for run in runs]
+    order = front + [axis for axis in range(len(shape)) if axis not in front]
+    moved = tuple(shape[axis] for axis in order)
+    return _Layout(tuple(shape), tuple(order), moved, tuple(np.argsort(order).tolist()))
+
+
+def gather(array: Array, bits: Wires) -> Array:
+    """Return ``array`` as a matrix whose rows are the given bits of its flat index."""
+    layout = _layout(bits)
+    return array.reshape(layout.shape).transpose(layout.order).reshape(2 ** len(bits), -1)
+
+
+def multiply(matrix: Array, array: Array, bits: Wires) -> Array:
+    """Apply ``matrix`` to the given bits of the flat index of ``array``."""
+    layout = _layout(bits)
+    product = matrix @ gather(array, bits)
+    return product.reshape(layout.moved).transpose(layout.back).reshape(array.shape)
+
+
+def row_bits(array: Array, wires: Wires) -> Wires:
+    """Return the bits of the flat index that hold ``wires`` of the row index."""
+    shift = qubit_count(array.shape[-1])
+    return tuple(wire + shift for wire in wires)
+
+
+def superoperator(operators: Array) -> Array:
+    """Return the matrix of a Kraus map on operators that are flattened row by row."""
+    side = operators.shape[-1] ** 2
+    return np.einsum("kab,kcd->acbd", operators, operators.conj()).reshape(side, side)
+
+
+def apply_superoperator(matrix: Array, states: Array, wires: Wires) -> Array:
+    """Apply a matrix made by ``superoperator`` to ``wires``."""
+    return multiply(matrix, states, wires + row_bits(states, wires))
+
+
+def conjugate(matrix: Array, states: Array, wires: Wires) -> Array:
+    """Return ``M rho M†`` for each ``rho``, with ``M`` on ``wires``."""
+    if len(wires) <= SUPEROPERATOR_WIRES:
+        return apply_superoperator(superoperator(matrix[None]), states, wires)
+    if wires == tuple(range(qubit_count(states.shape[-1]))):
+        return matrix @ states @ dagger(matrix)
+    return multiply(matrix.conj(), multiply(matrix, states, row_bits(states, wires)), wires)
+
+
+def _sub_indices(wires: Wires) -> Array:
+    """Return the whole index for each value of ``wires``, with the other wires at 0."""
+    indices = np.zeros(1, dtype=np.intp)
+    for wire in wires:
+        indices = np.concatenate([indices, indices + (1 << wire)])
+    return indices
+
+
+@functools.lru_cache(maxsize=256)
+def split_indices(count: int, wires: Wires) -> Array:
+    """Return the whole index, by the value of ``wires`` (row) and of the other wires (column)."""
+    others = tuple(wire for wire in range(count) if wire not in wires)
+    return _sub_indices(wires)[:, None] + _sub_indices(others)
+
+
+def trace_out(states: Array, wires: Wires) -> Array:
+    """Discard ``wires``. The others keep their order."""
+    table = split_indices(qubit_count(states.shape[-1]), wires)
+    return states[:, table[:, :, None], table[:, None, :]].sum(axis=1)
+
+
+def insert_identity(operators: Array, wires: Wires) -> Array:
+    """Put the identity on new ``wires``: the adjoint of ``trace_out``."""
+    count = qubit_count(operators.shape[-1]) + len(wires)
+    table = split_indices(count, wires)
+    result = np.zeros((len(operators), 2**count, 2**count), operators.dtype)
+    result[:, table[:, :, None], table[:, None, :]] = operators[:, None]
+    return result

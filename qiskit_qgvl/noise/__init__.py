@@ -1,0 +1,41 @@
+"""What a code protects from.
+
+Wherever a noise is taken, so is a Qiskit channel or an Aer ``QuantumError``: on one qubit it is
+applied to each, and otherwise it must cover them all.
+"""
+
+from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.noise.custom import from_kraus, per_qubit, sequence
+from qiskit_qgvl.noise.independent import (
+    amplitude_damping,
+    bit_flip,
+    depolarizing,
+    pauli,
+    phase_flip,
+    thermal_relaxation,
+)
+from qiskit_qgvl.noise.joint import (
+    collective_dephasing,
+    correlated,
+    erasure,
+    pair_flip,
+    single_flip,
+)
+
+__all__ = [
+    "Noise",
+    "amplitude_damping",
+    "bit_flip",
+    "collective_dephasing",
+    "correlated",
+    "depolarizing",
+    "erasure",
+    "from_kraus",
+    "pair_flip",
+    "pauli",
+    "per_qubit",
+    "phase_flip",
+    "sequence",
+    "single_flip",
+    "thermal_relaxation",
+]

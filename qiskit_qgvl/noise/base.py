@@ -1,0 +1,121 @@
+"""The ``Noise`` type, and its form in files."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from qiskit import quantum_info as qi
+
+from qiskit_qgvl.core.channels import Channel, apply_channel
+from qiskit_qgvl.core.ensembles import matrix_units
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.resources import require_memory
+
+NoiseLike = Any
+"""A ``Noise``, a Qiskit channel or operator, or an Aer ``QuantumError``."""
+
+
+def superop_of(apply: Callable[[Array], Array], inputs: int, outputs: int) -> qi.SuperOp:
+    """Return the Qiskit channel of a linear map on stacks of operators."""
+    require_memory(
+        16 * (3 * 4.0 ** (inputs + outputs) + 3 * 16.0**inputs),
+        f"the matrix of a channel from {inputs} to {outputs} qubits",
+    )
+    rows, columns = 2**outputs, 2**inputs
+    images = apply(matrix_units(columns)).reshape(columns, columns, rows, rows)
+    # Qiskit flattens operators column by column.
+    matrix = images.transpose(3, 2, 1, 0).reshape(rows**2, columns**2)
+    return qi.SuperOp(matrix, input_dims=(2,) * inputs, output_dims=(2,) * outputs)
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        digest = hashlib.sha256(np.ascontiguousarray(value + 0j).tobytes()).hexdigest()
+        return f"<{'x'.join(map(str, value.shape))} array {digest[:16]}>"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_describe, value))}]"
+    return repr(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Noise:
+    """A noise channel. Make one with the functions in ``qiskit_qgvl.noise``.
+
+    Two noises are equal when they were made by the same call, which ``repr`` shows.
+
+    Attributes:
+        kind: The name of the function that made it.
+        parameters: That function's arguments, by name.
+        num_qubits: The number of qubits that it is for, or None if it suits any number.
+    """
+
+    kind: str
+    parameters: Mapping[str, Any]
+    _build: Callable[[int], Channel]
+    num_qubits: int | None = None
+
+    def factors(self, num_qubits: int) -> Channel:
+        """Return the noise on ``num_qubits`` qubits in the form that the dense core applies."""
+        count = checks.integer("num_qubits", num_qubits, minimum=1)
+        if self.num_qubits not in (None, count):
+            raise ValueError(
+                f"the noise {self.kind} is for {self.num_qubits} qubits, "
+                f"but it is applied to {count}"
+            )
+        return self._build(count)
+
+    def to_channel(self, num_qubits: int | None = None) -> qi.SuperOp:
+        """Return the noise as a Qiskit channel, on its own number of qubits (or 1) by default."""
+        count = (self.num_qubits or 1) if num_qubits is None else num_qubits
+        channel = self.factors(count)
+        return superop_of(lambda states: apply_channel(channel, states), count, count)
+
+    def __repr__(self) -> str:
+        return f"{self.kind}({', '.join(map(_describe, self.parameters.values()))})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Noise) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild, (self.kind, dict(self.parameters))
+
+
+KINDS: dict[str, Callable[..., Noise]] = {}
+"""Every function that makes a noise, by name."""
+
+_Maker = TypeVar("_Maker", bound=Callable[..., Noise])
+
+
+def noise_kind(function: _Maker) -> _Maker:
+    """Register a function that makes a noise, so that files and the command line can name it."""
+    KINDS[function.__name__] = function
+    return function
+
+
+def rebuild(kind: str, parameters: Mapping[str, Any]) -> Noise:
+    """Repeat the call that made a noise."""
+    return KINDS[checks.choice("the kind of noise", kind, KINDS)](**parameters)
+
+
+def to_record(noise: Noise) -> dict[str, Any]:
+    """Return a noise as JSON data and arrays."""
+    parameters = dict(noise.parameters)
+    if "noises" in parameters:
+        parameters["noises"] = [to_record(part) for part in parameters["noises"]]
+    return {"kind": noise.kind, "parameters": parameters}
+
+
+def from_record(record: Mapping[str, Any]) -> Noise:
+    """Rebuild a noise from ``to_record``, with every check that a new one gets."""
+    parameters = dict(record["parameters"])
+    if "noises" in parameters:
+        parameters["noises"] = [from_record(part) for part in parameters["noises"]]
+    return rebuild(record["kind"], parameters)

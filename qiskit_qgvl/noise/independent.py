@@ -1,0 +1,101 @@
+"""Noise that acts on each qubit alike and independently, for any number of qubits."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qiskit_qgvl.core.channels import Kraus
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.noise.base import Noise, noise_kind
+from qiskit_qgvl.support import checks
+
+PAULIS: Mapping[str, Array] = {
+    "I": np.eye(2),
+    "X": np.array([[0.0, 1.0], [1.0, 0.0]]),
+    # Y up to a phase, which no channel sees and which keeps the arithmetic real.
+    "Y": np.array([[0.0, -1.0], [1.0, 0.0]]),
+    "Z": np.diag([1.0, -1.0]),
+}
+
+
+def on_each_qubit(kind: str, parameters: Mapping[str, Any], operators: Array) -> Noise:
+    """Return the noise that applies one-qubit Kraus operators to every qubit."""
+    used = operators[operators.any(axis=(1, 2))]
+    return Noise(kind, parameters, lambda n: tuple(Kraus(used, (wire,)) for wire in range(n)))
+
+
+def remainder(name: str, probabilities: list[float]) -> float:
+    """Return the probability that is left for no error."""
+    total = math.fsum(probabilities)
+    if total > 1 + 1e-12:
+        raise ValueError(f"{name} must add up to at most 1, got {total!r}")
+    return max(0.0, 1 - total)
+
+
+def _pauli_operators(px: float, py: float, pz: float) -> Array:
+    weights = np.sqrt([remainder("px, py and pz", [px, py, pz]), px, py, pz])
+    return weights[:, None, None] * np.stack(list(PAULIS.values()))
+
+
+@noise_kind
+def bit_flip(p: float) -> Noise:
+    """X on each qubit with probability ``p``."""
+    p = checks.probability("p of bit_flip", p)
+    return on_each_qubit("bit_flip", {"p": p}, _pauli_operators(p, 0, 0))
+
+
+@noise_kind
+def phase_flip(p: float) -> Noise:
+    """Z on each qubit with probability ``p``."""
+    p = checks.probability("p of phase_flip", p)
+    return on_each_qubit("phase_flip", {"p": p}, _pauli_operators(0, 0, p))
+
+
+@noise_kind
+def depolarizing(p: float) -> Noise:
+    """X, Y and Z on each qubit with probability ``p/3`` each.
+
+    Aer's ``depolarizing_error(4*p/3, 1)`` is the same channel.
+    """
+    p = checks.probability("p of depolarizing", p)
+    return on_each_qubit("depolarizing", {"p": p}, _pauli_operators(p / 3, p / 3, p / 3))
+
+
+@noise_kind
+def pauli(px: float, py: float, pz: float) -> Noise:
+    """X, Y and Z on each qubit with probabilities ``px``, ``py`` and ``pz``."""
+    given = {"px": px, "py": py, "pz": pz}
+    rates = {name: checks.probability(f"{name} of pauli", p) for name, p in given.items()}
+    return on_each_qubit("pauli", rates, _pauli_operators(**rates))
+
+
+def _relaxation_operators(gamma: float, flip: float) -> Array:
+    """Return damping by ``gamma`` and a phase flip with probability ``flip``, which commute."""
+    stay = np.diag([1, math.sqrt(1 - gamma)])
+    decay = np.array([[0, math.sqrt(gamma)], [0, 0]])
+    return np.stack([math.sqrt(1 - flip) * stay, decay, math.sqrt(flip) * PAULIS["Z"] @ stay])
+
+
+@noise_kind
+def amplitude_damping(gamma: float) -> Noise:
+    """Decay of each qubit from |1> to |0> with probability ``gamma``."""
+    gamma = checks.probability("gamma of amplitude_damping", gamma)
+    return on_each_qubit("amplitude_damping", {"gamma": gamma}, _relaxation_operators(gamma, 0))
+
+
+@noise_kind
+def thermal_relaxation(t1: float, t2: float, time: float) -> Noise:
+    """Relaxation of each qubit towards |0> during ``time``. All three are in seconds.
+
+    ``t1`` and ``t2`` may be infinite, and ``t2`` is at most ``2 * t1``.
+    """
+    t1 = checks.positive("t1", t1, infinite=True)
+    t2 = checks.positive("t2", t2, infinite=True)
+    time = checks.non_negative("time", time)
+    if t2 > 2 * t1:
+        raise ValueError(f"t2 must be at most 2 * t1 = {2 * t1!r}, got {t2!r}")
+    flip = max(0.0, -math.expm1(time / (2 * t1) - time / t2) / 2)
+    operators = _relaxation_operators(-math.expm1(-time / t1), flip)
+    return on_each_qubit("thermal_relaxation", {"t1": t1, "t2": t2, "time": time}, operators)

@@ -1,0 +1,103 @@
+"""Noise that singles out qubits or acts on several together."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from qiskit_qgvl.core.channels import Channel, Diagonal, Kraus, Mixture
+from qiskit_qgvl.noise.base import Noise, noise_kind
+from qiskit_qgvl.noise.independent import PAULIS, remainder
+from qiskit_qgvl.support import checks
+
+
+def _error(letters: Mapping[int, str]) -> Channel:
+    return tuple(Kraus(PAULIS[p][None], (wire,)) for wire, p in letters.items() if p != "I")
+
+
+def _one_of(p: float, errors: list[Channel]) -> Channel:
+    """Return the channel that applies, with probability ``p``, one of ``errors`` at random."""
+    return (Mixture((1 - p, *[p / len(errors)] * len(errors)), ((), *errors)),)
+
+
+@noise_kind
+def single_flip(p: float) -> Noise:
+    """With probability ``p``, X on one qubit that is chosen uniformly."""
+    p = checks.probability("p of single_flip", p)
+    return Noise(
+        "single_flip", {"p": p}, lambda n: _one_of(p, [_error({q: "X"}) for q in range(n)])
+    )
+
+
+@noise_kind
+def pair_flip(p: float) -> Noise:
+    """With probability ``p``, X on both qubits of one pair that is chosen uniformly."""
+    p = checks.probability("p of pair_flip", p)
+
+    def build(n: int) -> Channel:
+        if n < 2:
+            raise ValueError("pair_flip needs at least 2 qubits, but it is applied to 1")
+        pairs = itertools.combinations(range(n), 2)
+        return _one_of(p, [_error(dict.fromkeys(pair, "X")) for pair in pairs])
+
+    return Noise("pair_flip", {"p": p}, build)
+
+
+@noise_kind
+def correlated(errors: Mapping[str, float]) -> Noise:
+    """Pauli errors on all qubits with given probabilities, such as ``{"IXX": 0.1, "XXI": 0.05}``.
+
+    The rightmost letter is qubit 0. The probability that is left over goes to no error.
+    """
+    if not isinstance(errors, Mapping):
+        raise TypeError(f"errors must map Pauli labels to probabilities, got {errors!r}")
+    if not errors:
+        raise ValueError("errors must hold at least one Pauli label")
+    for label in errors:
+        if not isinstance(label, str) or not label or set(label) - set(PAULIS):
+            raise ValueError(f"an error must be a label of I, X, Y and Z, got {label!r}")
+    if len(sizes := {len(label) for label in errors}) > 1:
+        raise ValueError(f"the errors must be labels of one length, got lengths {sorted(sizes)}")
+    rates = {e: checks.probability(f"the probability of {e}", errors[e]) for e in sorted(errors)}
+    clean = remainder("the probabilities of the errors", list(rates.values()))
+    branches = [_error(dict(enumerate(reversed(label)))) for label in rates]
+    channel = (Mixture((clean, *rates.values()), ((), *branches)),)
+    return Noise("correlated", {"errors": rates}, lambda _: channel, sizes.pop())
+
+
+@noise_kind
+def collective_dephasing(sigma: float = math.inf) -> Noise:
+    """The same ``RZ(angle)`` on every qubit, with a normally distributed angle.
+
+    Args:
+        sigma: The angle's standard deviation in radians. The default dephases completely.
+    """
+    sigma = checks.real("sigma of collective_dephasing", sigma)
+    if not sigma >= 0:
+        raise ValueError(f"sigma of collective_dephasing must not be negative, got {sigma!r}")
+
+    def build(n: int) -> Channel:
+        excitations = np.arange(n + 1)
+        gaps = np.subtract.outer(excitations, excitations)
+        values, vectors = np.linalg.eigh(math.exp(-sigma * sigma / 2) ** (gaps**2))
+        rows = (vectors * np.sqrt(values.clip(0))).T[values > 0]
+        return (Diagonal(rows[:, np.bitwise_count(np.arange(2**n))], tuple(range(n))),)
+
+    return Noise("collective_dephasing", {"sigma": sigma}, build)
+
+
+@noise_kind
+def erasure(qubit: int, p: float = 1.0) -> Noise:
+    """Loss of a known qubit: with probability ``p`` it is replaced by a fresh one in |0>."""
+    qubit = checks.integer("qubit of erasure", qubit)
+    p = checks.probability("p of erasure", p)
+    reset = math.sqrt(p) * np.eye(4)[:2].reshape(2, 2, 2)
+    operators = np.concatenate([math.sqrt(1 - p) * np.eye(2)[None], reset])
+
+    def build(n: int) -> Channel:
+        if qubit >= n:
+            raise ValueError(f"erasure loses qubit {qubit}, but the qubits are 0 to {n - 1}")
+        return (Kraus(operators[operators.any(axis=(1, 2))], (qubit,)),)
+
+    return Noise("erasure", {"qubit": qubit, "p": p}, build)

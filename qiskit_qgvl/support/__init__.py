@@ -1,0 +1,1 @@
+"""Argument checks, safe files, resource limits and progress reports."""

@@ -1,0 +1,124 @@
+"""Versioned ``.npz`` files: a JSON header and plain numeric arrays, never a pickle."""
+
+import contextlib
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from qiskit_qgvl.support.files import StrPath, atomic_write
+from qiskit_qgvl.support.resources import TooLargeError, require_memory
+
+_HEADER = "header"
+_ARRAY = "$array"
+_MAX_HEADER_BYTES = 2**26
+_MAX_DEFLATE_RATIO = 1040
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
+
+
+def write_archive(path: StrPath, kind: str, version: int, content: Mapping[str, Any]) -> None:
+    """Write ``content``, which is JSON data with NumPy arrays anywhere in it, atomically."""
+    arrays: dict[str, NDArray[Any]] = {}
+
+    def set_aside(value: object) -> dict[str, str]:
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"cannot store a {type(value).__name__} in a {kind} file")
+        name = f"array_{len(arrays)}"
+        arrays[name] = value
+        return {_ARRAY: name}
+
+    header = {"format": f"qiskit-qgvl {kind}", "version": version, **content}
+    arrays[_HEADER] = np.frombuffer(json.dumps(header, default=set_aside).encode(), np.uint8)
+    with (
+        atomic_write(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, array, allow_pickle=False)
+
+
+def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
+    """Read a numeric ``.npy`` stream of ``size`` bytes, checking its claims before allocating."""
+    modern = npy.read_magic(file) != (1, 0)
+    read_header = npy.read_array_header_2_0 if modern else npy.read_array_header_1_0
+    try:
+        shape, _, dtype = read_header(file)
+    except Exception as error:  # NumPy lets its tokenizer's own exceptions through.
+        raise ValueError("an array has an unreadable header") from error
+    if dtype.kind not in "biufc":
+        raise ValueError(f"an array holds {dtype} values, and only numbers are read")
+    claimed = math.prod(shape) * dtype.itemsize
+    if claimed != size - file.tell():
+        raise ValueError(
+            f"an array claims the shape {shape}, which takes {claimed} bytes, "
+            f"but holds {size - file.tell()}"
+        )
+    require_memory(2 * claimed, f"reading an array of shape {shape}", "Use a smaller file")
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)
+
+
+def _member(archive: zipfile.ZipFile, name: str, limit: int) -> NDArray[Any]:
+    info = archive.getinfo(f"{name}.npy")
+    if info.file_size > limit:
+        raise ValueError(f"its part {name!r} claims an implausible {info.file_size} bytes")
+    with archive.open(info) as file:
+        return read_array(file, info.file_size)
+
+
+@contextlib.contextmanager
+def _blame(path: StrPath, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except TooLargeError as error:
+        raise TooLargeError(f"{path}: {error}") from None
+    except (*_DAMAGE, ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise ValueError(f"{path} is a damaged {kind} file: {cause}") from error
+
+
+@contextlib.contextmanager
+def read_archive(path: StrPath, kind: str, newest: int) -> Iterator[dict[str, Any]]:
+    """Yield what ``write_archive`` stored, with its ``version``.
+
+    Rebuild objects inside the ``with`` block: an error there is reported as damage to the file.
+    """
+    source = Path(path).expanduser()
+    with source.open("rb") as file:
+        if file.read(2) != b"PK":
+            empty = "it is empty" if file.tell() == 0 else "it is not an .npz archive"
+            raise ValueError(f"{path} is not a qiskit-qgvl {kind} file: {empty}")
+        try:
+            archive = zipfile.ZipFile(file)
+        except (*_DAMAGE, ValueError) as error:
+            raise ValueError(f"{path} is a truncated or damaged {kind} file: {error}") from error
+        if f"{_HEADER}.npy" not in archive.namelist():
+            raise ValueError(f"{path} is not a qiskit-qgvl {kind} file: it has no header")
+        with _blame(path, kind):
+            text = _member(archive, _HEADER, _MAX_HEADER_BYTES).tobytes()
+            header = json.loads(text)
+            found, version = header["format"], header["version"]
+            if type(version) is not int or version < 1:
+                raise ValueError(f"its version is {version!r}")
+        if found != f"qiskit-qgvl {kind}":
+            raise ValueError(f"{path} is a {found} file, not a qiskit-qgvl {kind} file")
+        if version > newest:
+            raise ValueError(
+                f"{path} has {kind} format version {version}, which is newer than this release "
+                f"reads (up to {newest}). Upgrade qiskit-qgvl."
+            )
+        limit = _MAX_DEFLATE_RATIO * source.stat().st_size
+
+        def restore(item: dict[str, Any]) -> Any:
+            return _member(archive, item[_ARRAY], limit) if _ARRAY in item else item
+
+        with _blame(path, kind):
+            yield json.loads(text, object_hook=restore)

@@ -1,0 +1,88 @@
+"""Argument checks. Each error names the argument, what it must be, and what it was."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def real(name: str, value: object) -> float:
+    """Return ``value`` as a float, which may be infinite or NaN."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, got {value!r}")
+    return float(value)
+
+
+def probability(name: str, value: object) -> float:
+    """Return ``value`` as a float in [0, 1]."""
+    number = real(name, value)
+    if not 0 <= number <= 1:
+        raise ValueError(f"{name} must be a probability in [0, 1], got {number!r}")
+    return number
+
+
+def non_negative(name: str, value: object) -> float:
+    """Return ``value`` as a finite float that is zero or more."""
+    number = real(name, value)
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, got {number!r}")
+    return number
+
+
+def positive(name: str, value: object, *, infinite: bool = False) -> float:
+    """Return ``value`` as a float above zero, finite unless ``infinite`` is set."""
+    number = real(name, value)
+    if not number > 0 or (math.isinf(number) and not infinite):
+        wanted = "positive" if infinite else "positive and finite"
+        raise ValueError(f"{name} must be {wanted}, got {number!r}")
+    return number
+
+
+def integer(name: str, value: object, *, minimum: int = 0, maximum: int | None = None) -> int:
+    """Return ``value`` as an int within the given limits."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    number = int(value)
+    if number < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {number}")
+    if maximum is not None and number > maximum:
+        raise ValueError(f"{name} must be at most {maximum}, got {number}")
+    return number
+
+
+def choice(name: str, value: object, options: Iterable[str]) -> str:
+    """Return ``value`` if it is one of ``options``; otherwise suggest the nearest."""
+    known = list(options)
+    if isinstance(value, str) and value in known:
+        return value
+    near = difflib.get_close_matches(str(value).lower(), known, n=1)
+    hint = f". Did you mean {near[0]!r}?" if near else ""
+    raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r}{hint}")
+
+
+def seed(value: object) -> int:
+    """Return the seed to use and to record: ``value``, or a fresh one if it is None."""
+    if value is None:
+        return int(np.random.default_rng().integers(2**31))
+    if isinstance(value, np.random.Generator):
+        return int(value.integers(2**31))
+    return integer("seed", value)
+
+
+def finite_array(name: str, value: object) -> NDArray[Any]:
+    """Return a float64 or complex128 copy of ``value``, real where it has no imaginary part."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "iufc":
+        raise TypeError(f"{name} must be an array of numbers, got {type(value).__name__}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN or infinity")
+    if array.dtype.kind == "c" and array.imag.any():
+        return np.array(array, dtype=complex, order="C")
+    return np.array(array.real, dtype=float, order="C")

@@ -1,0 +1,51 @@
+"""Writing a file so that a failure or a kill leaves what was there."""
+
+import contextlib
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+StrPath = str | os.PathLike[str]
+
+
+def check_writable(path: StrPath) -> Path:
+    """Return the file that ``path`` names, or raise if it plainly cannot be written.
+
+    Call this before long work whose result goes to ``path``.
+    """
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
+    if target.exists() and not target.is_file():
+        raise OSError(errno.EINVAL, "it is not a regular file", str(path))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "its folder does not exist", str(path))
+    if not os.access(target.parent, os.W_OK) or (
+        target.exists() and not os.access(target, os.W_OK)
+    ):
+        raise PermissionError(errno.EACCES, "no permission to write there", str(path))
+    return target
+
+
+@contextlib.contextmanager
+def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
+    """Open a binary file that replaces ``path`` only once it is complete and on disk."""
+    target = check_writable(path)
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        cause = error.strerror or str(error)
+        raise OSError(error.errno, f"{cause}; nothing was written or changed", str(path)) from error
+    finally:
+        partial.unlink(missing_ok=True)

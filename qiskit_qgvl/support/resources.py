@@ -1,0 +1,82 @@
+"""What this machine can hold, and how many BLAS threads a problem deserves."""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the thread controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+MAX_QUBITS = 16
+"""The most physical qubits in a code or a layer. Memory usually sets a lower limit."""
+
+_ALWAYS_FITS = 2**24
+_THREADED_SIDE = 512
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+class TooLargeError(ValueError):
+    """A job is past a stated limit, or needs more memory than this process can get."""
+
+
+def format_bytes(size: float) -> str:
+    """Write a size as people read it, such as ``1.5 GiB``."""
+    for unit in ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} EiB"
+
+
+def available_memory() -> int:
+    """Return the bytes that this process can still get, under any container or ulimit cap."""
+    used = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().available]
+    for path in _CGROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            room.append(int(Path(path).read_text()) - used.rss)
+    if sys.platform == "linux":
+        import resource
+
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
+            cap = resource.getrlimit(kind)[0]
+            if cap != resource.RLIM_INFINITY:
+                room.append(cap - taken)
+    return max(0, min(room))
+
+
+def require_memory(size: float, job: str, remedy: str = "Use fewer qubits") -> None:
+    """Refuse ``job`` unless ``size`` bytes are available. Call this before allocating."""
+    if size > _ALWAYS_FITS and size > (room := available_memory()):
+        raise TooLargeError(
+            f"{job} needs about {format_bytes(size)} of memory, and {format_bytes(room)} is "
+            f"available. {remedy}, or a machine with more memory."
+        )
+
+
+def require_qubits(count: int, what: str) -> None:
+    """Refuse more than ``MAX_QUBITS`` qubits."""
+    if count > MAX_QUBITS:
+        size = format_bytes(32 * 4.0**count) if count < 200 else "more than any machine's"
+        raise TooLargeError(
+            f"{what} has {count} qubits, and the limit is {MAX_QUBITS}: "
+            f"a dense recovery on {count} qubits would need {size} of memory"
+        )
+
+
+@functools.cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextlib.contextmanager
+def blas_threads(side: int) -> Iterator[None]:
+    """Use one BLAS thread for matrices of a ``side`` so small that more only get in the way."""
+    if side >= _THREADED_SIDE:
+        yield
+        return
+    with _controller().limit(limits=1, user_api="blas"):
+        yield
