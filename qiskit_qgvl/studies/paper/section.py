@@ -1,0 +1,108 @@
+"""What one experiment contributes to the report, and the tools that it works with."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qiskit_qgvl.studies.cells import csv_text
+from qiskit_qgvl.studies.plots.style import new_figure, save_figure
+from qiskit_qgvl.support.files import atomic_write
+from qiskit_qgvl.support.progress import Callback
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A statement of the paper, beside what was measured.
+
+    Attributes:
+        statement: What is claimed, with the margin that decides the verdict.
+        paper: The paper's number or words.
+        ours: The measured number.
+        holds: The verdict from the data, or None where the two are only shown side by side.
+    """
+
+    statement: str
+    paper: str
+    ours: str
+    holds: bool | None
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a table in Markdown."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", r"\|") for cell in line) + " |" for line in lines
+    )
+
+
+@dataclass
+class Section:
+    """One experiment's part of the report, which the experiment fills in as it runs.
+
+    Attributes:
+        folder: The report's folder, which holds ``data`` and ``figures``.
+        quick: Whether to use small grids and few runs.
+        seed: The seed of everything random.
+        callback: Where to report progress.
+        workers: How many processes to use, or None for every core.
+        claims: The claims so far.
+        blocks: The paragraphs, tables and figures so far, in Markdown.
+        files: The files written so far, relative to ``folder``.
+    """
+
+    folder: Path
+    quick: bool
+    seed: int
+    callback: Callback
+    workers: int | None = None
+    claims: list[Claim] = field(default_factory=list)
+    blocks: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+
+    def text(self, paragraph: str) -> None:
+        """Add a paragraph."""
+        self.blocks.append(paragraph)
+
+    def claim(self, statement: str, *, paper: str, ours: str, holds: bool | None) -> None:
+        """Add a claim, with a verdict that the caller computed from its data."""
+        self.claims.append(Claim(statement, paper, ours, None if holds is None else bool(holds)))
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Add a table of cells that are already formatted."""
+        self.blocks.append(markdown_table(header, rows))
+
+    def path(self, name: str) -> Path:
+        """Return the path of a file in the report's folder, and note it as this section's."""
+        if name not in self.files:
+            self.files.append(name)
+        path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
+        return path
+
+    def data(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Write ``data/<name>.csv`` at full precision."""
+        with atomic_write(self.path(f"data/{name}.csv")) as file:
+            file.write(csv_text([header, *rows]).encode())
+
+    @contextlib.contextmanager
+    def figure(
+        self,
+        name: str,
+        caption: str,
+        *,
+        rows: int = 1,
+        columns: int = 1,
+        size: tuple[float, float] | None = None,
+    ) -> Iterator[list[Axes]]:
+        """Yield a list of axes to draw on, then write ``figures/<name>.png`` and show it."""
+        figure, axes = new_figure(rows, columns, size=size)
+        yield axes
+        save_figure(figure, self.path(f"figures/{name}.png"))
+        self.blocks.append(f"![{name.replace('_', ' ')}](figures/{name}.png)\n\n*{caption}*")

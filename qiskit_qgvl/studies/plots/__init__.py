@@ -1,0 +1,1 @@
+"""Plots that draw on the axes that they are given, and return them."""

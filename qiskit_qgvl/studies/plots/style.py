@@ -1,0 +1,81 @@
+"""The look that all plots share, and how they reach a file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#999933")
+"""Colours that readers with colour blindness can tell apart."""
+
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+BASELINE = "#555555"
+"""The colour of the bare qubit and other references."""
+
+SIZE = (5.6, 4.0)
+_FORMATS = ("png", "pdf", "svg")
+_ZERO_WIDTH_SPACE = "\u200b"
+
+
+def color(index: int) -> str:
+    """Return the colour of the ``index``-th series."""
+    return COLORS[index % len(COLORS)]
+
+
+def plain(text: str) -> str:
+    """Return a label that Matplotlib shows as written, not as mathtext and not hidden."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text).replace("$", r"\$")
+    return _ZERO_WIDTH_SPACE + shown if shown.startswith("_") else shown
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or those of a new pyplot figure, which a notebook shows."""
+    from matplotlib.axes import Axes
+
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be a Matplotlib Axes, got {type(ax).__name__}")
+    return ax
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure that needs no display and no closing, and its axes row by row."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size or (SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def label_axes(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None:
+    """Name the axes, and add a legend if anything has a label."""
+    ax.set_xlabel(xlabel)
+    ax.set_ylabel(ylabel)
+    if grid:
+        ax.grid(alpha=0.25, linewidth=0.6)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", framealpha=0.9)
+
+
+def picture_format(path: StrPath) -> str:
+    """Return the format that the name asks for, or raise if the file cannot be written."""
+    check_writable(path)
+    return checks.choice(f"the ending of {path}", Path(path).suffix[1:].lower(), _FORMATS)
+
+
+def save_figure(figure: Figure, path: StrPath, *, dpi: int = 150) -> None:
+    """Write a figure as PNG, PDF or SVG, leaving an older file in place if that fails."""
+    kind = picture_format(path)
+    with atomic_write(path) as file:
+        figure.savefig(file, format=kind, dpi=dpi)

@@ -1,0 +1,1 @@
+"""Training over a grid of settings, with a file that a stopped sweep resumes from."""
