@@ -1,0 +1,91 @@
+"""Backends by name: Aer, IBM's snapshots, and the devices in a saved IBM account."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2
+
+from qiskit_qgvl.support import checks
+
+_HOW_TO_SAVE = (
+    "Create an API key on the IBM Quantum Platform and save it once, in Python: "
+    "from qiskit_ibm_runtime import QiskitRuntimeService; "
+    "QiskitRuntimeService.save_account(token='YOUR_API_KEY', set_as_default=True). "
+    "Without an account, use a snapshot such as fake_boston."
+)
+
+
+def _tidy(name: str) -> str:
+    return name.strip().lower().replace("-", "_")
+
+
+def is_local(name: str) -> bool:
+    """Return whether ``get_backend(name)`` is a simulator, which needs no account."""
+    return _tidy(name).startswith(("aer", "fake"))
+
+
+@contextlib.contextmanager
+def ibm_errors(action: str) -> Iterator[None]:
+    """Report a failure of IBM's client or service as an ``OSError`` that names ``action``."""
+    from ibm_cloud_sdk_core import ApiException
+
+    try:
+        yield
+    except (QiskitError, ApiException) as error:
+        cause = getattr(error, "message", None) or str(error)
+        raise OSError(f"could not {action}: {cause}") from error
+
+
+def open_account() -> Any:
+    """Return the ``QiskitRuntimeService`` of the user's saved account."""
+    import qiskit_ibm_runtime
+    from qiskit_ibm_runtime.accounts import AccountNotFoundError
+
+    with ibm_errors("open the saved IBM Quantum account"):
+        try:
+            return qiskit_ibm_runtime.QiskitRuntimeService()
+        except AccountNotFoundError:
+            raise ValueError(
+                f"a real device needs an IBM Quantum account, and none is saved. {_HOW_TO_SAVE}"
+            ) from None
+
+
+def _snapshot(name: str) -> BackendV2:
+    from qiskit_ibm_runtime import fake_provider
+
+    classes = {
+        kind.backend_name: kind
+        for kind in vars(fake_provider).values()
+        if isinstance(kind, type) and isinstance(getattr(kind, "backend_name", None), str)
+    }
+    chosen = classes[checks.choice("the snapshot", name, sorted(classes))]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        return chosen()
+
+
+def get_backend(name: str) -> BackendV2:
+    """Return the backend ``"aer"``, a snapshot such as ``"fake_boston"``, or a real device.
+
+    Only a real device, such as ``"ibm_boston"``, opens the saved IBM Quantum account.
+    """
+    if not isinstance(name, str):
+        raise TypeError(f"the backend's name must be a string, got {name!r}")
+    tidy = _tidy(name)
+    if tidy in ("aer", "aer_simulator"):
+        from qiskit_aer import AerSimulator
+
+        return AerSimulator()
+    if tidy.startswith("fake"):
+        return _snapshot(tidy)
+    if is_local(name) or "_" not in tidy:
+        raise ValueError(
+            "the backend must be aer, a snapshot such as fake_boston, or a device in your IBM "
+            f"Quantum account such as ibm_boston; got {name!r}"
+        )
+    service = open_account()
+    with ibm_errors(f"find the device {name!r} in the IBM Quantum account"):
+        return service.backend(tidy)
