@@ -1,1 +1,29 @@
-"""Learn measurement-free quantum error correction and compile it to Qiskit circuits."""
+"""Learn measurement-free quantum error correction, and compile it to Qiskit circuits."""
+
+from importlib.metadata import version as _version
+
+from qiskit_qgvl import codes, noise
+from qiskit_qgvl.network import Network
+from qiskit_qgvl.support.progress import Progress
+from qiskit_qgvl.support.resources import TooLargeError
+from qiskit_qgvl.training.discover import discover
+from qiskit_qgvl.training.fit import fit
+from qiskit_qgvl.training.model import Model, load
+from qiskit_qgvl.training.options import ConvergenceWarning
+from qiskit_qgvl.training.train import train
+
+__version__ = _version("qiskit-qgvl")
+
+__all__ = [
+    "ConvergenceWarning",
+    "Model",
+    "Network",
+    "Progress",
+    "TooLargeError",
+    "codes",
+    "discover",
+    "fit",
+    "load",
+    "noise",
+    "train",
+]

@@ -29,7 +29,8 @@ class Chain:
     of ``core.ensembles`` do. Fixed steps at either end are applied once, here.
 
     Attributes:
-        shared: Whether some parameter is used by more than one step.
+        quadratic: Whether no two steps share a parameter. The fidelity is then a positive
+            semidefinite quadratic form in each.
     """
 
     def __init__(self, steps: Sequence[Step], states: Array, targets: Array) -> None:
@@ -38,7 +39,7 @@ class Chain:
         self._steps = tuple(steps[first:end])
         self._states = forward(steps[:first], (), states)
         self._targets = backward(steps[end:], (), targets)
-        self.shared = len(set(trained.values())) < len(trained)
+        self.quadratic = len(set(trained.values())) == len(trained)
 
     def fidelity(self, parameters: Parameters) -> float:
         """Return the fidelity."""
@@ -66,7 +67,7 @@ class Chain:
         Returns:
             The fidelity after all updates, and the new parameters.
         """
-        if self.shared:
+        if not self.quadratic:
             raise ValueError("a sweep needs each parameter to be used by one step only")
         current = list(parameters)
 

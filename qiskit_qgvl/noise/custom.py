@@ -79,6 +79,11 @@ def as_noise(noise: NoiseLike, name: str = "noise") -> Noise:
     )
 
 
+def optional_noise(noise: NoiseLike, name: str) -> Noise | None:
+    """Return ``as_noise(noise)``, or None for None."""
+    return None if noise is None else as_noise(noise, name)
+
+
 def _parts(function: str, noises: Iterable[NoiseLike]) -> list[Noise]:
     if not isinstance(noises, Iterable) or isinstance(noises, str):
         raise TypeError(f"{function} takes a list of noises, got {type(noises).__name__}")

@@ -54,6 +54,13 @@ def integer(name: str, value: object, *, minimum: int = 0, maximum: int | None =
     return number
 
 
+def flag(name: str, value: object) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
+
+
 def choice(name: str, value: object, options: Iterable[str]) -> str:
     """Return ``value`` if it is one of ``options``; otherwise suggest the nearest."""
     known = list(options)

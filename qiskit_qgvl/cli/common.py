@@ -1,0 +1,79 @@
+"""What all commands share: common options, progress, and where output goes."""
+
+import contextlib
+import json
+import math
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+import typer
+from rich import progress as bars
+from rich.console import Console
+
+from qiskit_qgvl.support.progress import Callback, Progress
+
+Seed = Annotated[
+    int | None,
+    typer.Option(min=0, metavar="N", help="Seed for whatever is random, to repeat a run exactly."),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print the result as one JSON object on standard output.")
+]
+
+_QUIET_SECONDS = 3.0
+
+
+def say(text: str) -> None:
+    """Write a message to standard error, as plain text."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def _plain(value: Any) -> Any:
+    """Return JSON data, in which a number that is not finite is null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+def emit(summary: Mapping[str, Any], text: str, as_json: bool) -> None:
+    """Write a command's result to standard output."""
+    print(json.dumps(_plain(summary), indent=2) if as_json else text, flush=True)
+
+
+def _status(report: Progress) -> str:
+    count = f"{report.step}/{report.total}" if report.total else f"step {report.step}"
+    fidelity = "" if report.fidelity is None else f", fidelity {report.fidelity:.8f}"
+    return f"{report.stage}: {count}{fidelity}"
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callback]:
+    """Yield a callback that shows a live line on a terminal, and else a line every few seconds."""
+    if not sys.stderr.isatty():
+        last = time.monotonic()
+
+        def log(report: Progress) -> None:
+            nonlocal last
+            if time.monotonic() - last > _QUIET_SECONDS:
+                say(_status(report))
+                last = time.monotonic()
+
+        yield log
+        return
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True)
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as line:
+        task = line.add_task("starting", total=None)
+        yield lambda report: line.update(task, description=_status(report))

@@ -1,0 +1,36 @@
+"""How results print: one two-column table, for a terminal and for a notebook."""
+
+import html
+from collections.abc import Sequence
+
+Rows = Sequence[tuple[str, str]]
+
+
+def fidelity_text(fidelity: float, infidelity: float | None = None) -> str:
+    """Write a fidelity, with its infidelity where eight digits would hide that."""
+    missing = 1 - fidelity if infidelity is None else infidelity
+    return f"{fidelity:.8f}" + (f"  (1 - {missing:.3e})" if 1e-13 < missing < 1e-4 else "")
+
+
+def ending_text(converged: bool, steps: int, stop_reason: str) -> str:
+    """Write how a run of training ended."""
+    verdict = "converged" if converged else "NOT converged"
+    cause = "" if stop_reason == verdict else f": {stop_reason}"
+    return f"{verdict} after {steps} step{'s' * (steps != 1)}{cause}"
+
+
+def table_text(title: str, rows: Rows) -> str:
+    """Return the title, and below it each name beside its value."""
+    width = max(len(name) for name, _ in rows)
+    return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows)])
+
+
+def table_html(title: str, rows: Rows) -> str:
+    """Return the same table for a notebook, with all text shown as it is."""
+
+    def cell(tag: str, text: str, extra: str = "") -> str:
+        return f'<{tag} style="text-align:left"{extra}>{html.escape(text)}</{tag}>'
+
+    head = cell("th", title, ' colspan="2"')
+    body = "".join(f"<tr>{cell('td', name)}{cell('td', value)}</tr>" for name, value in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr>{body}</table>'

@@ -1,0 +1,1 @@
+"""Training: objectives, optimizers, the bound and baselines, and the trained model."""

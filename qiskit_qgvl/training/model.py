@@ -1,0 +1,245 @@
+"""A trained corrector, with its figures, and its file."""
+
+from __future__ import annotations
+
+import enum
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_qgvl.codes import code as code_module
+from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.network import network as network_module
+from qiskit_qgvl.network.architecture import Architecture
+from qiskit_qgvl.network.network import Network
+from qiskit_qgvl.noise import base as noise_module
+from qiskit_qgvl.noise.base import Noise, NoiseLike
+from qiskit_qgvl.noise.custom import as_noise, optional_noise
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.archive import read_archive, write_archive
+from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.printing import ending_text, fidelity_text, table_html, table_text
+from qiskit_qgvl.training import baselines
+from qiskit_qgvl.training.recovery import Recovery, optimal_recovery
+from qiskit_qgvl.training.task import mean_fidelity_of, recovery_network
+
+FORMAT_VERSION = 1
+
+
+class _Default(enum.Enum):
+    AS_TRAINED = enum.auto()
+
+    def __repr__(self) -> str:
+        return "<as trained>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A network that was trained to correct a code. ``train``, ``discover`` and ``load`` make one.
+
+    Attributes:
+        code: The code that it protects.
+        noise: The noise that it was trained for.
+        network_noise: The noise after each of its unitaries, or None.
+        fidelity: The exact mean over uniformly random logical states, network noise included.
+        infidelity: ``1 - fidelity``, with all its digits even where it is tiny.
+        history: The fidelity after each step: with ``samples``, that of the training states.
+        converged: Whether training ran to its end.
+        stop_reason: Why training stopped.
+        settings: The options that it was trained with, the seed among them.
+        train_fidelity: With ``samples``, the mean over the training states.
+        test_fidelity: With ``samples``, the mean over as many other states.
+    """
+
+    code: Code
+    noise: Noise
+    network_noise: Noise | None
+    fidelity: float
+    infidelity: float
+    history: tuple[float, ...]
+    converged: bool
+    stop_reason: str
+    settings: Mapping[str, Any]
+    _source: Network | Recovery
+    _bound: float | None = None
+    train_fidelity: float | None = None
+    test_fidelity: float | None = None
+
+    @functools.cached_property
+    def network(self) -> Network:
+        """The trained network."""
+        if isinstance(self._source, Network):
+            return self._source
+        return recovery_network(self.code, self._source.isometry)
+
+    @functools.cached_property
+    def bound(self) -> float:
+        """A fidelity that no recovery of this code under this noise exceeds."""
+        bound = self._bound
+        if bound is None:
+            bound = optimal_recovery(self.code.codewords, self.noise.factors(self.code.n)).bound
+        return bound
+
+    @functools.cached_property
+    def bare_fidelity(self) -> float:
+        """The fidelity of the best ``k`` of the qubits, with no code."""
+        return baselines.bare_fidelity(self.noise, self.code.n, self.code.k)
+
+    @functools.cached_property
+    def stabilizer_fidelity(self) -> float | None:
+        """The fidelity of a noiseless minimum-weight decoder, or None without stabilizers."""
+        return baselines.stabilizer_fidelity(self.code, self.noise)
+
+    @property
+    def steps(self) -> int:
+        """How many steps training took."""
+        return len(self.history)
+
+    def evaluate(
+        self, noise: NoiseLike, *, network_noise: NoiseLike = _Default.AS_TRAINED
+    ) -> float:
+        """Return the fidelity of the same network under another noise.
+
+        Args:
+            noise: The noise on the code's qubits.
+            network_noise: The noise after each unitary: by default that of training, and none
+                if None.
+        """
+        if network_noise is _Default.AS_TRAINED:
+            network_noise = self.network_noise
+        inner = optional_noise(network_noise, "network_noise")
+        return mean_fidelity_of(self.network, self.code, as_noise(noise), inner)
+
+    def save(self, path: StrPath) -> None:
+        """Write the model to one file, which replaces ``path`` only once it is complete."""
+        inner = self.network_noise
+        content = {
+            "code": code_module.to_record(self.code),
+            "noise": noise_module.to_record(self.noise),
+            "network_noise": None if inner is None else noise_module.to_record(inner),
+            "network": network_module.to_record(self.network),
+            "settings": dict(self.settings),
+            "fidelity": self.fidelity,
+            "infidelity": self.infidelity,
+            "bound": self.__dict__.get("bound", self._bound),
+            "train_fidelity": self.train_fidelity,
+            "test_fidelity": self.test_fidelity,
+            "history": np.array(self.history, float),
+            "converged": self.converged,
+            "stop_reason": self.stop_reason,
+        }
+        write_archive(path, "model", FORMAT_VERSION, content)
+
+    @property
+    def _architecture(self) -> Architecture:
+        if isinstance(self._source, Network):
+            return network_module.architecture_of(self._source)
+        return Architecture((self.code.n, self.code.k, self.code.n), "global", False)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the model's figures and settings as JSON data."""
+        return {
+            "fidelity": self.fidelity,
+            "infidelity": self.infidelity,
+            "bound": self.bound,
+            "stabilizer_fidelity": self.stabilizer_fidelity,
+            "bare_fidelity": self.bare_fidelity,
+            "train_fidelity": self.train_fidelity,
+            "test_fidelity": self.test_fidelity,
+            "code": self.code.name,
+            "n": self.code.n,
+            "k": self.code.k,
+            "noise": repr(self.noise),
+            "network_noise": None if self.network_noise is None else repr(self.network_noise),
+            "widths": list(self._architecture.widths),
+            "steps": self.steps,
+            "converged": self.converged,
+            "stop_reason": self.stop_reason,
+            "settings": dict(self.settings),
+        }
+
+    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+        code = self.code
+        figures = {
+            "on the training states": self.train_fidelity,
+            "on the test states": self.test_fidelity,
+            "proven bound": self.bound,
+            "stabilizer decoder": self.stabilizer_fidelity,
+            "bare qubit" if code.k == 1 else "bare qubits": self.bare_fidelity,
+        }
+        rows = [
+            ("code", f"{code.name} (n = {code.n}, k = {code.k})"),
+            ("noise", repr(self.noise)),
+            *([("network noise", repr(self.network_noise))] if self.network_noise else []),
+            ("trained fidelity", fidelity_text(self.fidelity, self.infidelity)),
+            *[(name, fidelity_text(f)) for name, f in figures.items() if f is not None],
+            ("training", ending_text(self.converged, self.steps, self.stop_reason)),
+        ]
+        return f"Model: {self._architecture}", rows
+
+    def __str__(self) -> str:
+        return table_text(*self._table())
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model: {self._architecture} for {self.code.name} under {self.noise!r}, "
+            f"fidelity {self.fidelity:.8f}{'' if self.converged else ', not converged'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return table_html(*self._table())
+
+
+def recovery_model(
+    code: Code, noise: Noise, recovery: Recovery, settings: Mapping[str, Any]
+) -> Model:
+    """Return the model whose network is ``recovery`` followed by the code."""
+    return Model(
+        code,
+        noise,
+        None,
+        recovery.fidelity,
+        recovery.infidelity,
+        tuple(recovery.history),
+        recovery.converged,
+        recovery.stop_reason,
+        settings,
+        recovery,
+        recovery.bound,
+    )
+
+
+def load(path: StrPath) -> Model:
+    """Read a model that ``Model.save`` wrote. Nothing in the file is run as code."""
+    with read_archive(path, "model", FORMAT_VERSION) as content:
+        code = code_module.from_record(content["code"])
+        noise = noise_module.from_record(content["noise"])
+        inner = content["network_noise"]
+        network_noise = None if inner is None else noise_module.from_record(inner)
+        network = network_module.from_record(content["network"])
+        widths = network.widths
+        if len(widths) != 3 or widths[::2] != (code.n, code.n) or widths[1] < code.k:
+            raise ValueError(f"its network has widths {widths}, and its code {code.n} qubits")
+        noise.factors(code.n)
+        network_module.architecture_of(network).steps(network_noise)
+        optional = {
+            name: None if content[name] is None else checks.probability(name, content[name])
+            for name in ("bound", "train_fidelity", "test_fidelity")
+        }
+        return Model(
+            code,
+            noise,
+            network_noise,
+            checks.probability("fidelity", content["fidelity"]),
+            checks.probability("infidelity", content["infidelity"]),
+            tuple(map(float, content["history"])),
+            checks.flag("converged", content["converged"]),
+            str(content["stop_reason"]),
+            dict(content["settings"]),
+            network,
+            optional.pop("bound"),
+            **optional,
+        )

@@ -1,0 +1,103 @@
+"""Running an optimizer: its history, its best point, and why it stopped."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.support.resources import blas_threads
+from qiskit_qgvl.training.optimizers.gradient import gradient_steps
+from qiskit_qgvl.training.optimizers.objective import Objective, Path
+from qiskit_qgvl.training.optimizers.quasi_newton import quasi_newton
+from qiskit_qgvl.training.optimizers.sweeps import polar_sweeps
+
+OPTIMIZERS = ("auto", "radam", "sgd")
+LEARNING_RATES = {"radam": 0.1, "sgd": 0.3}
+
+INTERRUPTED = "interrupted"
+STOPPED = "stopped by the callback"
+SETTLED = "the fidelity stopped changing"
+
+_SWEEPS = 30
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class Ascent:
+    """The best point of a run, the fidelity after each of its steps, and how it ended."""
+
+    parameters: list[Array]
+    fidelity: float
+    history: tuple[float, ...]
+    converged: bool
+    stop_reason: str
+
+    @property
+    def cancelled(self) -> bool:
+        """Whether the user ended the run, so that no other should follow."""
+        return self.stop_reason in (INTERRUPTED, STOPPED)
+
+
+def _automatic(objective: Objective, parameters: list[Array], sweeps: int) -> Path:
+    """Sweep, which is fastest from afar, then follow the flat directions with L-BFGS."""
+    if objective.quadratic:
+        for point in itertools.islice(polar_sweeps(objective, parameters), sweeps):
+            parameters = point[1]
+            yield point
+    yield from quasi_newton(objective, parameters)
+
+
+def maximize(
+    objective: Objective,
+    parameters: Sequence[Array],
+    *,
+    max_steps: int,
+    tolerance: float,
+    optimizer: str = "auto",
+    learning_rate: float | None = None,
+    sweeps: int = _SWEEPS,
+    on_step: Callable[[int, float], object] | None = None,
+) -> Ascent:
+    """Raise the fidelity from the given start.
+
+    Args:
+        objective: A ``Chain``, or anything with its methods.
+        parameters: The isometries to start from.
+        max_steps: The most steps to take.
+        tolerance: The run has converged once the fidelities of the last few steps lie within
+            this fraction of the infidelity of each other.
+        optimizer: One of ``OPTIMIZERS``.
+        learning_rate: For ``radam`` and ``sgd``.
+        sweeps: How many polar sweeps ``auto`` takes before it turns to L-BFGS.
+        on_step: Called with the step's number and its fidelity. If it raises ``StopIteration``,
+            and likewise on Ctrl-C, the best point so far is returned.
+    """
+    start = list(parameters)
+    if optimizer == "auto":
+        path, window = _automatic(objective, start, sweeps), 5
+    else:
+        rate = LEARNING_RATES[optimizer] if learning_rate is None else learning_rate
+        path, window = gradient_steps(objective, start, rate, adaptive=optimizer == "radam"), 30
+    history: list[float] = []
+    with blas_threads(max(min(matrix.shape) for matrix in start)):
+        best = objective.fidelity(start), start
+        reason = SETTLED
+        try:
+            for point in itertools.islice(path, max_steps):
+                history.append(point[0])
+                if point[0] > best[0]:
+                    best = point
+                if on_step is not None:
+                    on_step(len(history), point[0])
+                recent, infidelity = history[-window:], 1 - best[0]
+                flat = max(recent) - min(recent) <= tolerance * infidelity + _ROUNDING
+                if infidelity < _ROUNDING or (flat and len(recent) == window):
+                    break
+            else:
+                if len(history) == max_steps:
+                    reason = f"reached max_steps = {max_steps}"
+        except StopIteration:
+            reason = STOPPED
+        except KeyboardInterrupt:
+            reason = INTERRUPTED
+    return Ascent(best[1], best[0], tuple(history), reason == SETTLED, reason)

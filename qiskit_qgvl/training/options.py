@@ -1,0 +1,73 @@
+"""The options that every kind of training takes, and the warning that they all give."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.progress import Callback, Progress
+from qiskit_qgvl.training.optimizers.ascent import (
+    LEARNING_RATES,
+    OPTIMIZERS,
+    STOPPED,
+    Ascent,
+    maximize,
+)
+from qiskit_qgvl.training.optimizers.objective import Objective
+
+MAX_STEPS = 3000
+
+
+class ConvergenceWarning(UserWarning):
+    """Training stopped before it converged, so a better result may exist."""
+
+
+def warn_unless_converged(converged: bool, stop_reason: str, fidelity: float) -> None:
+    """Warn the caller of a public training function, unless their own callback stopped it."""
+    if not converged and stop_reason != STOPPED:
+        warnings.warn(
+            f"training did not converge ({stop_reason}); its best fidelity was {fidelity:.8f}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def step_reports(report: Callback, stage: str) -> Callable[[int, float], object]:
+    """Return an optimizer's ``on_step`` that passes each step on to a user's callback."""
+    return lambda step, fidelity: report(Progress(stage, step, None, min(1.0, fidelity)))
+
+
+@dataclass(frozen=True)
+class Optimizer:
+    """An optimizer with its settings. Make one with ``checked``."""
+
+    name: str
+    learning_rate: float | None
+    max_steps: int | None
+
+    @classmethod
+    def checked(cls, name: str, learning_rate: float | None, max_steps: int | None) -> "Optimizer":
+        """Check a user's arguments."""
+        name = checks.choice("optimizer", name, OPTIMIZERS)
+        if learning_rate is None:
+            learning_rate = LEARNING_RATES.get(name)
+        elif name == "auto":
+            raise ValueError("learning_rate is for the optimizers radam and sgd; auto has none")
+        else:
+            learning_rate = checks.positive("learning_rate", learning_rate)
+        if max_steps is not None:
+            max_steps = checks.integer("max_steps", max_steps)
+        return cls(name, learning_rate, max_steps)
+
+    def run(self, objective: Objective, start: Sequence[Array], report: Callback) -> Ascent:
+        """Raise the fidelity from ``start``."""
+        return maximize(
+            objective,
+            start,
+            max_steps=MAX_STEPS if self.max_steps is None else self.max_steps,
+            tolerance=1e-7 if self.name == "auto" else 1e-5,
+            optimizer=self.name,
+            learning_rate=self.learning_rate,
+            on_step=step_reports(report, "training"),
+        )

@@ -1,0 +1,259 @@
+"""Training a corrector for a given code."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.core.ensembles import sampled_targets
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.network.architecture import Architecture
+from qiskit_qgvl.network.network import Network, architecture_of, assemble, parameters
+from qiskit_qgvl.noise.base import Noise, NoiseLike
+from qiskit_qgvl.noise.custom import as_noise, optional_noise
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.resources import blas_threads
+from qiskit_qgvl.training import task
+from qiskit_qgvl.training.model import Model, recovery_model
+from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED, Ascent
+from qiskit_qgvl.training.optimizers.objective import Objective
+from qiskit_qgvl.training.options import MAX_STEPS, Optimizer, step_reports, warn_unless_converged
+from qiskit_qgvl.training.recovery import optimal_recovery
+from qiskit_qgvl.training.restarts import best_of
+from qiskit_qgvl.training.starts import layered_starts
+
+MAX_SAMPLES = 10**8
+
+_STALL = 1e-4
+
+
+def train(
+    code: Code,
+    noise: NoiseLike,
+    *,
+    ansatz: str = "global",
+    optimizer: str = "auto",
+    hidden: int | None = None,
+    network_noise: NoiseLike = None,
+    samples: int | None = None,
+    max_steps: int | None = None,
+    start: str | Model | None = None,
+    seed: int | None = None,
+    callback: Callback | None = None,
+    inverse_decoder: bool = False,
+    learning_rate: float | None = None,
+) -> Model:
+    """Train an ``n``-``hidden``-``n`` network to undo a noise on a code.
+
+    Ctrl-C returns the best model so far, which can be the ``start`` of another run.
+
+    Args:
+        code: The code, from ``qiskit_qgvl.codes``.
+        noise: What happens to the code's qubits.
+        ansatz: ``"global"`` for one unitary a layer, or ``"qae"`` for one a neuron.
+        optimizer: ``"auto"``, which needs no tuning, or the paper's ``"radam"`` or ``"sgd"``.
+        hidden: The width of the hidden layer; the code's ``k`` by default.
+        network_noise: A noise on the wires of both layers after each unitary.
+        samples: Train on this many random states, and test on as many others, instead of on
+            the exact mean over all states.
+        max_steps: The most steps to take.
+        start: ``"random"``, ``"petz"`` (the Petz recovery), or a model to go on from. By default
+            ``"auto"`` picks good starts itself, and the paper's optimizers start at random.
+        seed: The same seed gives the same model.
+        callback: Called with a ``Progress`` after each step. It may raise ``StopIteration``
+            to end the run.
+        inverse_decoder: Make the second layer the inverse of the first.
+        learning_rate: The ``eps`` of ``U <- exp(i eps K) U``, for ``"radam"`` and ``"sgd"``.
+
+    Warns:
+        ConvergenceWarning: If training did not converge.
+    """
+    check_code("code", code)
+    channel = as_noise(noise)
+    channel.factors(code.n)
+    if hidden is None:
+        hidden = start.network.widths[1] if isinstance(start, Model) else code.k
+    hidden = checks.integer("hidden", hidden, minimum=code.k)
+    if samples is not None:
+        samples = checks.integer("samples", samples, minimum=1, maximum=MAX_SAMPLES)
+    job = _Job(
+        code,
+        channel,
+        Architecture.checked((code.n, hidden, code.n), ansatz, inverse_decoder),
+        optional_noise(network_noise, "network_noise"),
+        Optimizer.checked(optimizer, learning_rate, max_steps),
+        samples,
+        checks.seed(seed),
+        reporter(callback),
+    )
+    origin = job.checked_start(start)
+    model = job.recover(origin) if job.has_fast_path(origin) else job.climb(origin)
+    warn_unless_converged(model.converged, model.stop_reason, model.fidelity)
+    return model
+
+
+def check_code(name: str, code: object) -> None:
+    """Refuse anything but a ``Code``."""
+    if not isinstance(code, Code):
+        raise TypeError(
+            f"{name} must come from qiskit_qgvl.codes, such as codes.repetition(3) or "
+            f"codes.from_stabilizers(...); got {type(code).__name__}"
+        )
+
+
+_Start = str | Network | None
+
+
+@dataclass(frozen=True)
+class _Job:
+    """The checked arguments of ``train``."""
+
+    code: Code
+    noise: Noise
+    architecture: Architecture
+    network_noise: Noise | None
+    optimizer: Optimizer
+    samples: int | None
+    seed: int
+    report: Callback
+
+    def checked_start(self, start: object) -> _Start:
+        if isinstance(start, Model):
+            if (found := architecture_of(start.network)) != self.architecture:
+                raise ValueError(
+                    f"start is a {found}, but this run trains a {self.architecture}. "
+                    "Give the same ansatz, hidden and inverse_decoder, and a code of the same size."
+                )
+            return start.network
+        if start is None:
+            return None if self.optimizer.name == "auto" else "random"
+        if not isinstance(start, str):
+            raise TypeError(f"start must be 'random', 'petz' or a model, got {start!r}")
+        if start == "petz" and self.architecture.inverse_decoder:
+            raise ValueError("a network with an inverse decoder cannot start from 'petz'")
+        return checks.choice("start", start, ("random", "petz"))
+
+    @property
+    def can_reach_bound(self) -> bool:
+        """Whether the best network is known to be the best recovery followed by the code."""
+        shape = self.architecture
+        free = shape.ansatz == "global" and not shape.inverse_decoder
+        return free and self.network_noise is None and self.samples is None
+
+    def has_fast_path(self, start: _Start) -> bool:
+        if isinstance(start, Network) and not task.is_recovery_network(self.code, start):
+            return False
+        narrow = self.architecture.widths[1] == self.code.k
+        return (
+            self.can_reach_bound and narrow and self.optimizer.name == "auto" and start != "random"
+        )
+
+    def settings(self, start: _Start) -> dict[str, Any]:
+        return {
+            "ansatz": self.architecture.ansatz,
+            "hidden": self.architecture.widths[1],
+            "inverse_decoder": self.architecture.inverse_decoder,
+            "optimizer": self.optimizer.name,
+            "learning_rate": self.optimizer.learning_rate,
+            "samples": self.samples,
+            "max_steps": self.optimizer.max_steps,
+            "start": "model" if isinstance(start, Network) else start,
+            "seed": self.seed,
+        }
+
+    def recover(self, start: _Start) -> Model:
+        """Train the first layer alone: the best second layer is the code itself."""
+        recovery = optimal_recovery(
+            self.code.codewords,
+            self.noise.factors(self.code.n),
+            start=start.isometry(0) if isinstance(start, Network) else "petz",
+            max_steps=self.optimizer.max_steps,
+            rng=np.random.default_rng(self.seed),
+            on_step=step_reports(self.report, "training"),
+        )
+        return recovery_model(self.code, self.noise, recovery, self.settings(start))
+
+    def climb(self, start: _Start) -> Model:
+        """Train all unitaries together, on the general chain."""
+        code, d = self.code, 2**self.code.k
+        problem = (code, self.noise, self.architecture, self.network_noise)
+        task.require_chain_memory(self.architecture, self.network_noise, d * d, training=True)
+        rng, train_rng, test_rng = np.random.default_rng(self.seed).spawn(3)
+        targets = None if self.samples is None else sampled_targets(d, self.samples, train_rng)
+        with blas_threads(2**code.n):
+            ascent, bound = self._ascend(task.correction_chain(*problem, targets), start, rng)
+            means = [ascent.fidelity]
+            if self.samples is not None:
+                others = (None, sampled_targets(d, self.samples, test_rng))
+                means += [
+                    task.correction_chain(*problem, t).fidelity(ascent.parameters) for t in others
+                ]
+        means = [min(1.0, mean) for mean in means]
+        fidelity = means[0] if self.samples is None else means[1]
+        model = Model(
+            code,
+            self.noise,
+            self.network_noise,
+            fidelity,
+            1 - fidelity,
+            tuple(min(1.0, value) for value in ascent.history),
+            ascent.converged,
+            ascent.stop_reason,
+            self.settings(start),
+            assemble(self.architecture, ascent.parameters),
+            bound,
+            *([] if self.samples is None else means[::2]),
+        )
+        if model.converged and self.can_reach_bound and (gap := model.bound - fidelity) > _STALL:
+            reason = f"stalled {gap:.2g} below the bound; try another seed or start"
+            return replace(model, converged=False, stop_reason=reason, _bound=model.bound)
+        return model
+
+    def _ascend(
+        self, chain: Objective, start: _Start, rng: np.random.Generator
+    ) -> tuple[Ascent, float | None]:
+        """Return the best ascent, and the bound if finding a start gave it on the way."""
+        shape, first = self.architecture, None
+        if isinstance(start, Network):
+            first = parameters(start)
+        elif start == "random":
+            first = shape.random_parameters(rng)
+        if first is not None:
+            return self.optimizer.run(chain, first, self.report), None
+        channel = self.noise.factors(self.code.n)
+        recovery = optimal_recovery(self.code.codewords, channel, max_steps=0 if start else None)
+        if recovery.stop_reason == INTERRUPTED:
+            raise KeyboardInterrupt
+        starts = layered_starts(
+            self.code, self.noise, shape, self.network_noise, recovery.isometry, rng
+        )
+        if start == "petz":
+            return self.optimizer.run(chain, next(starts), self.report), None
+        if shape.ansatz == "global" and not shape.inverse_decoder:
+            return self.optimizer.run(chain, next(starts), self.report), recovery.bound
+        count = _restarts(shape)
+
+        def draw(number: int) -> list[Array]:
+            fresh = shape.inverse_decoder or number % 2
+            return shape.random_parameters(rng) if fresh else next(starts)
+
+        def on_step(done: int, _: int, fidelity: float) -> None:
+            self.report(Progress("training from several starts", done, count, min(1.0, fidelity)))
+
+        limit = self.optimizer.max_steps
+        ascent = best_of(
+            chain,
+            map(draw, range(count)),
+            max_steps=MAX_STEPS if limit is None else limit,
+            ceiling=recovery.bound,
+            on_step=on_step,
+        )
+        return ascent, recovery.bound
+
+
+def _restarts(architecture: Architecture) -> int:
+    """Return how many starts a network with local optima gets: fewer as each costs more."""
+    wires = sum(architecture.widths[:2])
+    return 6 if wires <= 4 else 4 if wires <= 6 else 2 if wires <= 8 else 1
