@@ -1,0 +1,147 @@
+"""The ``Code`` type, and its form in files."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_qgvl.codes.group import Group, check_group, clean_labels
+from qiskit_qgvl.core.linalg import Array, isometry_error, polar, qubit_count
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.resources import require_qubits
+
+_TOLERANCE = 1e-6
+_ROUNDING = 1e-13
+_LABELS = ("stabilizers", "logical_x", "logical_z")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Code:
+    """A quantum code. Make one with the functions in ``qiskit_qgvl.codes``.
+
+    Labels are in Qiskit's order: the rightmost letter is qubit 0. Two codes are equal when their
+    codewords are.
+
+    Attributes:
+        codewords: A read-only ``2**n x 2**k`` matrix with one logical basis state in each column.
+        name: What to call it in summaries and plots.
+        stabilizers: Independent signed generators, or None if it is not a stabilizer code.
+        logical_x: The X of each logical qubit, or None without stabilizers.
+        logical_z: The Z of each logical qubit, or None without stabilizers.
+        learned: Whether a search found it, so that a gate-level fit may move it.
+    """
+
+    codewords: Array
+    name: str
+    stabilizers: tuple[str, ...] | None = None
+    logical_x: tuple[str, ...] | None = None
+    logical_z: tuple[str, ...] | None = None
+    learned: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str):
+            raise TypeError(f"name must be a string, got {self.name!r}")
+        self.codewords.flags.writeable = False
+
+    @property
+    def n(self) -> int:
+        """The number of physical qubits."""
+        return qubit_count(self.codewords.shape[0])
+
+    @property
+    def k(self) -> int:
+        """The number of logical qubits."""
+        return qubit_count(self.codewords.shape[1])
+
+    def __repr__(self) -> str:
+        kind = "learned" if self.learned else "given by codewords"
+        if self.stabilizers is not None:
+            kind = f"stabilizers {' '.join(self.stabilizers) or 'none'}"
+        return f"<Code {self.name!r}: n={self.n}, k={self.k}, {kind}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and np.array_equal(self.codewords, other.codewords)
+
+    def __hash__(self) -> int:
+        return hash(fingerprint(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Code, tuple(getattr(self, field.name) for field in fields(self))
+
+
+def fingerprint(code: Code) -> str:
+    """Return a digest of the codewords that is the same in every process."""
+    data = np.ascontiguousarray(code.codewords + 0j).tobytes()
+    return hashlib.sha256(f"{code.n},{code.k}".encode() + data).hexdigest()[:16]
+
+
+def as_code(code: object, name: str = "code") -> Code:
+    """Return ``code`` if it is a ``Code``, and otherwise say how to make one."""
+    if not isinstance(code, Code):
+        raise TypeError(
+            f"{name} must come from qiskit_qgvl.codes, such as codes.repetition(3) or "
+            f"codes.from_stabilizers([...]); got {type(code).__name__}"
+        )
+    return code
+
+
+def group_of(code: Code) -> Group | None:
+    """Return the code's stabilizers and logical operators as masks, if it has any."""
+    if code.stabilizers is None or code.logical_x is None or code.logical_z is None:
+        return None
+    return Group.from_labels(code.stabilizers, code.logical_x, code.logical_z)
+
+
+def checked_codewords(matrix: ArrayLike) -> Array:
+    """Return a copy of ``matrix`` that is an isometry to rounding, or say what is wrong."""
+    array = checks.finite_array("the codewords", matrix)
+    if array.ndim != 2 or any(side < 2 or side & (side - 1) for side in array.shape):
+        raise ValueError(
+            "the codewords must be a matrix of 2**n rows and 2**k columns with k at least 1, "
+            f"got shape {array.shape}"
+        )
+    if array.shape[1] > array.shape[0]:
+        raise ValueError(
+            f"the codewords must be the columns of the matrix, but its shape is {array.shape}: "
+            "transpose it"
+        )
+    require_qubits(qubit_count(len(array)), "the code")
+    error = isometry_error(array) if abs(array).max() < 1e100 else np.inf
+    if error > _TOLERANCE:
+        raise ValueError(
+            "the codewords must be orthonormal, but their inner products differ from the "
+            f"identity by {error:.3g}"
+        )
+    # Left in, an error of 1e-7 in the norm would swamp a logical error rate of 1e-10.
+    return polar(array) if error > _ROUNDING else array
+
+
+def learned_code(codewords: ArrayLike, name: str = "learned") -> Code:
+    """Return the code that a search found."""
+    return Code(checked_codewords(codewords), name, learned=True)
+
+
+def to_record(code: Code) -> dict[str, Any]:
+    """Return a code as JSON data and arrays."""
+    labels = {key: getattr(code, key) for key in _LABELS}
+    listed = {key: None if value is None else list(value) for key, value in labels.items()}
+    return {"name": code.name, "learned": code.learned, "codewords": code.codewords, **listed}
+
+
+def from_record(record: Mapping[str, Any]) -> Code:
+    """Rebuild a code from ``to_record``, with every check that a new one gets."""
+    codewords, name = checked_codewords(record["codewords"]), record["name"]
+    learned = record["learned"]
+    if not isinstance(learned, bool):
+        raise TypeError(f"learned must be true or false, got {learned!r}")
+    if record["stabilizers"] is None:
+        return Code(codewords, name, learned=learned)
+    group = check_group(*(clean_labels(key, record[key]) for key in _LABELS))
+    if not group.describes(codewords):
+        raise ValueError("the code's stabilizers and logical operators do not fit its codewords")
+    return Code(codewords, name, *group.labels(), learned=learned)

@@ -1,0 +1,105 @@
+"""A channel as its Kraus operators: on states, or qubit by qubit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Kraus, Mixture
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.core.wires import Wires, multiply, split_indices
+from qiskit_qgvl.support.resources import require_memory
+
+MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[1, 0], [0, -1]], [[0, -1j], [1j, 0]]])
+"""The Pauli matrices in the order of ``LETTERS``."""
+
+_MAX_OPERATORS = 64
+
+
+def wires_of(factor: Factor) -> Wires:
+    """Return the wires that a factor acts on."""
+    if isinstance(factor, Mixture):
+        return tuple({w for branch in factor.branches for part in branch for w in wires_of(part)})
+    return factor.wires
+
+
+def is_local(factor: Factor) -> bool:
+    """Return whether a factor is a mixture of products of one-qubit channels."""
+    if isinstance(factor, Mixture):
+        return all(is_local(part) for branch in factor.branches for part in branch)
+    return len(factor.wires) == 1
+
+
+def operators_of(factor: Factor) -> Array:
+    """Return the Kraus operators of a factor on one wire."""
+    if isinstance(factor, Kraus):
+        return factor.operators
+    if isinstance(factor, Diagonal):
+        return factor.diagonals[:, :, None] * np.eye(2)
+    pairs = zip(factor.weights, factor.branches, strict=True)
+    return np.concatenate([np.sqrt(weight) * compose(branch) for weight, branch in pairs])
+
+
+def compose(channel: Channel) -> Array:
+    """Return the Kraus operators of factors that all act on the same one wire."""
+    operators = np.eye(2)[None]
+    for factor in channel:
+        operators = (operators_of(factor)[:, None] @ operators).reshape(-1, 2, 2)
+        if len(operators) > _MAX_OPERATORS:
+            operators = np.linalg.qr(operators.reshape(-1, 4), mode="r").reshape(-1, 2, 2)
+    return operators
+
+
+def by_wire(channel: Channel, n: int) -> list[Array]:
+    """Return for each wire the Kraus operators of the factors that act on it alone."""
+    return [compose(tuple(f for f in channel if wires_of(f) == (wire,))) for wire in range(n)]
+
+
+def products(channel: Channel) -> Iterator[tuple[float, Channel]]:
+    """Write a channel of local factors as a mixture of channels whose factors have one wire."""
+    for index, factor in enumerate(channel):
+        if isinstance(factor, Mixture) and len(wires_of(factor)) > 1:
+            for weight, branch in zip(factor.weights, factor.branches, strict=True):
+                for rest, tail in products(branch + channel[index + 1 :]) if weight else ():
+                    yield weight * rest, channel[:index] + tail
+            return
+    yield 1.0, channel
+
+
+def _images(factor: Factor, states: Array, n: int) -> Iterator[Array]:
+    if isinstance(factor, Mixture):
+        for weight, branch in zip(factor.weights, factor.branches, strict=True):
+            if weight:
+                yield np.sqrt(weight) * _spread(branch, states, n)
+    elif isinstance(factor, Diagonal):
+        for diagonal in factor.diagonals:
+            whole = np.empty(2**n, diagonal.dtype)
+            whole[split_indices(n, factor.wires)] = diagonal[:, None]
+            yield states * whole
+    else:
+        for operator in factor.operators:
+            yield multiply(operator, states, factor.wires)
+
+
+def _spread(channel: Channel, states: Array, n: int) -> Array:
+    shape, size = states.shape[1:], states[0].size
+    for factor in channel:
+        kept, count = [], 0
+        for image in _images(factor, states, n):
+            kept.append(image[image.any(axis=(1, 2))])
+            count += len(kept[-1])
+            require_memory(
+                4 * image.itemsize * size * len(image) + 2 * image.itemsize * size * count,
+                f"following this correlated noise on {n} qubits",
+            )
+            if count > 2 * size:
+                # QR keeps the mixed state, and unlike a density matrix also its tiny parts.
+                rows = np.linalg.qr(np.concatenate(kept).reshape(count, size), mode="r")
+                kept, count = [rows.reshape(size, *shape)], size
+        states = np.concatenate(kept)
+    return states
+
+
+def noisy_codewords(channel: Channel, codewords: Array) -> Array:
+    """Return ``(K @ codewords).T`` for each Kraus operator ``K`` of some form of the channel."""
+    n = len(codewords).bit_length() - 1
+    return _spread(channel, np.ascontiguousarray(codewords.T)[None], n)

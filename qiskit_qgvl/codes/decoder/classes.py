@@ -1,0 +1,143 @@
+"""The exact probability that a noise leaves a stabilizer code in each class of errors.
+
+Small probabilities are summed directly, never found as a difference from 1.
+"""
+
+import numpy as np
+import scipy.sparse
+
+from qiskit_qgvl.codes.decoder import branches
+from qiskit_qgvl.codes.decoder.twirl import BLOCK, coefficients, joint_table
+from qiskit_qgvl.codes.group import Group
+from qiskit_qgvl.codes.paulis import IDENTITY, Pauli, all_sums, parity_signs, solve
+from qiskit_qgvl.core.channels import Channel, Factor, Mixture
+from qiskit_qgvl.core.linalg import Array, dagger
+
+_STABILIZERS_AT_A_TIME = 256
+
+
+def _checks(group: Group) -> list[Pauli]:
+    return [*group.stabilizers, *group.logical_z, *group.logical_x]
+
+
+def letter_classes(group: Group) -> Array:
+    """Return the class of each one-qubit error, by qubit and letter."""
+    checks = _checks(group)
+    flips = [
+        sum((not error.commutes(check)) << bit for bit, check in enumerate(checks))
+        for qubit in range(group.n)
+        for error in (Pauli(1 << qubit, 0, 0), Pauli(0, 1 << qubit, 0))
+    ]
+    return np.array([all_sums(flips[2 * qubit : 2 * qubit + 2]) for qubit in range(group.n)])
+
+
+def _is_pauli(factor: Factor) -> bool:
+    if isinstance(factor, Mixture):
+        return all(_is_pauli(part) for branch in factor.branches for part in branch)
+    if len(factor.wires) > 1:
+        return False
+    return bool((np.count_nonzero(coefficients(branches.operators_of(factor)), axis=1) <= 1).all())
+
+
+def _after_pauli(weights: Array, factor: Factor, letters: Array) -> Array:
+    errors, rates = joint_table((factor,))
+    shifts = np.bitwise_xor.reduce([row[errors >> 2 * q & 3] for q, row in enumerate(letters)])
+    index = np.arange(len(weights))
+    return sum(rate * weights[index ^ shift] for shift, rate in zip(shifts, rates, strict=True))
+
+
+def _half(terms: list[Array], letters: Array, stabilizers: Array) -> tuple[Array, Array]:
+    """Return the classes of errors on some qubits, and their terms by class and stabilizer."""
+    classes, values = np.zeros(1, np.int64), np.ones((1, len(stabilizers)))
+    for qubit, (term, row) in enumerate(zip(terms, letters, strict=True)):
+        grown = (term.T[:, None, stabilizers >> 2 * qubit & 3] * values).reshape(-1, len(values.T))
+        classes, place = np.unique((row[:, None] ^ classes).ravel(), return_inverse=True)
+        adder = scipy.sparse.csr_array((np.ones(len(place)), (place, np.arange(len(place)))))
+        values = adder @ grown
+    return classes, values
+
+
+def _independent(operators: list[Array], letters: Array, elements: Array, signs: Array) -> Array:
+    """Return the weights under a product of one-qubit channels.
+
+    Errors P and Q interfere only where QP is a stabilizer g. So a class weighs the sum, over its
+    errors P and over g, of the sign of g times a product of one ``term[g, P]`` for each qubit.
+    """
+    terms = []
+    for qubit, kraus in enumerate(operators):
+        paulis = branches.MATRICES
+        overlaps = np.einsum("gab,kbc,pca->kgp", paulis, dagger(kraus), paulis) / 2
+        term = np.einsum("kgp,kp->gp", overlaps, coefficients(kraus))
+        terms.append(term if term.imag.any() else term.real)
+        keep = term.any(axis=1)[elements >> 2 * qubit & 3]
+        elements, signs = elements[keep], signs[keep]
+    half = len(operators) // 2
+    weights = np.zeros(1 << int(letters.max()).bit_length())
+    for start in range(0, len(elements), _STABILIZERS_AT_A_TIME):
+        part = slice(start, start + _STABILIZERS_AT_A_TIME)
+        highs, row = np.unique(elements[part] // 4**half, return_inverse=True)
+        lows, column = np.unique(elements[part] % 4**half, return_inverse=True)
+        low_classes, low = _half(terms[:half], letters[:half], lows)
+        high_classes, high = _half(terms[half:], letters[half:], highs)
+        right = scipy.sparse.csr_array((signs[part], (row, column))) @ low.T
+        if np.iscomplexobj(high):
+            high, right = np.hstack([high.real, -high.imag]), np.vstack([right.real, right.imag])
+        right = np.ascontiguousarray(right.real)
+        step = max(1, BLOCK // len(low_classes))
+        for first in range(0, len(high), step):
+            classes = high_classes[first : first + step, None] ^ low_classes
+            values = high[first : first + step] @ right
+            weights += np.bincount(classes.ravel(), values.ravel(), len(weights))
+    return weights
+
+
+def _elements(group: Group) -> tuple[Array, Array]:
+    """Return every stabilizer as an error, in increasing order, and its sign."""
+    paulis = [IDENTITY]
+    for generator in group.stabilizers:
+        paulis += [pauli.times(generator) for pauli in paulis]
+    errors = all_sums(sum(g.digit(q) << 2 * q for q in range(group.n)) for g in group.stabilizers)
+    order = np.argsort(errors)
+    return errors[order], np.array([-1.0 if pauli.negative else 1.0 for pauli in paulis])[order]
+
+
+def _from_states(group: Group, channel: Channel) -> Array:
+    """Return the weights under any channel, by projecting the noisy codewords on each class."""
+    n, codewords = group.n, group.codewords()
+    noisy = branches.noisy_codewords(channel, codewords)
+    noisy = np.ascontiguousarray(noisy.reshape(len(noisy), -1).T)
+    duals = [check.dual(n) for check in _checks(group)]
+    z, x = divmod(all_sums(solve(duals, 1 << bit, 2 * n) for bit in range(len(duals))), 2**n)
+    rows, columns = np.nonzero(codewords)
+    amplitudes = codewords[rows, columns].conj() / codewords.shape[1]
+    step = max(1, BLOCK // max(len(rows), noisy.shape[1]))
+    weights = []
+    for start in range(0, len(x), step):
+        values = amplitudes * parity_signs(z[start : start + step, None] & rows)
+        places = columns << n | (x[start : start + step, None] ^ rows)
+        pointers = np.arange(len(values) + 1) * len(rows)
+        bras = scipy.sparse.csr_array(
+            (values.ravel(), places.ravel(), pointers), shape=(len(values), len(noisy))
+        )
+        weights.append((abs(bras @ noisy) ** 2).sum(axis=1))
+    return np.concatenate(weights)
+
+
+def class_weights(group: Group, channel: Channel) -> Array:
+    """Return the probability of each class, for the code maximally entangled with a reference."""
+    letters = letter_classes(group)
+    split = len(channel)
+    while split and _is_pauli(channel[split - 1]):
+        split -= 1
+    weights = np.zeros(2 ** len(_checks(group)))
+    if not split:
+        weights[0] = 1
+    elif all(map(branches.is_local, channel[:split])):
+        elements = _elements(group)
+        for weight, product in branches.products(channel[:split]):
+            weights += weight * _independent(branches.by_wire(product, group.n), letters, *elements)
+    else:
+        weights = _from_states(group, channel[:split])
+    for factor in channel[split:]:
+        weights = _after_pauli(weights, factor, letters)
+    return weights.clip(0)

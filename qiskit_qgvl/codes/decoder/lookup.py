@@ -1,0 +1,61 @@
+"""The correction for each syndrome."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_qgvl.codes.decoder.classes import class_weights, letter_classes
+from qiskit_qgvl.codes.decoder.twirl import error_probabilities
+from qiskit_qgvl.codes.group import Group
+from qiskit_qgvl.codes.paulis import LETTERS
+from qiskit_qgvl.core.channels import Channel
+from qiskit_qgvl.core.linalg import Array
+
+_TIE = 1e-9
+
+
+class Decoder(NamedTuple):
+    """A label for each syndrome, and one minus the entanglement fidelity with those corrections."""
+
+    corrections: tuple[str, ...]
+    failure: float
+
+
+def _lightest(group: Group) -> tuple[Array, Array]:
+    """Return every error that has the least weight for its syndrome, and its class."""
+    count = 2 ** len(group.stabilizers)
+    errors = classes = weights = np.zeros(1, np.int64)
+    letters = np.arange(4)[:, None]
+    for qubit, row in enumerate(letter_classes(group)):
+        errors = (errors | letters << 2 * qubit).ravel()
+        classes = (classes ^ row[:, None]).ravel()
+        weights = (weights + (letters > 0)).ravel()
+        # Each beginning of a lightest error is itself the lightest for its own syndrome.
+        least = np.full(count, group.n)
+        np.minimum.at(least, classes % count, weights)
+        keep = weights == least[classes % count]
+        errors, classes, weights = errors[keep], classes[keep], weights[keep]
+    return errors, classes
+
+
+def _near_best(scores: Array, syndromes: Array) -> Array:
+    best = np.zeros(syndromes.max() + 1)
+    np.maximum.at(best, syndromes, scores)
+    return scores >= (1 - _TIE) * best[syndromes]
+
+
+def minimum_weight_decoder(group: Group, channel: Channel) -> Decoder:
+    """Correct the lightest error, then the likeliest, then the one of the likeliest class."""
+    count = 2 ** len(group.stabilizers)
+    errors, classes = _lightest(group)
+    keep = _near_best(error_probabilities(channel, group.n, errors), classes % count)
+    errors, classes = errors[keep], classes[keep]
+    weights = class_weights(group, channel)
+    order = np.lexsort((errors, -weights[classes], classes % count))
+    chosen = order[np.unique(classes[order] % count, return_index=True)[1]]
+    weights[classes[chosen]] = 0
+    labels = tuple(
+        "".join(LETTERS[error >> 2 * qubit & 3] for qubit in reversed(range(group.n)))
+        for error in errors[chosen].tolist()
+    )
+    return Decoder(labels, min(1.0, float(weights.sum())))

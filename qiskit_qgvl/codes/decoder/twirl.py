@@ -1,0 +1,86 @@
+"""How likely a Pauli error is, in the Pauli twirl of each step of a noise."""
+
+import functools
+
+import numpy as np
+
+from qiskit_qgvl.codes.decoder.branches import MATRICES, by_wire, wires_of
+from qiskit_qgvl.codes.paulis import all_sums
+from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Mixture
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.core.wires import multiply
+
+Table = tuple[Array, Array]
+"""Different errors, and the probability of each."""
+
+BLOCK = 2**21
+"""How many numbers to hold at a time."""
+
+_HADAMARD = np.array([[0.5, 0.5], [0.5, -0.5]])
+_ROUNDING = 1e-30
+
+
+def coefficients(operators: Array) -> Array:
+    """Return the coefficient of each Pauli matrix in each one-qubit operator."""
+    return np.einsum("pab,kba->kp", MATRICES, operators) / 2
+
+
+def _merge(tables: list[Table]) -> Table:
+    errors, place = np.unique(np.concatenate([e for e, _ in tables]), return_inverse=True)
+    return errors, np.bincount(place, np.concatenate([p for _, p in tables]))
+
+
+def _convolve(first: Table, second: Table) -> Table:
+    result: list[Table] = []
+    step = max(1, BLOCK // len(second[0]))
+    for start in range(0, len(first[0]), step):
+        errors, rates = (part[start : start + step, None] for part in first)
+        result = [_merge([*result, ((errors ^ second[0]).ravel(), (rates * second[1]).ravel())])]
+    return result[0]
+
+
+def _table(factor: Factor) -> Table:
+    if isinstance(factor, Mixture):
+        tables = map(joint_table, factor.branches)
+        return _merge([(e, w * p) for w, (e, p) in zip(factor.weights, tables, strict=True)])
+    flips = all_sums(1 << 2 * wire for wire in factor.wires)
+    index = np.arange(len(flips))
+    parts = []
+    for x in range(1 if isinstance(factor, Diagonal) else len(flips)):
+        if isinstance(factor, Diagonal):
+            entries = factor.diagonals
+        else:
+            entries = factor.operators[:, index ^ x, index]
+        for bit in range(len(factor.wires)):
+            entries = multiply(_HADAMARD, entries, (bit,))
+        rates = (abs(entries) ** 2).sum(axis=0)
+        parts.append(((flips[x] | flips << 1)[rates > _ROUNDING], rates[rates > _ROUNDING]))
+    return _merge(parts)
+
+
+def joint_table(channel: Channel) -> Table:
+    """Return the errors of a channel with each factor twirled. Their number must be modest."""
+    return functools.reduce(_convolve, map(_table, channel), (np.zeros(1, np.int64), np.ones(1)))
+
+
+def error_probabilities(channel: Channel, n: int, errors: Array) -> Array:
+    """Return the probability of each error. For Pauli noise the twirl changes nothing."""
+    joint, rates = joint_table(tuple(f for f in channel if len(wires_of(f)) > 1))
+    local = [(abs(coefficients(kraus)) ** 2).sum(axis=0) for kraus in by_wire(channel, n)]
+    # The independent part is a product over two halves, so no table has all 4**n errors.
+    half = n // 2
+    low, high = (
+        functools.reduce(np.kron, reversed(part), np.ones(1))
+        for part in (local[:half], local[half:])
+    )
+    (joint_high, joint_low), (own_high, own_low) = divmod(joint, 4**half), divmod(errors, 4**half)
+    lows, row = np.unique(joint_low, return_inverse=True)
+    highs, column = np.unique(joint_high, return_inverse=True)
+    matrix = np.zeros((len(lows), len(highs)))
+    matrix[row, column] = rates
+    seen, place = np.unique(own_low, return_inverse=True)
+    partial = low[seen[:, None] ^ lows] @ matrix
+    result = np.zeros(len(errors))
+    for index, error in enumerate(highs):
+        result += partial[place, index] * high[own_high ^ error]
+    return result

@@ -1,0 +1,221 @@
+"""Stabilizer groups: checking generators, picking logical operators, and building codewords."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import quantum_info as qi
+
+from qiskit_qgvl.codes.paulis import LETTERS, Pauli, Span, product, solve
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.support.resources import require_memory, require_qubits
+
+Labelled = Sequence[tuple[str, str]]
+"""Clean labels, each after the words that name it in a message, such as ``line 3``."""
+
+Labels = tuple[str, ...]
+
+EXACT = 1e-11
+"""How far amplitudes may be from a stabilizer code's and still count as that code."""
+
+
+class Group(NamedTuple):
+    """Independent generators on ``n`` qubits, and a pair of operators for each logical qubit."""
+
+    n: int
+    stabilizers: list[Pauli]
+    logical_x: list[Pauli]
+    logical_z: list[Pauli]
+
+    @classmethod
+    def from_labels(cls, stabilizers: Labels, logical_x: Labels, logical_z: Labels) -> Group:
+        """Read labels that are known to be valid."""
+        parts = (stabilizers, logical_x, logical_z)
+        n = len(logical_x[0].lstrip("-"))
+        return cls(n, *([Pauli.from_label(label) for label in part] for part in parts))
+
+    def labels(self) -> tuple[Labels, Labels, Labels]:
+        """Return the stabilizers, the logical X and the logical Z as labels."""
+        s, x, z = (tuple(pauli.label(self.n) for pauli in part) for part in self[1:])
+        return s, x, z
+
+    def codewords(self) -> Array:
+        """Return the logical basis. The first amplitude of the first codeword is positive."""
+        k = len(self.logical_x)
+        require_memory(64 * 2.0 ** (self.n + k), f"a code of {k} qubits in {self.n}")
+        fixing = [*self.stabilizers, *self.logical_z]
+        flipping, diagonal = eliminate(fixing, [pauli.x for pauli in fixing])
+        signs = sum(pauli.negative << i for i, pauli in enumerate(diagonal))
+        state = np.zeros((2**self.n, 1))
+        state[solve([pauli.z for pauli in diagonal], signs, self.n)] = 1
+        for pauli in flipping:
+            state = state + pauli.apply(state)
+        for pauli in self.logical_x:
+            state = np.hstack([state, pauli.apply(state)])
+        state = state if state.imag.any() else state.real
+        return np.ascontiguousarray(state * np.sqrt(0.5 ** len(flipping)) + 0.0)
+
+    def describes(self, codewords: Array) -> bool:
+        """Return whether ``codewords`` is this logical basis, up to one overall phase."""
+        if codewords.shape != (2**self.n, 2 ** len(self.logical_x)):
+            return False
+        exact = self.codewords()
+        phase = np.vdot(exact[:, 0], codewords[:, 0])
+        return bool(abs(codewords - phase * exact).max() < EXACT)
+
+
+def eliminate(paulis: Sequence[Pauli], keys: Sequence[int]) -> tuple[list[Pauli], list[Pauli]]:
+    """Split commuting generators into those with independent keys and products whose key is 0.
+
+    A key is any part of an operator's masks.
+    """
+    span = Span()
+    kept: list[Pauli] = []
+    cleared = []
+    for pauli, key in zip(paulis, keys, strict=True):
+        if span.add(key):
+            kept.append(pauli)
+        else:
+            cleared.append(pauli.times(product(kept, span.reduce(key)[1])))
+    return kept, cleared
+
+
+def _clean(where: str, item: object) -> str:
+    if isinstance(item, qi.Pauli):
+        item = item.to_label()
+    elif isinstance(item, qi.SparsePauliOp) and len(item) == 1 and item.coeffs[0] in (1, -1):
+        item = "-" * bool(item.coeffs[0] == -1) + item.paulis[0].to_label()
+    if not isinstance(item, str):
+        raise TypeError(f"{where} must be a Pauli label such as 'IZZ' or a Pauli, got {item!r:.80}")
+    text = "".join(item.split()).replace("\N{MINUS SIGN}", "-")
+    letters = text[1:] if text.startswith(("+", "-")) else text
+    if letters[:1] in ("i", "j") and letters[1:].isupper():
+        raise ValueError(f"{where} must have the sign + or -, but {item!r:.80} is imaginary")
+    if not letters or not letters.isascii() or set(letters.upper()) - set(LETTERS):
+        hint = ". For Stim's notation use codes.parse" if "_" in letters else ""
+        raise ValueError(
+            f"{where} must be a sign and the letters I, X, Y and Z, got {item!r:.80}{hint}"
+        )
+    return "-" * text.startswith("-") + letters.upper()
+
+
+def clean_labels(name: str, items: object) -> Labelled:
+    """Return one Pauli or several, as labels or Qiskit objects, as clean labels."""
+    if isinstance(items, str | qi.Pauli):
+        return [(name, _clean(name, items))]
+    if not isinstance(items, Iterable | qi.PauliList | qi.SparsePauliOp):
+        raise TypeError(f"{name} must be a list of Pauli labels, got {type(items).__name__}")
+    return [(f"{name}[{i}]", _clean(f"{name}[{i}]", item)) for i, item in enumerate(items)]
+
+
+def _size(labelled: Labelled) -> int:
+    first, n = labelled[0][0], len(labelled[0][1].lstrip("-"))
+    for where, label in labelled:
+        if (size := len(label.lstrip("-"))) != n:
+            raise ValueError(f"{where} has {size} qubit{'s' * (size != 1)} and {first} has {n}")
+    require_qubits(n, "the code")
+    return n
+
+
+def _independent(generators: Labelled, n: int) -> list[tuple[str, Pauli]]:
+    span = Span()
+    kept: list[tuple[str, Pauli]] = []
+    for where, label in generators:
+        pauli = Pauli.from_label(label)
+        for earlier, other in kept:
+            if not pauli.commutes(other):
+                raise ValueError(
+                    f"the generators {other.label(n)} ({earlier}) and {label} ({where}) "
+                    "do not commute"
+                )
+        if span.add(pauli.vector(n)):
+            kept.append((where, pauli))
+            continue
+        chosen = span.reduce(pauli.vector(n))[1]
+        if product([other for _, other in kept], chosen) != pauli:
+            places = [*(kept[i][0] for i in range(len(kept)) if chosen >> i & 1), where]
+            raise ValueError(
+                f"the signs contradict each other: the product of the generators "
+                f"({', '.join(places)}) is -I, which fixes no state"
+            )
+    if len(kept) == n:
+        raise ValueError(
+            f"{n} independent generator{'s' * (n != 1)} on {n} qubit{'s' * (n != 1)} "
+            "leave nothing to encode: a code needs fewer generators than qubits"
+        )
+    return kept
+
+
+def _checked_logicals(
+    name: str, given: Labelled, stabilizers: list[tuple[str, Pauli]], n: int
+) -> list[Pauli]:
+    if len(given) != (k := n - len(stabilizers)):
+        raise ValueError(
+            f"{name} must have one operator for each logical qubit, {k}, got {len(given)}"
+        )
+    span = Span(pauli.vector(n) for _, pauli in stabilizers)
+    seen = list(stabilizers)
+    for where, label in given:
+        pauli = Pauli.from_label(label)
+        for place, other in seen:
+            if not pauli.commutes(other):
+                raise ValueError(
+                    f"the logical operator {label} ({where}) must commute with "
+                    f"{other.label(n)} ({place})"
+                )
+        if not span.add(pauli.vector(n)):
+            raise ValueError(
+                f"the logical operator {label} ({where}) is a product of stabilizers and "
+                "earlier logical operators"
+            )
+        seen.append((where, pauli))
+    return [pauli for _, pauli in seen[len(stabilizers) :]]
+
+
+def _diagonal_logicals(stabilizers: list[Pauli], n: int) -> list[Pauli]:
+    """Return the lightest products of Z that serve as logical Z. There always are enough."""
+    masks = np.arange(1, 2**n)
+    for pauli in stabilizers:
+        masks = masks[np.bitwise_count(masks & pauli.x) % 2 == 0]
+    span = Span(pauli.vector(n) for pauli in stabilizers)
+    lightest = masks[np.argsort(np.bitwise_count(masks), kind="stable")].tolist()
+    found = (Pauli(0, z, 0) for z in lightest if span.add(z << n))
+    return list(itertools.islice(found, n - len(stabilizers)))
+
+
+def _partners(stabilizers: list[Pauli], given: list[Pauli], n: int) -> list[Pauli]:
+    """Return for each operator one that anticommutes with it alone, if possible all X."""
+    found: list[Pauli] = []
+    for index, own in enumerate(given):
+        rows = [pauli.dual(n) for pauli in (*given, *stabilizers, *found)]
+        vector = solve(rows, 1 << index, 2 * n)
+        partner = Pauli.from_vector(vector, n)
+        # An even number of Y keeps the codewords of a real code real.
+        found.append(Pauli.from_vector(vector ^ own.vector(n), n) if partner.phase % 2 else partner)
+    return found
+
+
+def check_group(
+    generators: Labelled, logical_x: Labelled | None = None, logical_z: Labelled | None = None
+) -> Group:
+    """Check a code's operators, drop redundant generators, and pick missing logical operators."""
+    if not (everything := [*generators, *(logical_x or ()), *(logical_z or ())]):
+        raise ValueError("there are no generators")
+    n = _size(everything)
+    named = _independent(generators, n)
+    stabilizers = [pauli for _, pauli in named]
+    xs = None if logical_x is None else _checked_logicals("logical_x", logical_x, named, n)
+    zs = None if logical_z is None else _checked_logicals("logical_z", logical_z, named, n)
+    if zs is None:
+        zs = _diagonal_logicals(stabilizers, n) if xs is None else _partners(stabilizers, xs, n)
+    xs = xs or _partners(stabilizers, zs, n)
+    for (i, x), (j, z) in itertools.product(enumerate(xs), enumerate(zs)):
+        if x.commutes(z) == (i == j):
+            raise ValueError(
+                f"logical_x[{i}] = {x.label(n)} and logical_z[{j}] = {z.label(n)} must "
+                f"{'anticommute' if i == j else 'commute'}"
+            )
+    return Group(n, stabilizers, xs, zs)
