@@ -20,7 +20,7 @@ _HEADER = "header"
 _ARRAY = "$array"
 _MAX_HEADER_BYTES = 2**26
 _MAX_DEFLATE_RATIO = 1040
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
 
 
 def write_archive(path: StrPath, kind: str, version: int, content: Mapping[str, Any]) -> None:
@@ -80,7 +80,7 @@ def _blame(path: StrPath, kind: str) -> Iterator[None]:
         yield
     except TooLargeError as error:
         raise TooLargeError(f"{path}: {error}") from None
-    except (*_DAMAGE, ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+    except (*DAMAGE, ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise ValueError(f"{path} is a damaged {kind} file: {cause}") from error
 
@@ -98,7 +98,7 @@ def read_archive(path: StrPath, kind: str, newest: int) -> Iterator[dict[str, An
             raise ValueError(f"{path} is not a qiskit-qgvl {kind} file: {empty}")
         try:
             archive = zipfile.ZipFile(file)
-        except (*_DAMAGE, ValueError) as error:
+        except (*DAMAGE, ValueError) as error:
             raise ValueError(f"{path} is a truncated or damaged {kind} file: {error}") from error
         if f"{_HEADER}.npy" not in archive.namelist():
             raise ValueError(f"{path} is not a qiskit-qgvl {kind} file: it has no header")

@@ -1,0 +1,234 @@
+"""Noises, numbers and times as people type them."""
+
+import inspect
+import json
+import os
+import re
+import unicodedata
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from qiskit_qgvl.noise.base import KINDS, Noise
+from qiskit_qgvl.noise.custom import from_kraus, per_qubit, sequence
+from qiskit_qgvl.noise.independent import bit_flip
+from qiskit_qgvl.support import checks, reading
+from qiskit_qgvl.support.files import StrPath
+
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?|\+?inf(?:inity)?|nan"
+_TIME_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12}
+_TIMES = ("t1", "t2", "time")
+_FILE_SUFFIXES = (".npy", ".npz", ".json")
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_MAX_DEPTH = 20
+_ALIASES = {
+    "damping": "amplitude_damping",
+    "depolarising": "depolarizing",
+    "kraus": "from_kraus",
+    "relaxation": "thermal_relaxation",
+}
+
+
+def _plain(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).strip().lower()
+    return text.replace("\N{MINUS SIGN}", "-").replace("\N{GREEK SMALL LETTER MU}", "u")
+
+
+def parse_number(text: str, name: str = "a value") -> float:
+    """Read a number such as ``0.001``, ``1e-3``, ``0.1%`` or ``1/1000``."""
+    found = re.fullmatch(rf"({_NUMBER})\s*(?:(%)|/\s*({_NUMBER}))?", _plain(text))
+    if not found or (found[3] and not float(found[3])):
+        raise ValueError(f"{name} must be a number such as 0.1, 1e-3 or 5%, got {text!r:.60}")
+    if found[2]:
+        return float(Decimal(found[1]).scaleb(-2))
+    return float(found[1]) / float(found[3] or 1)
+
+
+def parse_time(text: str, name: str = "a time") -> float:
+    """Read a time such as ``30us`` or ``1.5 ms``, and return seconds.
+
+    Only 0, ``inf`` and seconds with a negative exponent, such as ``30e-6``, may lack a unit.
+    """
+    found = re.fullmatch(rf"({_NUMBER})\s*([munp]?s)?(?:(?<=s)ec)?", _plain(text))
+    if not found or not (found[2] or "e-" in found[1] or float(found[1]) in (0, np.inf)):
+        raise ValueError(
+            f"{name} must be a number with a unit (s, ms, us, ns or ps), such as 30us; "
+            f"got {text!r:.60}"
+        )
+    seconds = float(Decimal(found[1]).scaleb(_TIME_EXPONENTS[found[2] or "s"]))
+    if not seconds >= 0:
+        raise ValueError(f"{name} must be zero or more, got {text!r:.60}")
+    return seconds
+
+
+def read_kraus(path: StrPath) -> Noise:
+    """The channel whose Kraus operators are in an ``.npy``, ``.npz`` or JSON file."""
+    with reading.naming(path):
+        data = reading.read_bytes(path)
+        if reading.holds_arrays(data):
+            arrays = reading.read_arrays(data)
+            return from_kraus(arrays[0] if len(arrays) == 1 else arrays)
+        try:
+            return from_kraus(reading.json_array(json.loads(reading.decode(data))))
+        except json.JSONDecodeError as error:
+            raise ValueError(f"Kraus operators must be .npy, .npz or JSON ({error})") from None
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split at a separator that is outside all brackets and quotes."""
+    parts, start = [], 0
+    closers: list[str] = []
+    for token in re.finditer(r"""'[^']*'|"[^"]*"|[\d.][eE]\+\d|[:=,(]\s*\+(?=[\d.])|.""", text):
+        mark = token[0][0]
+        if mark in _CLOSERS:
+            closers.append(_CLOSERS[mark])
+            if len(closers) > _MAX_DEPTH:
+                raise ValueError("the noise is nested too deeply")
+        elif mark in _CLOSERS.values() and (not closers or closers.pop() != mark):
+            raise ValueError(f"the noise {text!r:.80} has an unmatched {mark!r}")
+        elif mark == separator and not closers:
+            parts.append(text[start : token.start()].strip())
+            start = token.start() + 1
+    if closers:
+        raise ValueError(f"the noise {text!r:.80} lacks a closing {closers[-1]!r}")
+    return [*parts, text[start:].strip()]
+
+
+def _inside(text: str, brackets: str) -> str | None:
+    """Return what one pair of brackets encloses, if that is the whole text."""
+    if text[:1] + text[-1:] != brackets or len(text) < 2:
+        return None
+    try:
+        _split(text[1:-1], ",")
+    except ValueError:
+        return None
+    return text[1:-1].strip()
+
+
+def _unquote(text: str) -> str:
+    found = re.fullmatch(r"""'([^']*)'|"([^"]*)\"""", text)
+    return text if found is None else found[1] or found[2] or ""
+
+
+def _items(text: str, brackets: str = "") -> list[str]:
+    text = (_inside(text, brackets) or text) if brackets else text
+    return _split(text, ",") if text else []
+
+
+def _errors(text: str) -> dict[str, float]:
+    errors: dict[str, float] = {}
+    for item in _items(text, "{}"):
+        label, *value = re.split("[=:]", item, maxsplit=1)
+        label = _unquote(label.strip()).upper()
+        if not value or label in errors:
+            raise ValueError(
+                "correlated takes each error once with its probability, such as "
+                f"correlated:IXX=0.1,XXI=0.05; got {item!r:.60}"
+            )
+        errors[label] = parse_number(value[0], f"the probability of {label}")
+    return errors
+
+
+def _value(kind: str, name: str, text: str, python: bool) -> float:
+    if name in _TIMES and not (python and re.fullmatch(_NUMBER, text)):
+        return parse_time(text, f"{name} of {kind}")
+    number = parse_number(text, f"{name} of {kind}")
+    return int(number) if name == "qubit" and number.is_integer() else number
+
+
+def _arguments(kind: str, text: str) -> dict[str, str]:
+    parameters = inspect.signature(KINDS[kind]).parameters
+    usage = f"write {kind}:{','.join(map(str.upper, parameters))}"
+    given: dict[str, str] = {}
+    if len(items := _items(text)) > len(parameters):
+        raise ValueError(
+            f"{kind} got {len(items)} values: {usage}, with a point for decimals. A list such as "
+            "[0.1,0.2,0.3] in place of a value gives each qubit its own."
+        )
+    for default, item in zip(parameters, items, strict=False):
+        key, equals, value = item.rpartition("=")
+        name = checks.choice(f"a value of {kind}", _plain(key), parameters) if equals else default
+        if name in given:
+            raise ValueError(f"{kind} got {name} twice: {usage}")
+        given[name] = value.strip()
+    for name, parameter in parameters.items():
+        if name not in given and parameter.default is parameter.empty:
+            raise ValueError(f"{kind} needs a value for {name}: {usage}")
+    return given
+
+
+def _numeric(kind: str, text: str, python: bool) -> Noise:
+    given = _arguments(kind, text)
+    lists = {name: _items(value, "[]") for name, value in given.items() if _inside(value, "[]")}
+    if len(sizes := {len(items) for items in lists.values()}) > 1:
+        raise ValueError(f"the lists of {kind} must have one length, got {sorted(sizes)}")
+
+    def make(values: dict[str, Any]) -> Noise:
+        return KINDS[kind](**{name: _value(kind, name, values[name], python) for name in given})
+
+    if not lists:
+        return make(given)
+    rows = zip(*lists.values(), strict=True)
+    return per_qubit([make(given | dict(zip(lists, row, strict=True))) for row in rows])
+
+
+def _kind(name: str) -> str:
+    key = re.sub(r"[\s-]+", "_", _plain(name)).removeprefix("noise.")
+    known = {kind.replace("_", ""): kind for kind in (*KINDS, "none")} | _ALIASES
+    return known.get(key.replace("_", "")) or checks.choice("the noise", key, (*KINDS, "none"))
+
+
+def _single(text: str) -> Noise:
+    name = re.split("[:(=]", text, maxsplit=1)[0]
+    if _unquote(text).lower().endswith(_FILE_SUFFIXES) and (name == text or len(name) <= 2):
+        return read_kraus(_unquote(text))
+    if spaced := re.fullmatch(r"([A-Za-z][A-Za-z _-]*?)\s+((?:[\d.\[]|\w+\s*=).*)", text):
+        name, text = spaced[1], f"{spaced[1]}:{spaced[2]}"
+    kind, rest = _kind(name), text[len(name) :]
+    called = _inside(rest, "()")
+    body = rest[1:].strip() if called is None else called
+    if called is None and rest.startswith("("):
+        raise ValueError(f"the noise {text!r:.80} goes on after its closing bracket")
+    if kind == "none":
+        if body:
+            raise ValueError(f"none takes no value, got {body!r:.60}")
+        return bit_flip(0)
+    if kind == "from_kraus":
+        if not body:
+            raise ValueError("kraus needs a file: write kraus:operators.npy")
+        return read_kraus(_unquote(body))
+    if kind == "correlated":
+        return KINDS[kind](_errors(body))
+    if kind in ("per_qubit", "sequence"):
+        return KINDS[kind]([_expression(item) for item in _items(body, "[]")])
+    return _numeric(kind, body, python=called is not None)
+
+
+def _expression(text: str) -> Noise:
+    if not text:
+        raise ValueError("a noise is missing: write one such as bit_flip:0.1, or none")
+    for separator, combine in ((";", per_qubit), ("+", sequence)):
+        if len(parts := _split(text, separator)) > 1:
+            return combine([_expression(part) for part in parts])
+    grouped = _inside(text, "()")
+    return _single(text) if grouped is None else _expression(grouped)
+
+
+def parse_noise(text: str) -> Noise:
+    """Read a noise as the command line takes it.
+
+    That is ``KIND:VALUES`` for any function of ``qiskit_qgvl.noise``, or the call as Python prints
+    it. ``a+b`` is one after the other, ``a;b;c`` is one for each qubit from qubit 0, as is a list
+    in place of a value, ``kraus:FILE`` reads Kraus operators, and ``none`` does nothing.
+    """
+    if not isinstance(text, str):
+        raise TypeError(f"a noise to parse must be a string, got {text!r}")
+    text = text.strip()
+    path = text.removeprefix("kraus:")
+    if (path != text or path.lower().endswith(_FILE_SUFFIXES)) and os.path.isfile(path):
+        return read_kraus(path)
+    try:
+        return _expression(text)
+    except RecursionError:
+        raise ValueError("the noise is nested too deeply") from None

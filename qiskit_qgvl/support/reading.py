@@ -1,0 +1,131 @@
+"""Reading the files that users bring: text in any usual encoding, and numeric arrays."""
+
+import codecs
+import contextlib
+import errno
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qiskit_qgvl.support.archive import DAMAGE, read_array
+from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.resources import TooLargeError, format_bytes, require_memory
+
+MAX_TEXT_BYTES = 2**24
+"""The largest file of text or of a circuit."""
+
+MAX_ARRAY_BYTES = 2**30
+"""The most bytes of arrays in one file."""
+
+_NPY, _ZIP = b"\x93NUMPY", b"PK"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextlib.contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Start the message of any error about a file's content with the file's name."""
+    try:
+        yield
+    except RecursionError:
+        raise ValueError(f"{source}: it is nested too deeply") from None
+    except (ValueError, TypeError) as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        raise kind(f"{source}: {error}") from None
+
+
+def require_size(size: int, limit: int) -> None:
+    """Refuse a file of more than ``limit`` bytes."""
+    if size > limit:
+        raise TooLargeError(
+            f"it holds {format_bytes(size)}, and the limit is {format_bytes(limit)}"
+        )
+
+
+def read_bytes(path: StrPath) -> bytes:
+    """Return the content of a file or a pipe, refusing one past the limit for its kind."""
+    source = Path(path).expanduser()
+    if source.is_dir():
+        raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
+    with source.open("rb") as file:
+        start = file.read(len(_NPY))
+        limit = MAX_ARRAY_BYTES if holds_arrays(start) else MAX_TEXT_BYTES
+        size = source.stat().st_size
+        require_size(size, limit)
+        require_memory(3 * size, "reading it", "Use a smaller file")
+        rest = file.read(size or MAX_TEXT_BYTES)
+        if file.read(1):
+            raise TooLargeError(f"it holds more than the limit of {format_bytes(MAX_TEXT_BYTES)}")
+    return start + rest
+
+
+def holds_arrays(data: bytes) -> bool:
+    """Return whether ``data`` starts as an ``.npy`` or ``.npz`` file does."""
+    return data.startswith((_NPY, _ZIP + b"\x03\x04", _ZIP + b"\x05\x06"))
+
+
+def read_arrays(data: bytes) -> list[NDArray[Any]]:
+    """Return the arrays of an ``.npy`` or ``.npz`` file in their stored order, without pickle."""
+    if data.startswith(_NPY):
+        return [read_array(io.BytesIO(data), len(data))]
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            if not members or not all(member.filename.endswith(".npy") for member in members):
+                raise ValueError(
+                    "it is an archive but not one of NumPy arrays. Save a spreadsheet as CSV."
+                )
+            require_size(sum(member.file_size for member in members), MAX_ARRAY_BYTES)
+            return [read_array(archive.open(member), member.file_size) for member in members]
+    except DAMAGE as error:
+        raise ValueError(f"it is a truncated or damaged archive: {error}") from None
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    for zeros, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and len(data) % 2 == 0:
+            return encoding
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Return text with plain line ends.
+
+    Bytes that are not Unicode become U+FFFD rather than a guess at a code page. They do no harm
+    in a comment, and anywhere else the parser refuses them.
+    """
+    text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text:
+        raise ValueError("it is not text, nor any binary format that is read here")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def json_array(value: object) -> NDArray[Any]:
+    """Return nested lists as an array, with complex entries written as ``"0.5+0.5j"``."""
+
+    def entry(item: object) -> Any:
+        if isinstance(item, list):
+            return [entry(inner) for inner in item]
+        if isinstance(item, int | float | str) and not isinstance(item, bool):
+            with contextlib.suppress(ValueError, OverflowError):
+                return complex(str(item).replace(" ", "").replace("i", "j"))
+        raise ValueError(f'{json.dumps(item):.40} is not a number such as 0.5 or "0.5+0.5j"')
+
+    numbers = entry(value)
+    try:
+        return np.array(numbers)
+    except ValueError:
+        raise ValueError("its lists of numbers have different lengths") from None
