@@ -2,7 +2,7 @@
 
 It equals the chain ``Isometry, Fixed, Isometry`` between ``matrix_units`` and
 ``uniform_targets``. Working on Choi matrices takes a third of that chain's products, and leaves
-the encoder a small quadratic form that is cheap to solve again and again.
+out the constant part of the mean fidelity, which only damps the polar iteration.
 """
 
 from collections.abc import Callable
@@ -11,7 +11,7 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.ensembles import mean_fidelity
-from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.core.linalg import Array, dagger, polar
 from qiskit_qgvl.core.steps import Parameters
 
 
@@ -30,34 +30,46 @@ class SeeSaw:
     def fidelity(self, parameters: Parameters) -> float:
         """Return the fidelity."""
         codewords, recovery = parameters
-        return self._mean(recovery, self._recovery_gradient(codewords, recovery))
+        return self._mean(recovery, self._recovery_gradient(self._choi(codewords), recovery))
 
     def gradient(self, parameters: Parameters) -> tuple[float, list[Array]]:
         """Return the fidelity and the gradients."""
         codewords, recovery = parameters
         first = self._code_gradient(codewords, self._code_form(recovery))
-        return self._mean(codewords, first), [first, self._recovery_gradient(codewords, recovery)]
+        return self._mean(codewords, first), [
+            first,
+            self._recovery_gradient(self._choi(codewords), recovery),
+        ]
 
     def sweep(
         self, parameters: Parameters, update: Callable[[Array, Array], Array]
     ) -> tuple[float, list[Array]]:
         """Update the recovery and then the codewords, and return the fidelity with them."""
         codewords, recovery = parameters
-        recovery = update(recovery, self._recovery_gradient(codewords, recovery))
+        recovery = update(recovery, self._recovery_gradient(self._choi(codewords), recovery))
         form = self._code_form(recovery)
         codewords = update(codewords, self._code_gradient(codewords, form))
         return self._mean(codewords, self._code_gradient(codewords, form)), [codewords, recovery]
+
+    def adapt(self, codewords: Array, recovery: Array, steps: int) -> Array:
+        """Return the recovery after some polar steps that leave the codewords as they are."""
+        choi = self._choi(codewords)
+        for _ in range(steps):
+            recovery = polar(self._recovery_gradient(choi, recovery))
+        return recovery
 
     def _rows(self, recovery: Array) -> Array:
         """Return each Kraus operator as one row, ordered logical (x) physical."""
         d, side = self._d, recovery.shape[1]
         return recovery.reshape(d, -1, side).swapaxes(0, 1).reshape(-1, d * side)
 
-    def _recovery_gradient(self, codewords: Array, recovery: Array) -> Array:
+    def _choi(self, codewords: Array) -> Array:
         d, vector = self._d, codewords.T.ravel()
-        choi = apply_channel(self._channel, np.outer(vector, vector.conj() / (d * d + d))[None])[0]
+        return apply_channel(self._channel, np.outer(vector, vector.conj() / (d * d + d))[None])[0]
+
+    def _recovery_gradient(self, choi: Array, recovery: Array) -> Array:
         rows = self._rows(recovery) @ choi
-        return rows.reshape(len(rows), d, -1).swapaxes(0, 1).reshape(recovery.shape)
+        return rows.reshape(len(rows), self._d, -1).swapaxes(0, 1).reshape(recovery.shape)
 
     def _code_form(self, recovery: Array) -> Array:
         rows = self._rows(recovery)

@@ -1,29 +1,164 @@
 """Learning the code too: the search over encoder and recovery together."""
 
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import learned_code
-from qiskit_qgvl.core.linalg import random_isometry
+from qiskit_qgvl.codes.code import Code, learned_code
+from qiskit_qgvl.core.channels import Channel, apply_channel
+from qiskit_qgvl.core.linalg import Array, polar, random_isometry
 from qiskit_qgvl.core.seesaw import SeeSaw
+from qiskit_qgvl.core.wires import split_indices
+from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.training.model import recovery_model
-from qiskit_qgvl.training.options import MAX_STEPS
+from qiskit_qgvl.support.progress import Callback, reporter
+from qiskit_qgvl.support.resources import blas_threads, require_memory, require_qubits
+from qiskit_qgvl.training.baselines import bare_fidelity
+from qiskit_qgvl.training.model import Model, recovery_model
+from qiskit_qgvl.training.optimizers.manifold import perturb
+from qiskit_qgvl.training.options import step_limit, step_reports, warn_unless_converged
 from qiskit_qgvl.training.recovery import optimal_recovery
-from qiskit_qgvl.training.restarts import best_of
+from qiskit_qgvl.training.restarts import best_of, start_reports
+from qiskit_qgvl.training.train import check_code
+
+_RESTARTS = {1: 8, 2: 16, 3: 24, 4: 24, 5: 24, 6: 6, 7: 4, 8: 2}
+_LARGE = 7
+_ADAPTING_STEPS = 12
 
 
-def discover(n, noise, *, k=1, restarts=None, start=None, seed=None, callback=None):
-    """Learn a code and its corrector."""
-    channel = as_noise(noise).factors(n)
-    rng = np.random.default_rng(checks.seed(seed))
-    d, side = 2**k, 2**n
-    starts = (
-        [random_isometry(side, d, rng), random_isometry(d * side, side, rng)]
-        for _ in range(restarts or 8)
+def discover(
+    n: int,
+    noise: NoiseLike,
+    *,
+    k: int = 1,
+    restarts: int | None = None,
+    start: Code | Model | None = None,
+    seed: int | None = None,
+    callback: Callback | None = None,
+    max_steps: int | None = None,
+) -> Model:
+    """Learn a code for a noise, and then the best corrector for it.
+
+    The search has local optima, so the code is the best one found, not a proven best one.
+    ``model.bound`` is about the recoveries of that code. Ctrl-C returns the best model so far.
+
+    Args:
+        n: The number of physical qubits.
+        noise: What happens to them.
+        k: The number of logical qubits.
+        restarts: How many starts to try. The default falls from 24 for up to 5 qubits to 1 at
+            9, and is at most 4 with a ``start``.
+        start: A code, or a model for its code, to search around. The result is no worse.
+        seed: The same seed gives the same model.
+        callback: Called with a ``Progress`` after each step. It may raise ``StopIteration``
+            to end the search.
+        max_steps: The most steps to take from each start.
+
+    Warns:
+        ConvergenceWarning: If the best start did not converge.
+    """
+    n = checks.integer("n", n, minimum=1)
+    require_qubits(n, "the code")
+    k = checks.integer("k", k, minimum=1, maximum=n)
+    given = as_noise(noise)
+    channel, origin = given.factors(n), _checked_start(start, n, k)
+    if restarts is None:
+        restarts = min(_RESTARTS.get(n, 1), 24 if origin is None else 4)
+    restarts = checks.integer("restarts", restarts, minimum=1)
+    limit, seed, report = step_limit(max_steps), checks.seed(seed), reporter(callback)
+    copies = 24 if n >= _LARGE else 56
+    require_memory(16 * (6 * 4.0 ** (n + k) + copies * 2.0**k * 4**n), f"a search on {n} qubits")
+
+    search = _Search(channel, n, k, np.random.default_rng(seed))
+    with blas_threads(2**n):
+        best = best_of(
+            search.objective,
+            itertools.islice(search.starts(origin), restarts),
+            max_steps=limit,
+            tolerance=1e-8 if n < _LARGE else 1.0,
+            on_step=start_reports(report, "searching", restarts),
+        )
+    # The search may end below what it could simply have kept.
+    plain = [] if origin is None else [origin]
+    if not best.cancelled and best.fidelity < bare_fidelity(given, n, k):
+        plain += [_unencoded(n, wires) for wires in itertools.combinations(range(n), k)]
+
+    code = learned_code(best.parameters[0])
+    recovery = optimal_recovery(
+        code.codewords,
+        channel,
+        start=best.parameters[1] if best.cancelled else "petz",
+        max_steps=0 if best.cancelled else None,
+        on_step=step_reports(report, "training the corrector"),
     )
-    ascent = best_of(SeeSaw(channel, d), starts, max_steps=MAX_STEPS)
-    code = learned_code(ascent.parameters[0])
-    recovery = optimal_recovery(code.codewords, channel, start=ascent.parameters[1])
-    return recovery_model(code, as_noise(noise), recovery, {})
+    history = [min(1.0, value) for value in best.history]
+    for codewords in plain if recovery.converged else []:
+        other = optimal_recovery(codewords, channel)
+        if other.fidelity > recovery.fidelity:
+            code, recovery, history = learned_code(codewords), other, []
+    settings = {
+        "restarts": restarts,
+        "start": None if start is None else getattr(start, "code", start).name,
+        "max_steps": max_steps,
+        "seed": seed,
+    }
+    model = recovery_model(code, given, recovery, settings)
+    if history:
+        model = replace(model, history=(*history, model.fidelity))
+    if not best.converged:
+        model = replace(model, converged=False, stop_reason=best.stop_reason)
+    warn_unless_converged(model.converged, model.stop_reason, model.fidelity)
+    return model
+
+
+def _checked_start(start: Code | Model | None, n: int, k: int) -> Array | None:
+    if start is None:
+        return None
+    code = start.code if isinstance(start, Model) else start
+    check_code("start", code)
+    if (code.n, code.k) != (n, k):
+        raise ValueError(
+            f"start must be a code with n = {n} and k = {k}, got n = {code.n} and k = {code.k}"
+        )
+    return code.codewords
+
+
+def _unencoded(n: int, wires: tuple[int, ...]) -> Array:
+    """Return the codewords that leave the state on ``wires``, with the other qubits in |0>."""
+    return 1.0 * (np.arange(2**n)[:, None] == split_indices(n, wires)[:, 0])
+
+
+class _Search:
+    """The objective, and starts for it.
+
+    Small searches use complex numbers and every Kraus operator, which leaves the fewest local
+    optima. Large ones stay real if the noise is, with a quarter more than the fewest operators.
+    """
+
+    def __init__(self, channel: Channel, n: int, k: int, rng: np.random.Generator) -> None:
+        self._side, self._d, self._rng = 2**n, 2**k, rng
+        self.objective = SeeSaw(channel, self._d)
+        large = n >= _LARGE
+        self._real = large and np.isrealobj(apply_channel(channel, np.eye(self._side)[None]))
+        operators = -(-5 * self._side // (4 * self._d)) if large else self._side
+        self._rows = operators * self._d
+
+    def _random(self, rows: int, columns: int) -> Array:
+        if self._real:
+            return polar(self._rng.normal(size=(rows, columns)))
+        return random_isometry(rows, columns, self._rng)
+
+    def starts(self, origin: Array | None) -> Iterator[list[Array]]:
+        """Yield random starts, or else starts at first close to ``origin`` and then further."""
+        for number in itertools.count():
+            recovery = self._random(self._rows, self._side)
+            if origin is None:
+                yield [self._random(self._side, self._d), recovery]
+                continue
+            # Even the first is moved: a symmetric code is often a saddle point.
+            distance = self._rng.uniform(0.1, 0.6) if number else 0.03
+            codewords = perturb(origin if self._real else origin + 0j, distance, self._rng)
+            yield [codewords, self.objective.adapt(codewords, recovery, _ADAPTING_STEPS)]

@@ -16,7 +16,7 @@ from qiskit_qgvl.training.optimizers.ascent import (
 )
 from qiskit_qgvl.training.optimizers.objective import Objective
 
-MAX_STEPS = 3000
+_MAX_STEPS = 3000
 
 
 class ConvergenceWarning(UserWarning):
@@ -31,6 +31,11 @@ def warn_unless_converged(converged: bool, stop_reason: str, fidelity: float) ->
             ConvergenceWarning,
             stacklevel=3,
         )
+
+
+def step_limit(max_steps: int | None) -> int:
+    """Return the most steps that a run on a chain may take."""
+    return _MAX_STEPS if max_steps is None else checks.integer("max_steps", max_steps)
 
 
 def step_reports(report: Callback, stage: str) -> Callable[[int, float], object]:
@@ -65,7 +70,7 @@ class Optimizer:
         return maximize(
             objective,
             start,
-            max_steps=MAX_STEPS if self.max_steps is None else self.max_steps,
+            max_steps=step_limit(self.max_steps),
             tolerance=1e-7 if self.name == "auto" else 1e-5,
             optimizer=self.name,
             learning_rate=self.learning_rate,

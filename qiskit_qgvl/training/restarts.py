@@ -4,16 +4,26 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED, Ascent, maximize
 from qiskit_qgvl.training.optimizers.objective import Objective
 
 OnStep = Callable[[int, int, float], object]
 """Takes the number of starts that are done, the step within this one, and the best fidelity."""
 
-_ROUGH = 3e-5
-_FINE = 1e-8
-_FINALISTS = 3
+_ROUGH = 2e-5
+_FINALISTS = 4
 _REACH = 0.02
+
+
+def start_reports(report: Callback, stage: str, count: int) -> OnStep:
+    """Return an ``on_step`` that passes each step of ``count`` starts on to a user's callback."""
+
+    def on_step(done: int, step: int, fidelity: float) -> None:
+        phase = f"start {done + 1} of {count}" if done < count else "finishing the best"
+        report(Progress(f"{stage}, {phase}", step, None, min(1.0, fidelity)))
+
+    return on_step
 
 
 def best_of(
@@ -21,10 +31,11 @@ def best_of(
     starts: Iterable[list[Array]],
     *,
     max_steps: int,
+    tolerance: float = 1e-8,
     ceiling: float = 1.0,
-    on_step: OnStep | None = None,
+    on_step: OnStep = lambda *_: None,
 ) -> Ascent:
-    """Climb roughly from each start, then finish those within reach of the best.
+    """Climb roughly from each start, then finish the leaders to ``tolerance`` with L-BFGS.
 
     The search ends early at ``ceiling``, a fidelity that nothing exceeds. If the user stops it,
     the best point of all starts is returned.
@@ -32,15 +43,15 @@ def best_of(
     leaders: list[Ascent] = []
     done = 0
 
-    def climb(start: list[Array], history: tuple[float, ...], tolerance: float) -> Ascent:
+    def climb(start: list[Array], history: tuple[float, ...], flatness: float) -> Ascent:
         record = leaders[0].fidelity if leaders else 0.0
         ascent = maximize(
             objective,
             start,
             max_steps=max_steps - len(history),
-            tolerance=tolerance,
-            sweeps=0 if history else 30,
-            on_step=on_step and (lambda step, fidelity: on_step(done, step, max(record, fidelity))),
+            tolerance=flatness,
+            sweeps=0 if history else max_steps,
+            on_step=lambda step, fidelity: on_step(done, step, max(record, fidelity)),
         )
         reason = ascent.stop_reason
         if not (ascent.converged or ascent.cancelled):
@@ -61,9 +72,9 @@ def best_of(
             if ceiling - latest.fidelity <= _ROUGH * (1 - latest.fidelity) + 1e-13:
                 leaders = leaders[:1]
                 break
-        for place, rough in enumerate(leaders):
+        for place, rough in enumerate(leaders if tolerance < _ROUGH else []):
             if 1 - rough.fidelity <= (1 + _REACH) * (1 - leaders[0].fidelity) or not place:
-                leaders[place] = climb(rough.parameters, rough.history, _FINE)
+                leaders[place] = climb(rough.parameters, rough.history, tolerance)
                 if leaders[place].cancelled:
                     return stopped(leaders[place].stop_reason)
     except KeyboardInterrupt:

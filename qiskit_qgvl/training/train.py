@@ -13,15 +13,15 @@ from qiskit_qgvl.network.network import Network, architecture_of, assemble, para
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise, optional_noise
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.training import task
 from qiskit_qgvl.training.model import Model, recovery_model
 from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED, Ascent
 from qiskit_qgvl.training.optimizers.objective import Objective
-from qiskit_qgvl.training.options import MAX_STEPS, Optimizer, step_reports, warn_unless_converged
+from qiskit_qgvl.training.options import Optimizer, step_limit, step_reports, warn_unless_converged
 from qiskit_qgvl.training.recovery import optimal_recovery
-from qiskit_qgvl.training.restarts import best_of
+from qiskit_qgvl.training.restarts import best_of, start_reports
 from qiskit_qgvl.training.starts import layered_starts
 
 MAX_SAMPLES = 10**8
@@ -239,16 +239,12 @@ class _Job:
             fresh = shape.inverse_decoder or number % 2
             return shape.random_parameters(rng) if fresh else next(starts)
 
-        def on_step(done: int, _: int, fidelity: float) -> None:
-            self.report(Progress("training from several starts", done, count, min(1.0, fidelity)))
-
-        limit = self.optimizer.max_steps
         ascent = best_of(
             chain,
             map(draw, range(count)),
-            max_steps=MAX_STEPS if limit is None else limit,
+            max_steps=step_limit(self.optimizer.max_steps),
             ceiling=recovery.bound,
-            on_step=on_step,
+            on_step=start_reports(self.report, "training", count),
         )
         return ascent, recovery.bound
 
