@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,6 +85,24 @@ def apply_channel(channel: Channel, states: Array, *, adjoint: bool = False) -> 
     for factor in reversed(channel) if adjoint else channel:
         states = factor.apply(states, adjoint)
     return states
+
+
+def leaves(channel: Channel) -> Iterator[Kraus | Diagonal]:
+    """Yield every factor that is not a mixture, including those inside mixtures."""
+    for factor in channel:
+        if isinstance(factor, Mixture):
+            for branch in factor.branches:
+                yield from leaves(branch)
+        else:
+            yield factor
+
+
+def is_real(channel: Channel) -> bool:
+    """Return whether the channel is written in real numbers."""
+    return all(
+        np.isrealobj(leaf.operators if isinstance(leaf, Kraus) else leaf.diagonals)
+        for leaf in leaves(channel)
+    )
 
 
 def relabel(channel: Channel, wire_of: Mapping[int, int] | Sequence[int]) -> Channel:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 """A float64 or complex128 array. Real input stays real wherever it can."""
 
+EPSILON = float(np.finfo(float).eps)
+
 
 def dagger(matrix: Array) -> Array:
     """Return the conjugate transpose of a matrix, or of each in a stack."""
@@ -21,17 +23,23 @@ def qubit_count(dimension: int) -> int:
 
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """Return the thin singular value decomposition."""
+    """Return the thin singular value decomposition of a matrix, or of each in a stack."""
     try:
         left, values, right = np.linalg.svd(matrix, full_matrices=False)
     except np.linalg.LinAlgError:
         # Divide and conquer can fail on clustered singular values; QR iteration does not.
-        left, values, right = scipy.linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+        if matrix.ndim > 2:
+            left, values, right = map(np.stack, zip(*map(svd, matrix), strict=True))
+        else:
+            left, values, right = scipy.linalg.svd(matrix, False, lapack_driver="gesvd")
     return left, values, right
 
 
 def polar(matrix: Array) -> Array:
     """Return the nearest isometry, which is an isometry even where ``matrix`` lacks rank."""
+    if matrix.shape[-2] < matrix.shape[-1]:
+        # LAPACK is faster on tall matrices.
+        return polar(matrix.swapaxes(-1, -2)).swapaxes(-1, -2)
     left, _, right = svd(matrix)
     return left @ right
 
@@ -60,6 +68,6 @@ def isometry_error(matrix: Array) -> float:
 def kraus_from_choi(choi: Array, outputs: int) -> Array:
     """Return the fewest Kraus operators, heaviest first, for a Choi matrix on input (x) output."""
     weights, vectors = np.linalg.eigh(choi)
-    keep = np.flatnonzero(weights > len(choi) * np.finfo(float).eps * weights[-1])[::-1]
+    keep = np.flatnonzero(weights > len(choi) * EPSILON * weights[-1])[::-1]
     columns = vectors[:, keep] * np.sqrt(weights[keep])
     return columns.T.reshape(len(keep), -1, outputs).swapaxes(1, 2)

@@ -85,7 +85,7 @@ def conjugate(matrix: Array, states: Array, wires: Wires) -> Array:
     return multiply(matrix.conj(), multiply(matrix, states, row_bits(states, wires)), wires)
 
 
-def _sub_indices(wires: Wires) -> Array:
+def sub_indices(wires: Wires) -> Array:
     """Return the whole index for each value of ``wires``, with the other wires at 0."""
     indices = np.zeros(1, dtype=np.intp)
     for wire in wires:
@@ -97,7 +97,7 @@ def _sub_indices(wires: Wires) -> Array:
 def split_indices(count: int, wires: Wires) -> Array:
     """Return the whole index, by the value of ``wires`` (row) and of the other wires (column)."""
     others = tuple(wire for wire in range(count) if wire not in wires)
-    return _sub_indices(wires)[:, None] + _sub_indices(others)
+    return sub_indices(wires)[:, None] + sub_indices(others)
 
 
 def trace_out(states: Array, wires: Wires) -> Array:

@@ -1,0 +1,117 @@
+"""The polar iteration with momentum, on all blocks of one size at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_qgvl.core.linalg import EPSILON, Array, dagger
+from qiskit_qgvl.core.recovery import dual
+from qiskit_qgvl.core.recovery.problem import Blocks, overlaps
+from qiskit_qgvl.core.recovery.starts import nearest_channel, on_physical, widen
+
+_SADDLE = 3
+"""A rise this many times the slope lies outside the Kraus operators in use."""
+
+
+class _Point(NamedTuple):
+    columns: Array
+    image: Array
+    values: Array
+
+
+class BlockAscent:
+    """A recovery of some blocks that only gets better, and a bound that only gets tighter.
+
+    Each method replaces the recovery in one assignment, so an interrupt leaves a valid one.
+    """
+
+    def __init__(self, blocks: Blocks, columns: Array) -> None:
+        self.blocks = blocks
+        self._point = self._at(columns)
+        self._previous = self._point.image
+        self._streak = np.zeros(len(columns))
+        self._ceilings = np.ones(len(columns))
+        self._saddles = np.zeros(len(columns), bool)
+        self._noise = 4 * EPSILON * blocks.choi.shape[1] ** 0.5
+
+    @property
+    def columns(self) -> Array:
+        """The recovery."""
+        return self._point.columns
+
+    @property
+    def loss(self) -> float:
+        """These blocks' share of the entanglement infidelity."""
+        return float(self.blocks.weights @ self.blocks.losses(self._point.values))
+
+    @property
+    def gap(self) -> float:
+        """How much of the loss another recovery might avoid, beyond ``rounding``."""
+        gaps = self._ceilings - self._point.values - dual.rounding(self.blocks)
+        return float(self.blocks.weights @ gaps.clip(0))
+
+    @property
+    def rounding(self) -> float:
+        """How much of the loss rounding might hide from ``gap``."""
+        return 2 * dual.rounding(self.blocks) * float(self.blocks.weights.sum())
+
+    def _at(self, columns: Array) -> _Point:
+        image = self.blocks.choi @ columns
+        return _Point(columns, image, overlaps(columns, image))
+
+    def _keep_better(self, old: _Point, new: _Point) -> None:
+        worse = new.values < old.values - self._noise
+        if worse.any():
+            for kept, dropped in zip(old, new, strict=True):
+                dropped[worse] = kept[worse]
+        self._point = new
+
+    def step(self) -> None:
+        """Move to the polar factor of the gradient, which momentum extrapolates."""
+        old = self._point
+        push = (self._streak / (self._streak + 3))[:, None, None]
+        # The last term holds the recovery still on states that the noise never reaches.
+        gradient = (1 + push) * old.image - push * self._previous + EPSILON * old.columns
+        new = self._at(nearest_channel(gradient, self.blocks.size))
+        self._streak = np.where(new.values < old.values, 0, self._streak + 1)
+        self._previous = old.image
+        self._keep_better(old, new)
+
+    def certify(self) -> None:
+        """Tighten the bound with the present recovery."""
+        blocks, (columns, image, values) = self.blocks, self._point
+        multiplier = dual.multiplier(blocks, columns, image)
+        rises = np.linalg.eigvalsh(dual.excess(blocks.choi, multiplier))
+        gaps = dual.gaps(blocks, rises)
+        self._ceilings = np.minimum(self._ceilings, values + gaps)
+        slopes = np.linalg.norm(image - on_physical(multiplier, columns), axis=(1, 2))
+        self._saddles = (rises[:, -1] > _SADDLE * slopes) & (gaps > dual.rounding(blocks))
+
+    def escape(self) -> None:
+        """Give new Kraus operators to the blocks that ``certify`` found to lack them."""
+        stuck = np.flatnonzero(self._saddles)
+        if not len(stuck):
+            return
+        blocks, (columns, image, values) = self.blocks, self._point
+        multiplier = dual.multiplier(blocks, columns[stuck], image[stuck])
+        rises, vectors = np.linalg.eigh(dual.excess(blocks.choi[stuck], multiplier))
+        wanted = int((rises > np.maximum(1e-3 * rises[:, -1:], EPSILON)).sum(axis=1).max())
+        weights, mixing = np.linalg.eigh(dagger(columns[stuck]) @ columns[stuck])
+        in_use = int((weights > 1e-8).sum(axis=1).max())
+        rank = min(blocks.size, max(columns.shape[2], in_use + wanted))
+        wanted = min(wanted, rank)
+
+        rises, vectors = rises[:, -wanted:].clip(0), vectors[:, :, -wanted:]
+        costs = (vectors.conj() * on_physical(multiplier, vectors)).real.sum(axis=1)
+        amounts = rises / (2 * (abs(costs) + rises) + EPSILON)
+        moved = widen((columns[stuck] @ mixing)[:, :, ::-1], rank)
+        spare = np.linalg.norm(moved[:, :, -wanted:], axis=1) ** 2 < amounts
+        fresh = vectors * np.sqrt(amounts)[:, None, :]
+        moved[:, :, -wanted:] = np.where(spare[:, None, :], fresh, moved[:, :, -wanted:])
+
+        old = _Point(widen(columns, rank), widen(image, rank), values)
+        trial = old.columns.copy()
+        trial[stuck] = nearest_channel(moved, blocks.size)
+        self._previous = widen(self._previous, rank)
+        self._streak[stuck] = 0
+        self._keep_better(old, self._at(trial))

@@ -1,0 +1,38 @@
+"""The dual bound: how far a recovery of some blocks can be from the best one.
+
+For any Hermitian ``Y`` and ``E = C - Y (x) I``, every recovery has ``Tr(X† C X) = Tr Y +
+Tr(X† E X)``. Since ``X X†`` has the trace ``size`` and no eigenvalue above ``d``, the last term is
+at most ``d`` times the sum of the positive eigenvalues of ``E``, and ``size`` times the top one.
+"""
+
+import numpy as np
+
+from qiskit_qgvl.core.linalg import EPSILON, Array, dagger
+from qiskit_qgvl.core.recovery.problem import Blocks
+
+
+def multiplier(blocks: Blocks, columns: Array, image: Array) -> Array:
+    """Return the ``Y`` that a recovery suggests, whose trace is that recovery's fidelity."""
+    shape = (len(columns), blocks.size, -1)
+    product = image.reshape(shape) @ dagger(columns.reshape(shape))
+    return (product + dagger(product)) / 2
+
+
+def excess(choi: Array, dual: Array) -> Array:
+    """Return ``C - Y (x) I``, which has no positive eigenvalue at the optimum."""
+    d = choi.shape[1] // dual.shape[1]
+    result = choi.astype(np.result_type(choi, dual))
+    for i in range(d):
+        result[:, i::d, i::d] -= dual
+    return result
+
+
+def gaps(blocks: Blocks, eigenvalues: Array) -> Array:
+    """Return how far above ``Tr Y`` a recovery can be, from the eigenvalues of ``excess``."""
+    positive = eigenvalues.clip(0)
+    return np.minimum(blocks.d * positive.sum(axis=1), blocks.size * positive[:, -1])
+
+
+def rounding(blocks: Blocks) -> float:
+    """Return what rounding in the Choi matrix and in its eigenvalues may hide in a gap."""
+    return EPSILON * (128 + 4 * blocks.size * blocks.d)

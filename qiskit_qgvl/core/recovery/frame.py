@@ -1,0 +1,115 @@
+"""The joint eigenbasis of commuting Pauli operators, and noise on block-diagonal operators."""
+
+import functools
+
+import numpy as np
+
+from qiskit_qgvl.core.channels import Channel, Kraus, Mixture
+from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.core.recovery.symmetry import Pauli, pauli_terms, signs, walsh
+
+
+class Frame:
+    """A basis that is sorted by syndrome, applied without building its matrix.
+
+    The generators that flip bits carry a computational state around an orbit. A basis vector is
+    a signed sum over one orbit, and has the index ``signs * orbits + orbit``.
+
+    Attributes:
+        size: The number of basis vectors with each syndrome.
+    """
+
+    def __init__(self, generators: list[Pauli], side: int) -> None:
+        self._generators = generators
+        self._flips: list[Pauli] = []
+        index, diagonal, pivots = np.arange(side), [], 0
+        remaining = list(generators)
+        while remaining:
+            generator = remaining.pop()
+            if pivot := generator.x & -generator.x:
+                remaining = [g.times(generator) if g.x & pivot else g for g in remaining]
+                self._flips.append(generator)
+                pivots |= pivot
+            else:
+                diagonal.append(generator)
+        first = index[index & pivots == 0]
+        if diagonal:
+            first = first[np.lexsort([signs(first & g.z) for g in diagonal])]
+        states, phases = first, np.ones(len(first))
+        for g in self._flips:
+            phases = np.concatenate([phases, phases * g.factor * signs(states & g.z)])
+            states = np.concatenate([states, states ^ g.x])
+        self._states, self._phases, self._orbits = states, phases, len(first)
+        self._position = np.argsort(states)
+        self.size = side >> len(generators)
+
+    def enter(self, vectors: Array) -> Array:
+        """Write the columns of a matrix in this basis."""
+        rows = vectors[self._states]
+        if not self._flips:
+            return rows
+        return self._mix(self._phases.conj()[:, None] * rows)
+
+    def leave(self, vectors: Array) -> Array:
+        """Undo ``enter``."""
+        if self._flips:
+            vectors = self._phases[:, None] * self._mix(vectors)
+        return vectors[self._position]
+
+    def _mix(self, rows: Array) -> Array:
+        count = 2 ** len(self._flips)
+        return walsh(rows.reshape(count, -1)).reshape(rows.shape) * count**-0.5
+
+    def apply(self, channel: Channel, blocks: Array) -> Array:
+        """Apply a covariant channel to a Hermitian operator, given as one block a syndrome.
+
+        A block is indexed by the basis vector and then by any wires that the channel leaves alone.
+        """
+        for factor in channel:
+            if isinstance(factor, Mixture):
+                pairs = zip(factor.weights, factor.branches, strict=True)
+                terms = (weight * self.apply(branch, blocks) for weight, branch in pairs if weight)
+            else:
+                assert isinstance(factor, Kraus)
+                terms = (self._conjugate(part, blocks) for part in self._parts(factor))
+            blocks = functools.reduce(np.add, terms)
+        return blocks
+
+    def _parts(self, factor: Kraus) -> list[list[Pauli]]:
+        """Split each Kraus operator by syndrome, which leaves a covariant map as it is."""
+        parts: dict[tuple[int, ...], list[Pauli]] = {}
+        for i, terms in enumerate(pauli_terms(factor)):
+            for term in terms:
+                syndrome = map(term.anticommutes, self._generators)
+                parts.setdefault((i, *syndrome), []).append(term)
+        return list(parts.values())
+
+    def _entries(self, pauli: Pauli) -> tuple[Array, Array]:
+        """Return the column and the value of the one entry in each row of a Pauli operator."""
+        orbits = self._orbits
+        first = self._states[:orbits]
+        reached = self._position[first ^ pauli.x]
+        shift = sum(pauli.anticommutes(g) << bit for bit, g in enumerate(self._flips))
+        source = np.arange(2 ** len(self._flips))[:, None] ^ shift
+        values = pauli.factor * signs((first ^ pauli.x) & pauli.z) * self._phases[reached]
+        values = values * signs(source & (reached // orbits))
+        return (source * orbits + reached % orbits).ravel(), values.ravel()
+
+    def _conjugate(self, terms: list[Pauli], blocks: Array) -> Array:
+        """Return ``K blocks K†`` for a sum ``K`` of Pauli operators with one syndrome."""
+        bands: dict[int, tuple[Array, Array]] = {}
+        for columns, values in map(self._entries, terms):
+            key = int(columns[0])
+            bands[key] = columns, values + bands[key][1] if key in bands else values
+        side = len(self._states)
+        own = np.arange(side) // self.size * self.size
+
+        def from_left(matrix: Array, moved: bool) -> Array:
+            rows = matrix.reshape(side, -1)
+            parts = (
+                values[:, None] * rows[own + columns % self.size if moved else columns]
+                for columns, values in bands.values()
+            )
+            return functools.reduce(np.add, parts).reshape(blocks.shape)
+
+        return from_left(dagger(from_left(blocks, moved=False)), moved=True)

@@ -1,0 +1,82 @@
+"""Recoveries to start from, as columns of shape ``(count, size * d, rank)``."""
+
+import numpy as np
+
+from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar
+from qiskit_qgvl.core.recovery.dual import multiplier
+from qiskit_qgvl.core.recovery.problem import Blocks, overlaps
+
+SMALL = 128
+"""Up to this side, a block's eigenvectors cost next to nothing."""
+
+
+def nearest_channel(columns: Array, size: int) -> Array:
+    """Return the nearest columns that preserve trace."""
+    return polar(columns.reshape(len(columns), size, -1)).reshape(columns.shape)
+
+
+def on_physical(matrix: Array, columns: Array) -> Array:
+    """Return ``(matrix (x) I) @ columns``."""
+    return (matrix @ columns.reshape(len(columns), matrix.shape[1], -1)).reshape(columns.shape)
+
+
+def widen(columns: Array, rank: int) -> Array:
+    """Append Kraus operators that are zero, up to ``rank``."""
+    result = np.zeros((*columns.shape[:2], rank), columns.dtype)
+    result[:, :, : columns.shape[2]] = columns
+    return result
+
+
+def _rank(blocks: Blocks) -> int:
+    """Return the Kraus rank to begin with: the optimum's is seldom far above the least."""
+    return min(blocks.size, blocks.size * 9 // (8 * blocks.d) + 8)
+
+
+def random_start(blocks: Blocks, rng: np.random.Generator) -> Array:
+    """Draw each block's isometry from the Haar measure, a real one for a real block."""
+    shape = (*blocks.choi.shape[:2], _rank(blocks))
+    columns = rng.normal(size=shape)
+    if np.iscomplexobj(blocks.choi):
+        columns = columns + 1j * rng.normal(size=shape)
+    return nearest_channel(columns, blocks.size)
+
+
+def petz_start(blocks: Blocks) -> Array:
+    """Return the leading Kraus operators of the Petz recovery, the likelier ones stressed."""
+    choi, d, size, rank = blocks.choi, blocks.d, blocks.size, _rank(blocks)
+    weights, basis = np.linalg.eigh(sum(choi[:, i::d, i::d] for i in range(d)))
+    whiten = (basis / np.sqrt(weights.clip(0) + 64 * EPSILON)[:, None, :]) @ dagger(basis)
+    if size * d > SMALL:
+        return nearest_channel(_leading(choi, whiten, rank), size)
+    values, vectors = np.linalg.eigh(on_physical(whiten, dagger(on_physical(whiten, choi))))
+    ranked = (vectors * values[:, None, :] ** 2)[:, :, ::-1]
+    soft = nearest_channel(ranked[:, :, :rank], size)
+    # Where a syndrome has one best correction, the fewest operators are already optimal, and
+    # the iteration would take long to tell it from a close second.
+    sharp = nearest_channel(ranked[:, :, : -(-size // d)], size)
+    image = choi @ sharp
+    slope = abs(image - on_physical(multiplier(blocks, sharp, image), sharp)).max(axis=(1, 2))
+    better = (slope < 1e-9) & (overlaps(sharp, image) >= overlaps(soft, choi @ soft) - 1e-14)
+    return sharp if better.all() else np.where(better[:, None, None], widen(sharp, rank), soft)
+
+
+def _leading(choi: Array, whiten: Array, rank: int) -> Array:
+    """Approximate the Petz recovery's leading operators by subspace iteration."""
+
+    def petz(columns: Array) -> Array:
+        return on_physical(whiten, choi @ on_physical(whiten, columns))
+
+    columns = np.random.default_rng(0).normal(size=(*choi.shape[:2], rank))
+    return petz(np.linalg.qr(petz(petz(columns)))[0])
+
+
+def warm_start(blocks: Blocks, columns: Array) -> Array:
+    """Cut a recovery of any Kraus rank down to at most ``size`` operators in each block."""
+    norms = np.linalg.norm(columns, axis=1)
+    rank = int((norms > 1e-12).sum(axis=1).max())
+    if rank <= blocks.size:
+        heaviest = np.argsort(-norms, axis=1, kind="stable")[:, None, :rank]
+        return nearest_channel(np.take_along_axis(columns, heaviest, axis=2), blocks.size)
+    values, vectors = np.linalg.eigh(columns @ dagger(columns))
+    ranked = (vectors * np.sqrt(values.clip(0))[:, None, :])[:, :, ::-1]
+    return nearest_channel(ranked[:, :, : blocks.size], blocks.size)

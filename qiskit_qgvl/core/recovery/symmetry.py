@@ -1,0 +1,135 @@
+"""The Pauli operators that fix the codewords and that the noise cannot tell from the identity.
+
+Each of them commutes with every noisy code state. They are found from the numbers alone.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_qgvl.core.channels import Channel, Diagonal, Kraus, leaves
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.core.wires import sub_indices
+
+_NEAR = 1e-9
+_EXACT = 2e-14
+_NO_COHERENCE = 1e-15
+_MAX_WIRES = 3
+
+
+class Pauli(NamedTuple):
+    """The operator ``factor * X**x Z**z``, with one bit of ``x`` and of ``z`` for each wire."""
+
+    x: int
+    z: int
+    factor: complex = 1.0
+
+    def times(self, other: "Pauli") -> "Pauli":
+        """Return the product, with ``other`` acting first."""
+        sign = (-1) ** (self.z & other.x).bit_count()
+        return Pauli(self.x ^ other.x, self.z ^ other.z, sign * self.factor * other.factor)
+
+    def anticommutes(self, other: "Pauli") -> bool:
+        """Return whether the two anticommute."""
+        return bool(((self.x & other.z) ^ (self.z & other.x)).bit_count() & 1)
+
+
+def signs(masked: Array) -> Array:
+    """Return -1 where an odd number of bits is set, and 1 elsewhere."""
+    return 1.0 - 2.0 * (np.bitwise_count(masked) & 1)
+
+
+def walsh(array: Array) -> Array:
+    """Return ``sum(signs(s & g) * array[g] for g)`` for each ``s``, along the first axis."""
+    shape, done = array.shape, 1
+    while done < shape[0]:
+        index = np.arange(min(32, shape[0] // done))
+        array = signs(index[:, None] & index) @ array.reshape(done, len(index), -1)
+        done *= len(index)
+    return array.reshape(shape)
+
+
+def pauli_terms(factor: Kraus) -> list[list[Pauli]]:
+    """Return each Kraus operator as a sum of Pauli operators."""
+    index = np.arange(2 ** len(factor.wires))
+    bands = factor.operators[:, index[:, None] ^ index, index]
+    masks = sub_indices(factor.wires).tolist()
+    return [
+        [Pauli(masks[x], masks[z], table[x, z].item()) for x, z in np.argwhere(table)]
+        for table in bands @ signs(index[:, None] & index) / len(index)
+    ]
+
+
+def _coherences(factor: Kraus) -> Iterator[Pauli]:
+    """Yield ``P Q`` wherever the map has a term ``P rho Q`` with different ``P`` and ``Q``."""
+    process: dict[tuple[int, int, int, int], complex] = {}
+    for terms in pauli_terms(factor):
+        for i, p in enumerate(terms):
+            for q in terms[:i]:
+                key = (p.x, p.z, q.x, q.z)
+                process[key] = process.get(key, 0) + p.factor * q.factor.conjugate()
+    for (px, pz, qx, qz), weight in process.items():
+        if abs(weight) > _NO_COHERENCE:
+            yield Pauli(px ^ qx, pz ^ qz)
+
+
+def _commuting(generators: list[Pauli], others: Iterable[Pauli]) -> list[Pauli]:
+    """Return generators of the subgroup that commutes with all of ``others``."""
+    for other in others:
+        odd = [g for g in generators if g.anticommutes(other)]
+        even = [g for g in generators if not g.anticommutes(other)]
+        generators = even + [g.times(odd[0]) for g in odd[1:]]
+    return generators
+
+
+def _fixing(codewords: Array, x: int, z: int) -> Pauli | None:
+    """Return the multiple of ``X**x Z**z`` that fixes every codeword, if there is one."""
+    source = np.arange(len(codewords)) ^ x
+    image = signs(source & z)[:, None] * codewords[source]
+    overlap = complex(np.vdot(image[:, 0], codewords[:, 0]))
+    factor = complex(round(overlap.real), round(overlap.imag))
+    if np.linalg.norm(factor * image - codewords) > _EXACT * codewords.shape[1] ** 0.5:
+        return None
+    return Pauli(x, z, factor if factor.imag else factor.real)
+
+
+def stabilizers(codewords: Array) -> list[Pauli]:
+    """Return independent generators of the Pauli operators that fix every codeword."""
+    side, d = codewords.shape
+    index = np.arange(side)
+    # What fixes one generic code state fixes them all.
+    state = codewords @ np.random.default_rng(0).uniform(1, 2, d)
+    state /= np.linalg.norm(state)
+    size = abs(state)
+
+    def phases(x: int) -> Array:
+        return np.flatnonzero(abs(walsh(state[index ^ x].conj() * state)) > 1 - _NEAR)
+
+    found: list[Pauli] = []
+    spanned = index == 0
+    for z in phases(0).tolist():
+        if not spanned[z] and (pauli := _fixing(codewords, 0, z)):
+            found.append(pauli)
+            spanned |= spanned[index ^ z]
+    spanned = index == 0
+    for x in (np.flatnonzero(size > size.max() - _NEAR) ^ size.argmax()).tolist():
+        if spanned[x] or abs(size[index ^ x] - size).max() > _NEAR:
+            continue
+        if len(options := phases(x)) and (pauli := _fixing(codewords, x, int(options[0]))):
+            found.append(pauli)
+            spanned |= spanned[index ^ x]
+    return found
+
+
+def symmetries(codewords: Array, channel: Channel) -> list[Pauli]:
+    """Return generators of the stabilizers under which every factor of the noise is covariant.
+
+    None are returned for a noise with a factor too wide to expand in Pauli operators.
+    """
+    generators = stabilizers(codewords)
+    for leaf in leaves(channel):
+        if not generators or isinstance(leaf, Diagonal) or len(leaf.wires) > _MAX_WIRES:
+            return []
+        generators = _commuting(generators, _coherences(leaf))
+    return generators
