@@ -1,0 +1,202 @@
+"""``Circuits``: an encoder, a corrector and a decoder, with what they cost and achieve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qiskit_qgvl.circuits.gates import two_qubit_gates
+from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import StrPath
+
+PARTS = ("encoder", "corrector", "decoder")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The size of one circuit.
+
+    Attributes:
+        two_qubit_gates: None if the circuit holds wider gates, as the literal route's do.
+        one_qubit_gates: Resets are not counted.
+        resets: The number of resets.
+        depth: Counting every gate and reset.
+        two_qubit_depth: Counting only gates on more than one qubit.
+        width: The number of qubits.
+    """
+
+    two_qubit_gates: int | None
+    one_qubit_gates: int
+    resets: int
+    depth: int
+    two_qubit_depth: int
+    width: int
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> Cost:
+        """Measure a circuit."""
+        sizes = [len(item.qubits) for item in circuit.data]
+        resets = circuit.count_ops().get("reset", 0)
+        return cls(
+            None if max(sizes, default=0) > 2 else two_qubit_gates(circuit),
+            sizes.count(1) - resets,
+            resets,
+            circuit.depth(),
+            circuit.depth(lambda item: len(item.qubits) > 1),
+            circuit.num_qubits,
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Circuits:
+    """Simulated circuits for one code and noise, as ``to_circuits`` and ``tailor`` return them.
+
+    Each circuit reads its input on its first qubits and leaves its output there. Every other
+    qubit starts in |0>, and is back in |0> at the end if the circuits are ``reusable``.
+
+    Attributes:
+        encoder: From ``k`` qubits to ``n``. It prepares ``code.codewords``.
+        corrector: From ``n`` qubits to ``n``.
+        decoder: From ``n`` qubits to ``k``, the recovery included.
+        fidelity: The mean fidelity of encoder, noise and decoder, with perfect gates.
+        corrector_fidelity: That of encoder, noise and corrector, against the encoded state.
+        code: The code in use. A gate-level fit may have moved a learned one.
+        noise: The noise under which the fidelities hold.
+        route: How the circuits were found: ``"structured"``, ``"fitted"``, ``"exact"``,
+            ``"unitary"`` or, from ``tailor``, a route of its own.
+        qubits: For a backend, the physical qubit of each wire; else None.
+        reusable: False for a backend without ``reset``. The corrector then needs fresh qubits
+            above its first ``n`` each time, and it and the decoder leave their ancillas dirty.
+        backend: The name of the backend, if there is one.
+        network_noise: The model's network noise, which no fidelity here includes.
+        trained_fidelity: The fidelity of the trained network without network noise.
+        bare_fidelity: The fidelity of the best ``k`` qubits without a code.
+        settings: The arguments of the call that made the circuits.
+        note: Anything that the reader of these figures should know.
+        details: Further figures, by name.
+    """
+
+    encoder: QuantumCircuit
+    corrector: QuantumCircuit
+    decoder: QuantumCircuit
+    fidelity: float
+    corrector_fidelity: float
+    code: Code
+    noise: Noise
+    route: str
+    qubits: tuple[int, ...] | None = None
+    reusable: bool = True
+    backend: str | None = None
+    network_noise: Noise | None = None
+    trained_fidelity: float | None = None
+    bare_fidelity: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    note: str = ""
+    details: Mapping[str, float] = field(default_factory=dict)
+
+    def part(self, name: str) -> QuantumCircuit:
+        """Return ``"encoder"``, ``"corrector"`` or ``"decoder"``."""
+        return getattr(self, checks.choice("circuit", name, PARTS))
+
+    @property
+    def costs(self) -> dict[str, Cost]:
+        """The gate counts, depth and width of each circuit, by its name."""
+        return {name: Cost.of(self.part(name)) for name in PARTS}
+
+    @property
+    def two_qubit_gates(self) -> int | None:
+        """What ``max_two_qubit_gates`` limits: encoder plus decoder, or the corrector if longer.
+
+        It is None for the literal route, whose gates are wider.
+        """
+        encoder, corrector, decoder = (cost.two_qubit_gates for cost in self.costs.values())
+        if encoder is None or corrector is None or decoder is None:
+            return None
+        return max(encoder + decoder, corrector)
+
+    @property
+    def depth(self) -> int:
+        """The depth of the corrector."""
+        return self.corrector.depth()
+
+    @property
+    def width(self) -> int:
+        """The number of qubits of the widest circuit."""
+        return max(self.part(name).num_qubits for name in PARTS)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures as JSON data."""
+        return {
+            "fidelity": self.fidelity,
+            "corrector_fidelity": self.corrector_fidelity,
+            "trained_fidelity": self.trained_fidelity,
+            "bare_fidelity": self.bare_fidelity,
+            "code": self.code.name,
+            "n": self.code.n,
+            "k": self.code.k,
+            "noise": repr(self.noise),
+            "route": self.route,
+            "two_qubit_gates": self.two_qubit_gates,
+            **{name: dict(vars(cost)) for name, cost in self.costs.items()},
+            "backend": self.backend,
+            "qubits": None if self.qubits is None else list(self.qubits),
+            "reusable": self.reusable,
+            "settings": dict(self.settings),
+            "note": self.note,
+            "details": dict(self.details),
+        }
+
+    def save(self, path: StrPath) -> None:
+        """Write everything to one ``.npz`` file, which ``load_circuits`` reads."""
+        from qiskit_qgvl.circuits.storage import save_circuits
+
+        save_circuits(self, path)
+
+    def export(
+        self, path: StrPath, circuit: str = "corrector", *, format: str | None = None
+    ) -> None:
+        """Write one circuit to a file that needs only Qiskit, or draw it.
+
+        Args:
+            path: The file to write.
+            circuit: ``"encoder"``, ``"corrector"`` or ``"decoder"``.
+            format: ``"qasm3"``, ``"qasm2"``, ``"qpy"``, or for a drawing ``"text"``, ``"png"``,
+                ``"pdf"`` or ``"svg"``. By default the ending of ``path`` decides, and ``.qasm``
+                is OpenQASM 3.
+        """
+        from qiskit_qgvl.circuits.files import export
+
+        export(self, path, circuit, format=format)
+
+    def __repr__(self) -> str:
+        figures = {
+            "fidelity": self.fidelity,
+            "corrector fidelity": self.corrector_fidelity,
+            "trained network": self.trained_fidelity,
+            "bare qubit" if self.code.k == 1 else "bare qubits": self.bare_fidelity,
+        }
+        lines = [f"Circuits for {self.code.name} under {self.noise!r}, by the {self.route} route"]
+        lines += [
+            f"  {name:<19}{value:.9f}" for name, value in figures.items() if value is not None
+        ]
+        lines.append(
+            f"  {'':<10}{'2q gates':>9}{'1q gates':>10}{'resets':>8}{'depth':>7}{'width':>7}"
+        )
+        for name, cost in self.costs.items():
+            pairs = "-" if cost.two_qubit_gates is None else cost.two_qubit_gates
+            lines.append(
+                f"  {name:<10}{pairs:>9}{cost.one_qubit_gates:>10}{cost.resets:>8}"
+                f"{cost.depth:>7}{cost.width:>7}"
+            )
+        if self.qubits is not None:
+            lines.append(f"  on qubits {', '.join(map(str, self.qubits))} of {self.backend}")
+        if not self.reusable:
+            lines.append("  The backend has no reset: each repetition needs fresh ancillas.")
+        if self.note:
+            lines.append(f"  {self.note}")
+        return "\n".join(lines)

@@ -1,0 +1,51 @@
+"""The trained network as a decoder into the basis of the codewords."""
+
+import numpy as np
+
+from qiskit_qgvl.core.linalg import Array, dagger, isometry_error, polar, svd
+from qiskit_qgvl.training.model import Model
+
+_NEGLIGIBLE = 1e-14
+
+
+def reference_fidelity(model: Model) -> float:
+    """Return the fidelity of the trained network without network noise."""
+    if model.network_noise is None:
+        return model.fidelity
+    return model.evaluate(model.noise, network_noise=None)
+
+
+def fewest_operators(kraus: Array) -> Array:
+    """Return the same channel with orthogonal Kraus operators, the heaviest first."""
+    _, values, vectors = svd(kraus.reshape(len(kraus), -1))
+    keep = values**2 > _NEGLIGIBLE * values[0] ** 2
+    return (values[keep, None] * vectors[keep]).reshape(-1, *kraus.shape[1:])
+
+
+def hidden_to_logical(model: Model) -> Array:
+    """Return Kraus operators for the second layer, followed by reading the code space.
+
+    What the layer puts outside the code space, which a trained one does not, becomes |0>.
+    """
+    inside = fewest_operators(dagger(model.code.codewords) @ model.network.kraus(1))
+    _, logical, hidden = inside.shape
+    column = inside.reshape(-1, hidden)
+    weights, vectors = np.linalg.eigh(np.eye(hidden) - dagger(column) @ column)
+    lost = weights > _NEGLIGIBLE
+    outside = np.zeros((np.count_nonzero(lost), logical, hidden), vectors.dtype)
+    outside[:, 0] = dagger(vectors[:, lost] * np.sqrt(weights[lost]))
+    return np.concatenate([inside, outside])
+
+
+def basis_change(model: Model, accuracy: float) -> Array | None:
+    """Return the unitary from the hidden layer to the logical basis, if that is all it takes."""
+    heaviest = hidden_to_logical(model)[0]
+    if heaviest.shape[0] != heaviest.shape[1] or isometry_error(heaviest) > accuracy:
+        return None
+    return polar(heaviest)
+
+
+def decoder_kraus(model: Model) -> Array:
+    """Return the decoder's Kraus operators, of shape ``(count, 2**k, 2**n)``."""
+    first, second = model.network.kraus(0), hidden_to_logical(model)
+    return np.concatenate([operator @ first for operator in second])
