@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,10 +14,13 @@ from qiskit_qgvl.core.wires import (
     SUPEROPERATOR_WIRES,
     Wires,
     apply_superoperator,
+    apply_superoperators,
     conjugate,
     split_indices,
     superoperator,
 )
+
+_SUMMED_WIRES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +69,38 @@ class Mixture:
     weights: tuple[float, ...]
     branches: tuple[Channel, ...]
 
+    @functools.cached_property
+    def _terms(self) -> tuple[list[tuple[Array, Wires]], list[tuple[float, Channel]]]:
+        """The narrow branches, summed into a few superoperators, and the other branches."""
+        groups: list[tuple[set[int], list[tuple[float, Channel]]]] = []
+        wide = []
+        for weight, branch in zip(self.weights, self.branches, strict=True):
+            wires = {wire for leaf in leaves(branch) for wire in leaf.wires}
+            if not weight:
+                continue
+            if len(wires) > _SUMMED_WIRES:
+                wide.append((weight, branch))
+            elif fits := [group for group in groups if len(group[0] | wires) <= _SUMMED_WIRES]:
+                fits[0][0].update(wires)
+                fits[0][1].append((weight, branch))
+            else:
+                groups.append((wires, [(weight, branch)]))
+        narrow = []
+        for members, terms in groups:
+            order = tuple(sorted(members))
+            matrices = (weight * _matrix_of(branch, order) for weight, branch in terms)
+            narrow.append((functools.reduce(np.add, matrices), order))
+        return narrow, wide
+
     def apply(self, states: Array, adjoint: bool) -> Array:
         """Apply the map, or its adjoint, to a stack of operators."""
-        terms = (
-            weight * apply_channel(branch, states, adjoint=adjoint)
-            for weight, branch in zip(self.weights, self.branches, strict=True)
-            if weight
+        narrow, wide = self._terms
+        terms = itertools.chain(
+            (
+                apply_superoperator(dagger(m) if adjoint else m, states, wires)
+                for m, wires in narrow
+            ),
+            (weight * apply_channel(branch, states, adjoint=adjoint) for weight, branch in wide),
         )
         return functools.reduce(np.add, terms)
 
@@ -80,10 +110,47 @@ Channel = tuple[Factor, ...]
 """Factors in the order in which they act. The empty tuple is the identity."""
 
 
+def _matrix_of(channel: Channel, wires: Wires) -> Array:
+    """Return the superoperator of a channel that acts only on ``wires``."""
+    side = 2 ** len(wires)
+    images = np.eye(side * side).reshape(-1, side, side)
+    for factor in relabel(channel, {wire: i for i, wire in enumerate(wires)}):
+        images = factor.apply(images, False)
+    matrix = images.reshape(side * side, -1).T
+    return np.ascontiguousarray(matrix if matrix.imag.any() else matrix.real)
+
+
+@functools.lru_cache(maxsize=256)
+def _fused(run: tuple[Kraus, ...], adjoint: bool) -> list[tuple[Array, Wires]]:
+    """Return one-wire factors, in the order in which they act, as superoperators on pairs."""
+    singles: dict[int, Array] = {}
+    for factor in run:
+        matrix = dagger(factor.superoperator) if adjoint else factor.superoperator
+        (wire,) = factor.wires
+        singles[wire] = matrix @ singles[wire] if wire in singles else matrix
+    order, maps = sorted(singles), []
+    for wires in (tuple(order[i : i + 2]) for i in range(0, len(order), 2)):
+        matrix = singles[wires[-1]]
+        if len(wires) == 2:
+            low = singles[wires[0]].reshape(1, 2, 1, 2, 1, 2, 1, 2)
+            matrix = (matrix.reshape(2, 1, 2, 1, 2, 1, 2, 1) * low).reshape(16, 16)
+        maps.append((matrix, wires))
+    return maps
+
+
+def _on_one_wire(factor: Factor) -> bool:
+    return isinstance(factor, Kraus) and len(factor.wires) == 1
+
+
 def apply_channel(channel: Channel, states: Array, *, adjoint: bool = False) -> Array:
     """Apply a channel, or its adjoint, to a stack of shape ``(batch, 2**n, 2**n)``."""
-    for factor in reversed(channel) if adjoint else channel:
-        states = factor.apply(states, adjoint)
+    for fusable, group in itertools.groupby(channel[::-1] if adjoint else channel, _on_one_wire):
+        run = tuple(group)
+        if fusable and len(run) > 1:
+            states = apply_superoperators(_fused(run, adjoint), states)
+        else:
+            for factor in run:
+                states = factor.apply(states, adjoint)
     return states
 
 

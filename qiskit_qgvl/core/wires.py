@@ -4,6 +4,7 @@ Wire 0 is the least significant bit, of the whole index and of a matrix's own ``
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class _Layout(NamedTuple):
     order: tuple[int, ...]
     moved: tuple[int, ...]
     back: tuple[int, ...]
+    front: int
 
 
 @functools.cache
@@ -43,7 +45,7 @@ def _layout(bits: Wires) -> _Layout:
     front = [axis_of[run[0]] for run in runs]
     order = front + [axis for axis in range(len(shape)) if axis not in front]
     moved = tuple(shape[axis] for axis in order)
-    return _Layout(tuple(shape), tuple(order), moved, tuple(np.argsort(order).tolist()))
+    return _Layout(tuple(shape), tuple(order), moved, tuple(np.argsort(order).tolist()), len(front))
 
 
 def gather(array: Array, bits: Wires) -> Array:
@@ -52,10 +54,18 @@ def gather(array: Array, bits: Wires) -> Array:
     return array.reshape(layout.shape).transpose(layout.order).reshape(2 ** len(bits), -1)
 
 
+def _times(matrix: Array, rows: Array, out: Array | None = None) -> Array:
+    """Return ``matrix @ rows``, at half the cost if only ``rows`` is complex."""
+    if matrix.dtype == float and rows.dtype == complex and rows.flags.c_contiguous:
+        floats = None if out is None else out.view(float)
+        return np.matmul(matrix, rows.view(float), out=floats).view(complex)
+    return np.matmul(matrix, rows, out=out)
+
+
 def multiply(matrix: Array, array: Array, bits: Wires) -> Array:
     """Apply ``matrix`` to the given bits of the flat index of ``array``."""
     layout = _layout(bits)
-    product = matrix @ gather(array, bits)
+    product = _times(matrix, gather(array, bits))
     return product.reshape(layout.moved).transpose(layout.back).reshape(array.shape)
 
 
@@ -68,12 +78,38 @@ def row_bits(array: Array, wires: Wires) -> Wires:
 def superoperator(operators: Array) -> Array:
     """Return the matrix of a Kraus map on operators that are flattened row by row."""
     side = operators.shape[-1] ** 2
-    return np.einsum("kab,kcd->acbd", operators, operators.conj()).reshape(side, side)
+    if len(operators) == 1:
+        matrix = operators[0]
+        return (matrix[:, None, :, None] * matrix.conj()[:, None, :]).reshape(side, side)
+    flat = operators.reshape(len(operators), side)
+    return (flat.T @ flat.conj()).reshape(operators.shape[1:] * 2).swapaxes(1, 2).reshape(side, -1)
 
 
 def apply_superoperator(matrix: Array, states: Array, wires: Wires) -> Array:
     """Apply a matrix made by ``superoperator`` to ``wires``."""
     return multiply(matrix, states, wires + row_bits(states, wires))
+
+
+def apply_superoperators(maps: Sequence[tuple[Array, Wires]], states: Array) -> Array:
+    """Apply superoperators on separate wires, reordering the entries only once for them all."""
+    if len(maps) == 1:
+        return apply_superoperator(maps[0][0], states, maps[0][1])
+    layout = _layout(tuple(bit for _, wires in maps for bit in wires + row_bits(states, wires)))
+    front = states.reshape(layout.shape).transpose(layout.order)
+    # The other bits go first, where they only lengthen the batch of each product.
+    turn = (*range(layout.front, front.ndim), *range(layout.front))
+    source = front.transpose(turn)
+    now = np.array(source, np.result_type(states, *(matrix for matrix, _ in maps)), order="C")
+    spare, below = np.empty_like(now), 1
+    for matrix, _ in maps:
+        side = len(matrix)
+        if below == 1:
+            np.matmul(now.reshape(-1, side), matrix.T, out=spare.reshape(-1, side))
+        else:
+            _times(matrix, now.reshape(-1, side, below), spare.reshape(-1, side, below))
+        now, spare, below = spare, now, below * side
+    spare.reshape(layout.shape).transpose(layout.order).transpose(turn)[...] = now
+    return spare.reshape(states.shape)
 
 
 def conjugate(matrix: Array, states: Array, wires: Wires) -> Array:
