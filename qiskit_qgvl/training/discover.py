@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import Code, learned_code
+from qiskit_qgvl.codes.code import Code, as_code, learned_code
 from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.linalg import Array, polar, random_isometry
 from qiskit_qgvl.core.seesaw import SeeSaw
@@ -22,7 +22,6 @@ from qiskit_qgvl.training.optimizers.manifold import perturb
 from qiskit_qgvl.training.options import step_limit, step_reports, warn_unless_converged
 from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.restarts import best_of, start_reports
-from qiskit_qgvl.training.train import check_code
 
 _RESTARTS = {1: 8, 2: 16, 3: 24, 4: 24, 5: 24, 6: 6, 7: 4, 8: 2}
 _LARGE = 7
@@ -117,8 +116,7 @@ def discover(
 def _checked_start(start: Code | Model | None, n: int, k: int) -> Array | None:
     if start is None:
         return None
-    code = start.code if isinstance(start, Model) else start
-    check_code("start", code)
+    code = start.code if isinstance(start, Model) else as_code(start, "start")
     if (code.n, code.k) != (n, k):
         raise ValueError(
             f"start must be a code with n = {n} and k = {k}, got n = {code.n} and k = {code.k}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.codes.code import Code, as_code
 from qiskit_qgvl.core.ensembles import sampled_targets
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.network.architecture import Architecture
@@ -70,7 +70,7 @@ def train(
     Warns:
         ConvergenceWarning: If training did not converge.
     """
-    check_code("code", code)
+    as_code(code)
     channel = as_noise(noise)
     channel.factors(code.n)
     if hidden is None:
@@ -92,15 +92,6 @@ def train(
     model = job.recover(origin) if job.has_fast_path(origin) else job.climb(origin)
     warn_unless_converged(model.converged, model.stop_reason, model.fidelity)
     return model
-
-
-def check_code(name: str, code: object) -> None:
-    """Refuse anything but a ``Code``."""
-    if not isinstance(code, Code):
-        raise TypeError(
-            f"{name} must come from qiskit_qgvl.codes, such as codes.repetition(3) or "
-            f"codes.from_stabilizers(...); got {type(code).__name__}"
-        )
 
 
 _Start = str | Network | None
