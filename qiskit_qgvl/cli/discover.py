@@ -1,0 +1,53 @@
+"""``qgvl discover``."""
+
+from typing import Annotated
+
+import typer
+
+from qiskit_qgvl.cli.common import Json, Seed, progress
+from qiskit_qgvl.cli.inputs import NoiseOption, OrderOption, load_code, load_noise
+from qiskit_qgvl.cli.train import MaxSteps, Out, deliver
+from qiskit_qgvl.support.files import check_writable
+from qiskit_qgvl.training.discover import discover
+
+
+def command(
+    qubits: Annotated[int, typer.Option(metavar="N", help="The number of physical qubits.")],
+    noise: NoiseOption,
+    out: Out = None,
+    k: Annotated[
+        int, typer.Option("--k", "--logical", metavar="K", help="The number of logical qubits.")
+    ] = 1,
+    restarts: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Starts to try; by default 24, and fewer past 5 qubits."),
+    ] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="Search around this code: a name, a file or a model."),
+    ] = None,
+    max_steps: MaxSteps = None,
+    order: OrderOption = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Learn a new code for a noise, and a corrector for it.
+
+    Example: qgvl discover --qubits 4 --noise amplitude_damping:0.1 --out model.npz
+    """
+    channel = load_noise(noise)
+    origin = None if start is None else load_code(start, order)
+    if out is not None:
+        check_writable(out)
+    with progress() as callback:
+        model = discover(
+            qubits,
+            channel,
+            k=k,
+            restarts=restarts,
+            start=origin,
+            seed=seed,
+            callback=callback,
+            max_steps=max_steps,
+        )
+    deliver(model, out, as_json)

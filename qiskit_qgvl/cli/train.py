@@ -1,0 +1,109 @@
+"""``qgvl train``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say
+from qiskit_qgvl.cli.inputs import (
+    CodeOption,
+    NetworkNoiseOption,
+    NoiseOption,
+    OrderOption,
+    load_code,
+    load_noise,
+)
+from qiskit_qgvl.support.files import check_writable
+from qiskit_qgvl.training.model import Model, load
+from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
+from qiskit_qgvl.training.train import train
+
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Save the model here; after Ctrl-C, the best one so far."),
+]
+MaxSteps = Annotated[int | None, typer.Option(metavar="N", help="The most steps to take.")]
+
+
+def deliver(model: Model, out: Path | None, as_json: bool) -> None:
+    """Save and print a model that was just trained."""
+    if out is not None:
+        model.save(out)
+        say(f"saved the model to {out}")
+    emit(model.summary(), str(model), as_json)
+    if model.stop_reason == INTERRUPTED:
+        if out is not None:
+            say(f"to go on from it, pass --start {out}")
+        raise typer.Exit(130)
+
+
+def command(
+    code: CodeOption = None,
+    noise: NoiseOption = None,
+    out: Out = None,
+    ansatz: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="global (one unitary a layer; the default) or qae."),
+    ] = None,
+    optimizer: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, or the paper's radam or sgd.")
+    ] = "auto",
+    learning_rate: Annotated[
+        float | None, typer.Option(metavar="EPS", help="For radam and sgd.")
+    ] = None,
+    hidden: Annotated[
+        int | None, typer.Option(metavar="N", help="Qubits in the hidden layer; k by default.")
+    ] = None,
+    inverse_decoder: Annotated[
+        bool, typer.Option("--inverse-decoder", help="Make layer 2 the inverse of layer 1.")
+    ] = False,
+    network_noise: NetworkNoiseOption = None,
+    samples: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Train on N random states instead of the exact mean."),
+    ] = None,
+    max_steps: MaxSteps = None,
+    start: Annotated[
+        str | None,
+        typer.Option(
+            metavar="random|petz|FILE",
+            help="Where to start. A saved model also gives the code, the noises and the shape "
+            "of the network, unless you give others.",
+        ),
+    ] = None,
+    order: OrderOption = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Train a corrector for a code, and compare it with its bound and the baselines.
+
+    Example: qgvl train --code repetition:3 --noise bit_flip:0.1 --out model.npz
+    """
+    earlier = None if start is None or start in ("random", "petz") else load(start)
+    if earlier is None and not (code and noise):
+        raise ValueError(
+            "give --code and --noise, such as --code repetition:3 --noise bit_flip:0.1"
+        )
+    if out is not None:
+        check_writable(out)
+    inner = load_noise(network_noise) if network_noise else earlier and earlier.network_noise
+    chosen_code = earlier.code if earlier and not code else load_code(code, order)
+    chosen_noise = earlier.noise if earlier and not noise else load_noise(noise)
+    with progress() as callback:
+        model = train(
+            chosen_code,
+            chosen_noise,
+            ansatz=ansatz or (earlier.network.ansatz if earlier else "global"),
+            optimizer=optimizer,
+            hidden=hidden,
+            network_noise=inner,
+            samples=samples,
+            max_steps=max_steps,
+            start=earlier or start,
+            seed=seed,
+            callback=callback,
+            inverse_decoder=inverse_decoder or bool(earlier and earlier.network.inverse_decoder),
+            learning_rate=learning_rate,
+        )
+    deliver(model, out, as_json)
