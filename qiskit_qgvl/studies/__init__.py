@@ -1,1 +1,24 @@
 """Sweeps, plots and the experiments of the paper."""
+
+from qiskit_qgvl.studies.paper.report import Report
+from qiskit_qgvl.studies.paper.run import reproduce
+from qiskit_qgvl.studies.plots.curves import plot_error_rate, plot_fidelity, plot_learning
+from qiskit_qgvl.studies.plots.regions import break_even, plot_best, plot_region
+from qiskit_qgvl.studies.sweeps.rows import Row, Sweep
+from qiskit_qgvl.studies.sweeps.run import sweep
+from qiskit_qgvl.studies.sweeps.store import read_sweep
+
+__all__ = [
+    "Report",
+    "Row",
+    "Sweep",
+    "break_even",
+    "plot_best",
+    "plot_error_rate",
+    "plot_fidelity",
+    "plot_learning",
+    "plot_region",
+    "read_sweep",
+    "reproduce",
+    "sweep",
+]

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qiskit_qgvl.studies.cells import csv_text
 from qiskit_qgvl.studies.plots.style import new_figure, save_figure
+from qiskit_qgvl.studies.sweeps.grid import plan
+from qiskit_qgvl.studies.sweeps.rows import Sweep
+from qiskit_qgvl.studies.sweeps.run import run_tasks
+from qiskit_qgvl.studies.workers import JobError, Workers
 from qiskit_qgvl.support.files import atomic_write
-from qiskit_qgvl.support.progress import Callback
+from qiskit_qgvl.support.progress import Callback, Progress
+from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +39,23 @@ class Claim:
     holds: bool | None
 
 
+def whole(result: Any) -> Any:
+    """Return a result of training, unless Ctrl-C cut it short: that must stop the report too."""
+    if result.stop_reason == INTERRUPTED:
+        raise KeyboardInterrupt
+    return result
+
+
+def steps(stop: float, step: float) -> list[float]:
+    """Return 0 to ``stop`` in steps, as numbers that are equal wherever two grids meet."""
+    return [round(index * step, 10) for index in range(round(stop / step) + 1)]
+
+
+def listed(values: Iterable[float], form: str) -> str:
+    """Return numbers in one format, with commas between them."""
+    return ", ".join(format(value, form) for value in values)
+
+
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Return a table in Markdown."""
     lines = [header, ["---"] * len(header), *rows]
@@ -51,7 +73,7 @@ class Section:
         quick: Whether to use small grids and few runs.
         seed: The seed of everything random.
         callback: Where to report progress.
-        workers: How many processes to use, or None for every core.
+        workers: Where sweeps run.
         claims: The claims so far.
         blocks: The paragraphs, tables and figures so far, in Markdown.
         files: The files written so far, relative to ``folder``.
@@ -61,7 +83,7 @@ class Section:
     quick: bool
     seed: int
     callback: Callback
-    workers: int | None = None
+    workers: Workers = field(default_factory=lambda: Workers(1))
     claims: list[Claim] = field(default_factory=list)
     blocks: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
@@ -90,6 +112,27 @@ class Section:
         """Write ``data/<name>.csv`` at full precision."""
         with atomic_write(self.path(f"data/{name}.csv")) as file:
             file.write(csv_text([header, *rows]).encode())
+
+    def sweep(self, name: str, *arguments: Any, **options: Any) -> Sweep:
+        """Run a whole sweep, going on from the rows in ``data/<name>.csv``."""
+        tasks = plan(*arguments, **{"seeds": self.seed} | options)
+        result = run_tasks(tasks, self.path(f"data/{name}.csv"), self.workers, self.callback)
+        if result.pending:
+            raise KeyboardInterrupt
+        if result.failures:
+            raise JobError(str(result.failures[0]))
+        return result
+
+    def map(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+        """Return the function's value for each job, computed by the workers."""
+        results = {}
+        with contextlib.closing(self.workers.run(function, jobs)) as outcomes:
+            for index, outcome in outcomes:
+                if isinstance(outcome, JobError):
+                    raise outcome
+                results[index] = outcome
+                self.callback(Progress("runs", len(results), len(jobs)))
+        return [results[index] for index in range(len(jobs))]
 
     @contextlib.contextmanager
     def figure(

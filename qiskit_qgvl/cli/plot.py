@@ -1,0 +1,79 @@
+"""``qgvl plot``: a picture of sweep files or of saved models."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qiskit_qgvl.cli.common import Json, emit
+
+_KINDS = ("fidelity", "error-rate", "region", "best", "learning")
+
+
+def _selected(files: list[Path], conditions: list[str]) -> Any:
+    from qiskit_qgvl.studies import Sweep, read_sweep
+    from qiskit_qgvl.studies.sweeps.sheet import parse_value
+
+    wanted: dict[str, list[Any]] = {}
+    for condition in conditions:
+        name, equals, text = (part.strip() for part in condition.partition("="))
+        if not equals:
+            raise ValueError(f"--where must be COLUMN=VALUE, such as ansatz=qae; got {condition!r}")
+        wanted.setdefault(name, []).append(parse_value(name, text))
+    rows = Sweep(tuple(row for file in files for row in read_sweep(file)))
+    selected = rows.where(**wanted)
+    if rows and not selected:
+        present = "; ".join(
+            f"{name} is one of {', '.join(sorted({str(getattr(row, name)) for row in rows})[:20])}"
+            for name in wanted
+        )
+        raise ValueError(f"no row has {' and '.join(conditions)}: {present}")
+    return selected
+
+
+def command(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Sweep files, or saved models for learning curves."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")],
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--kind",
+            metavar="KIND",
+            help="fidelity or error-rate against p; region, where in (p, p_n) a network beats the "
+            "bare qubit; best, a map of the best network; or learning. By default fidelity for "
+            "sweeps and learning for .npz files.",
+        ),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Plot only these rows; repeat for more."),
+    ] = None,
+    title: Annotated[str | None, typer.Option(metavar="TEXT", help="A title of your own.")] = None,
+    dpi: Annotated[
+        int, typer.Option(min=30, max=1200, metavar="N", help="Dots per inch of a PNG.")
+    ] = 200,
+    as_json: Json = False,
+) -> None:
+    """Plot the results of a sweep, or the learning curves of models."""
+    from qiskit_qgvl import load, studies
+    from qiskit_qgvl.studies.plots import style
+    from qiskit_qgvl.support import checks
+
+    style.picture_format(out)
+    models = all(file.suffix.lower() == ".npz" for file in files)
+    default = "learning" if models else "fidelity"
+    kind = checks.choice("--kind", (kind or default).lower().replace("_", "-"), _KINDS)
+    if kind == "learning" and where:
+        raise ValueError("--where selects rows of a sweep, and learning curves come from models")
+    if models and kind != "learning":
+        raise ValueError(f"--kind {kind} needs the CSV file of a sweep, and a model is given")
+    data = [load(file) for file in files] if kind == "learning" else _selected(files, where or [])
+    figure, (ax,) = style.new_figure(size=(7, 4) if kind == "best" else None)
+    getattr(studies, f"plot_{kind.replace('-', '_')}")(data, ax=ax)
+    if title is not None:
+        ax.set_title(style.plain(title))
+    style.save_figure(figure, out, dpi=dpi)
+    emit({"path": str(out), "kind": kind, "count": len(data)}, f"Wrote {out}", as_json)

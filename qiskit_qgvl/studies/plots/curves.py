@@ -1,0 +1,219 @@
+"""Fidelity and logical error rate against the error rate, and learning curves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qiskit_qgvl.studies.plots import style
+from qiskit_qgvl.studies.plots.series import (
+    Rows,
+    Series,
+    load_rows,
+    rate_label,
+    rounded,
+    shared,
+    split,
+    words,
+)
+from qiskit_qgvl.studies.sweeps.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Scale = Callable[[Row, float], float]
+"""From a row and an infidelity to the height of a point."""
+
+_RESOLVED = 1e-14
+_DASHES = ("--", ":", "-.")
+
+
+def _draw_series(ax: Axes, series: Series, index: int, scale: Scale) -> None:
+    best, color = series.best, style.color(index)
+    rates = [rounded(row.p) for row in best]
+    heights = [scale(row, row.infidelity) for row in best]
+    marker = style.MARKERS[index % len(style.MARKERS)]
+    label = style.plain(series.label)
+    if (runs := max(map(len, series.points.values()))) > 1:
+        label += f" (best of {runs} seeds)"
+        worst = [scale(rows[-1], rows[-1].infidelity) for rows in series.points.values()]
+        ax.fill_between(rates, heights, worst, color=color, alpha=0.15, linewidth=0)
+    ax.plot(rates, heights, color=color, marker=marker, markersize=3.5, label=label, zorder=3)
+
+
+def _mark(ax: Axes, points: list[tuple[Row, float]], scale: Scale, **look: Any) -> None:
+    """Put a marker at each row's rate and the infidelity beside it."""
+    rates, heights = [rounded(row.p) for row, _ in points], [scale(*point) for point in points]
+    ax.plot(rates, heights, linestyle="none", zorder=4, **look)
+
+
+def _draw_decoders(ax: Axes, all_series: list[Series], scale: Scale) -> None:
+    ring = {"marker": "o", "markersize": 7.5, "markerfacecolor": "none", "markeredgewidth": 0.8}
+    drawn: dict[tuple[str, str, float], Row] = {}
+    for index, series in enumerate(all_series):
+        points = [
+            (row, 1 - row.stabilizer_fidelity)
+            for row in series.best
+            if row.stabilizer_fidelity is not None
+            and drawn.setdefault((row.code_id, row.noise, rounded(row.p)), row) is row
+        ]
+        if points:
+            _mark(ax, points, scale, color=style.color(index), **ring)
+    if drawn:
+        noisy = any(series.best[0].network_noise for series in all_series)
+        label = "noiseless stabilizer decoder" if noisy else "stabilizer decoder"
+        _mark(ax, [], scale, color=style.BASELINE, label=label, **ring)
+
+
+def _draw_bare(ax: Axes, rows: list[Row], scale: Scale) -> None:
+    # Codes of different sizes have different bare qubits when the noise is not independent.
+    curves: dict[tuple[str, int, int], dict[float, float]] = {}
+    for row in sorted(rows, key=lambda row: (row.noise, row.k, row.n, rounded(row.p))):
+        curve = curves.setdefault((row.noise, row.k, row.n), {})
+        curve[rounded(row.p)] = scale(row, 1 - row.bare_fidelity)
+    distinct: dict[tuple[str, int, int], dict[float, float]] = {}
+    for key, curve in curves.items():
+        twins = (other for at, other in distinct.items() if at[:2] == key[:2])
+        twin = next((other for other in twins if _agree(curve, other)), None)
+        (distinct.setdefault(key, {}) if twin is None else twin).update(curve)
+    for index, ((noise, k, n), curve) in enumerate(distinct.items()):
+        label = "bare qubit" if k == 1 else f"{k} bare qubits"
+        if sum(key[:2] == (noise, k) for key in distinct) > 1:
+            label += f" of {n}"
+        if len({key[0] for key in distinct}) > 1:
+            label += f", {style.plain(words(noise))}"
+        rates = sorted(curve)
+        ax.plot(
+            rates,
+            [curve[rate] for rate in rates],
+            linestyle=_DASHES[index % len(_DASHES)],
+            marker="_" if len(rates) == 1 else "",
+            color=style.BASELINE,
+            label=label,
+        )
+
+
+def _agree(one: dict[float, float], other: dict[float, float]) -> bool:
+    common = sorted(one.keys() & other.keys())
+    pairs = [one[rate] for rate in common], [other[rate] for rate in common]
+    return bool(common) and np.allclose(*pairs, rtol=1e-6, atol=0, equal_nan=True)
+
+
+def _against_rate(
+    rows: list[Row], ax: Axes | None, scale: Scale, ylabel: str, baselines: bool
+) -> Axes:
+    all_series = split(rows)
+    ax = style.axes_or_new(ax)
+    for index, series in enumerate(all_series):
+        _draw_series(ax, series, index, scale)
+    best = [row for series in all_series for row in series.best]
+    if short := [(row, row.infidelity) for row in best if not row.converged]:
+        _mark(ax, short, scale, marker="x", color="black", label="not converged")
+    if baselines:
+        _draw_decoders(ax, all_series, scale)
+        _draw_bare(ax, rows, scale)
+    common = [shared(rows, "noise"), shared(rows, "network_noise")]
+    if all(row.ansatz == "qae" for row in rows):
+        common.append("QAE")
+    ax.set_title(style.plain(", ".join(filter(None, common))), fontsize="medium")
+    style.label_axes(ax, rate_label(rows), ylabel)
+    return ax
+
+
+def plot_fidelity(sweep: Rows, *, ax: Axes | None = None, baselines: bool = True) -> Axes:
+    """Plot the mean fidelity against ``p``, with a line for each setting.
+
+    With several seeds the line is the best run, and a band reaches to the worst.
+
+    Args:
+        sweep: A sweep, some of its rows, or its file.
+        ax: The axes to draw on; those of a new figure if None.
+        baselines: Whether to add the bare qubit and the stabilizer decoder.
+    """
+    rows = load_rows(sweep)
+    return _against_rate(rows, ax, lambda _, loss: 1 - loss, "Mean fidelity $F$", baselines)
+
+
+def _error_rate(row: Row, infidelity: float) -> float:
+    return infidelity * (1 + 2.0**-row.k) if infidelity > _RESOLVED else np.nan
+
+
+def plot_error_rate(sweep: Rows, *, ax: Axes | None = None, baselines: bool = True) -> Axes:
+    """Plot the logical error rate against ``p``, on logarithmic axes.
+
+    The rate is ``(1 - F) (d + 1) / d`` with ``d = 2**k``, which under Pauli noise is the
+    probability of a logical error. Points at ``p = 0`` or with ``1 - F`` below 1e-14 have no
+    place on these axes and are left out. The arguments are those of ``plot_fidelity``.
+    """
+    from matplotlib import ticker
+
+    rows = [row for row in load_rows(sweep) if row.p]
+    if not any(row.infidelity > _RESOLVED for row in rows):
+        raise ValueError("no row has both p and a logical error rate above 0; plot the fidelity")
+    factor = r"\frac{3}{2}" if all(row.k == 1 for row in rows) else r"\frac{d+1}{d}"
+    ax = _against_rate(rows, ax, _error_rate, f"Logical error rate ${factor}(1-F)$", baselines)
+    ax.set(xscale="log", yscale="log")
+    low, high = ax.get_xlim()
+    if high < 100 * low:
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        if high > 4 * low:
+            ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    return ax
+
+
+def plot_learning(runs: Any, *, ax: Axes | None = None) -> Axes:
+    """Plot the infidelity after each step of training, and the least that the bound allows.
+
+    Args:
+        runs: A model or the result of ``fit``; a list of them; or a dict from labels to one or
+            a list, whose runs then share a colour.
+        ax: The axes to draw on; those of a new figure if None.
+    """
+    groups = _labelled(runs)
+    ax = style.axes_or_new(ax)
+    floors = set()
+    for index, (label, group) in enumerate(groups):
+        for position, run in enumerate(group):
+            losses = 1 - np.asarray(run.history, float)
+            ax.plot(
+                np.arange(1, len(losses) + 1),
+                np.maximum(losses, _RESOLVED),
+                color=style.color(index),
+                linewidth=1.5 if len(group) == 1 else 0.9,
+                marker="." if len(losses) < 30 else "",
+                label=None if position else style.plain(label),
+            )
+            floors.add(float(f"{1 - getattr(run, 'bound', 1):.3g}"))
+    for position, floor in enumerate(sorted(floor for floor in floors if floor > _RESOLVED)):
+        name = None if position else "proven limit"
+        ax.axhline(floor, color=style.BASELINE, linestyle="--", linewidth=1, label=name)
+    ax.set_yscale("log")
+    style.label_axes(ax, "Training step", "Infidelity $1-F$")
+    return ax
+
+
+def _labelled(runs: Any) -> list[tuple[str, list[Any]]]:
+    def listed(value: Any) -> list[Any]:
+        found = list(value) if isinstance(value, Iterable) else [value]
+        for run in found:
+            if not hasattr(run, "history"):
+                raise TypeError(f"a learning curve needs a model, got {type(run).__name__}")
+        return found
+
+    if isinstance(runs, Mapping):
+        groups = [(str(label), listed(value)) for label, value in runs.items()]
+    else:
+        groups = [(_name(run), [run]) for run in listed(runs)]
+    if not any(len(run.history) for _, group in groups for run in group):
+        raise ValueError("there is no step of training to plot")
+    return groups
+
+
+def _name(run: Any) -> str:
+    network = f"{run.network.ansatz} {'-'.join(map(str, run.network.widths))}"
+    if not hasattr(run, "code"):
+        return network
+    return f"{run.code.name}, {run.noise!r}, {network}, {run.settings['optimizer']}"

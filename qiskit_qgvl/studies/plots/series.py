@@ -1,0 +1,150 @@
+"""Sorting the rows of a sweep into the series of a plot."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from qiskit_qgvl.noise.base import KINDS
+from qiskit_qgvl.studies.sweeps.rows import Row
+from qiskit_qgvl.studies.sweeps.store import read_sweep
+from qiskit_qgvl.support.files import StrPath
+
+Rows = Iterable[Row] | StrPath
+"""A sweep, some of its rows, or its file."""
+
+MARGIN = 1e-9
+"""Fidelities that are closer than this count as equal."""
+
+_WITH_ERROR_RATE = {
+    "amplitude_damping",
+    "bit_flip",
+    "depolarizing",
+    "pair_flip",
+    "phase_flip",
+    "single_flip",
+}
+_ANSATZ = {"global": "global", "qae": "QAE"}
+
+
+def rounded(rate: float | None) -> float:
+    """Return a rate without the last digits, which a spreadsheet drops. No rate counts as 0."""
+    return float(f"{rate or 0:.9g}")
+
+
+def words(name: str) -> str:
+    """Write the name of one of the package's own noises as words, and leave others as they are."""
+    return name.replace("_", " ") if name in KINDS else name
+
+
+def _network_noise(row: Row) -> str:
+    if not row.network_noise:
+        return "noiseless network"
+    rate = "" if row.p_n is None else f" {row.p_n:.9g}"
+    return f"network noise: {words(row.network_noise)}{rate}"
+
+
+_TRAITS: dict[str, Callable[[Row], str]] = {
+    "code": lambda row: row.code,
+    "ansatz": lambda row: _ANSATZ.get(row.ansatz, row.ansatz),
+    "hidden": lambda row: row.network,
+    "noise": lambda row: words(row.noise),
+    "network_noise": _network_noise,
+    "optimizer": lambda row: row.optimizer,
+    "options": lambda row: row.options,
+}
+
+
+@dataclass(frozen=True)
+class Series:
+    """Rows that differ in their rates and seeds alone.
+
+    Attributes:
+        label: What sets them apart from the other series.
+        points: The rows at each ``(p, p_n)`` in ascending order, the best seed first.
+    """
+
+    label: str
+    points: dict[tuple[float, float], list[Row]]
+
+    @property
+    def best(self) -> list[Row]:
+        """The best row at each point."""
+        return [rows[0] for rows in self.points.values()]
+
+
+def load_rows(source: Rows) -> list[Row]:
+    """Return the rows to plot, each task once."""
+    given = read_sweep(source) if isinstance(source, str | os.PathLike) else source
+    rows = list(given) if isinstance(given, Iterable) else [given]
+    for row in rows:
+        if not isinstance(row, Row):
+            raise TypeError(f"a plot takes a sweep, its rows or its file; got {type(row).__name__}")
+        if row.p is None:
+            raise ValueError(
+                f"the noise {row.noise} has no rate p to plot against. Sweep with rates, or "
+                "select other rows."
+            )
+    if not rows:
+        raise ValueError("there are no rows to plot")
+    return list({row.task: row for row in rows}.values())
+
+
+def _points(rows: list[Row]) -> dict[tuple[float, float], list[Row]]:
+    points: dict[tuple[float, float], list[Row]] = {}
+    for row in sorted(rows, key=lambda row: (rounded(row.p), rounded(row.p_n), row.infidelity)):
+        together = points.setdefault((rounded(row.p), rounded(row.p_n)), [])
+        first = together[0] if together else row
+        same_rates = (first.p, first.p_n, first.network_noise) == (
+            row.p,
+            row.p_n,
+            row.network_noise,
+        )
+        if same_rates and first.channels != row.channels:
+            raise ValueError(
+                f"two different noises are both called {row.noise!r}: {first.channels} and "
+                f"{row.channels}. Select the rows of one, or give them different names."
+            )
+        together.append(row)
+    return points
+
+
+def _rank(row: Row) -> tuple[object, ...]:
+    network = (row.n, row.code, row.code_id, row.ansatz, row.hidden)
+    return (*network, row.noise, rounded(row.p_n), row.network_noise, row.optimizer, row.options)
+
+
+def split(rows: list[Row], *, across_network_rates: bool = False) -> list[Series]:
+    """Return a series for each setting, labelled by its code and whatever else differs."""
+    traits = dict(_TRAITS)
+    if across_network_rates:
+        kinds = {row.network_noise for row in rows} - {""}
+        only = kinds.pop() if len(kinds) == 1 else ""
+        traits["network_noise"] = lambda row: words(row.network_noise or only)
+    if len({(row.code, row.code_id) for row in rows}) > len({row.code for row in rows}):
+        traits["code_id"] = lambda row: row.code_id[:7]
+    if all(row.hidden == row.k for row in rows):
+        del traits["hidden"]
+    shown = [
+        trait
+        for name, trait in traits.items()
+        if name in ("code", "hidden") or len(set(map(trait, rows))) > 1
+    ]
+    groups: dict[tuple[str, ...], list[Row]] = {}
+    # Tasks finish in any order, and the colours of a plot should not depend on that.
+    for row in sorted(rows, key=_rank):
+        groups.setdefault(tuple(trait(row) for trait in shown), []).append(row)
+    return [Series(", ".join(filter(None, key)), _points(group)) for key, group in groups.items()]
+
+
+def rate_label(rows: list[Row]) -> str:
+    """Return what ``p`` is, for an axis. In a noise of the user's own it may be anything."""
+    names = {row.noise for row in rows}
+    return "Physical error rate $p$" if names <= _WITH_ERROR_RATE else "Noise parameter $p$"
+
+
+def shared(rows: list[Row], trait: str) -> str:
+    """Return a trait that all rows have in common, for a title, or "" if they differ in it."""
+    values = set(map(_TRAITS[trait], rows))
+    return values.pop() if len(values) == 1 else ""

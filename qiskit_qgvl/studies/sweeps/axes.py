@@ -1,0 +1,123 @@
+"""The axes of a sweep: lists of values, and noises at each rate."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit_qgvl.noise import Noise
+from qiskit_qgvl.noise.custom import as_noise
+from qiskit_qgvl.noise.parse import parse_noise
+from qiskit_qgvl.studies.cells import one_line
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.resources import TooLargeError
+
+MAX_TASKS = 100_000
+"""The most tasks in one sweep."""
+
+_PLACEHOLDER = "{p}"
+_NAME_ALONE = re.compile(r"(?!none$)[a-z_ -]+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Point:
+    """A noise at one rate. The point without a noise stands for a noiseless network."""
+
+    name: str = ""
+    rate: float | None = None
+    noise: Noise | None = None
+
+
+def require_size(count: float, what: str = "the sweep") -> None:
+    """Refuse more than ``MAX_TASKS`` tasks."""
+    if count > MAX_TASKS:
+        raise TooLargeError(
+            f"{what} makes more than {MAX_TASKS:,} tasks, which is the limit. Use a coarser grid, "
+            "or run it in parts that write to one file."
+        )
+
+
+def axis(name: str, values: Any) -> list[Any]:
+    """Return one value or several as a list, without unrolling an enormous range."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        return [values]
+    found = list(itertools.islice(values, MAX_TASKS + 1))
+    require_size(len(found), name)
+    if not found:
+        raise ValueError(f"{name} must hold at least one value, got none")
+    return found
+
+
+def _takes_rate(family: Any) -> bool:
+    if isinstance(family, str):
+        return _PLACEHOLDER in family or bool(_NAME_ALONE.fullmatch(family))
+    return callable(family)
+
+
+def _fixed(name: str, given: Any, label: str | None) -> Point:
+    noise = parse_noise(given) if isinstance(given, str) else as_noise(given, name)
+    values = list(noise.parameters.values())
+    if len(values) == 1 and isinstance(values[0], float) and math.isfinite(values[0]):
+        return Point(label or noise.kind, values[0], noise)
+    return Point(label or repr(noise), None, noise)
+
+
+def _at(name: str, family: str | Callable[[float], Any], rate: float, label: str | None) -> Point:
+    if isinstance(family, str):
+        template = family if _PLACEHOLDER in family else f"{family.strip()}:{_PLACEHOLDER}"
+        noise = parse_noise(template.replace(_PLACEHOLDER, repr(rate)))
+        written = family
+    else:
+        noise = as_noise(family(rate), f"what the function for {name} returns")
+        written = getattr(family, "__name__", "")
+        written = written if written.isidentifier() else noise.kind
+    plain = list(noise.parameters.values()) == [rate] and isinstance(family, str)
+    return Point(label or (noise.kind if plain else written), rate, noise)
+
+
+def families(noises: Any, name: str) -> list[tuple[str | None, Any]]:
+    """Return each noise, or function of the rate, with the name that the user gave it."""
+    if isinstance(noises, Mapping):
+        return [(one_line(str(label)), family) for label, family in axis(name, noises.items())]
+    return [(None, family) for family in axis(name, noises)]
+
+
+def points(
+    name: str, named: list[tuple[str | None, Any]], rates_name: str, rates: list[Any] | None
+) -> list[Point]:
+    """Return every noise at every rate. A noise that has its rate already is used once."""
+    varied = [family for _, family in named if _takes_rate(family)]
+    if rates is not None and not varied:
+        raise ValueError(
+            f"{rates_name} are given, so {name} must leave its rate open, as bit_flip and "
+            f"pauli:{_PLACEHOLDER},0,0.01 do; got {named[0][1]!r}"
+        )
+    found: list[Point] = []
+    for label, family in named:
+        if name == "network_noise" and str(family).lower() == "none":
+            found.append(Point())
+        elif not _takes_rate(family):
+            found.append(_fixed(name, family, label))
+        elif rates is None:
+            shown = getattr(family, "__name__", family)
+            raise ValueError(f"{name} {shown} leaves its rate open, so {rates_name} must be given")
+        else:
+            values = (checks.non_negative(f"each of {rates_name}", rate) + 0.0 for rate in rates)
+            found += [_at(name, family, rate, label) for rate in values]
+    seen: dict[tuple[str, float | None], Noise | None] = {}
+    for point in found:
+        if seen.setdefault((point.name, point.rate), point.noise) != point.noise:
+            raise ValueError(
+                f"two different noises are both called {point.name!r}. "
+                f"Give {name} as a dict from names to noises."
+            )
+    return found
+
+
+def count_points(named: list[tuple[str | None, Any]], rates: list[Any] | None) -> int:
+    """Return how many points there will be, without building them."""
+    return sum(len(rates) if rates and _takes_rate(family) else 1 for _, family in named)

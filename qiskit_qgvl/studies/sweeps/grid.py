@@ -1,0 +1,147 @@
+"""From the arguments of a sweep to its tasks."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit_qgvl.codes.code import Code, as_code, fingerprint
+from qiskit_qgvl.codes.spec import parse_code
+from qiskit_qgvl.noise import Noise
+from qiskit_qgvl.studies.cells import one_line
+from qiskit_qgvl.studies.sweeps.axes import (
+    Point,
+    axis,
+    count_points,
+    families,
+    points,
+    require_size,
+)
+from qiskit_qgvl.studies.sweeps.rows import Setting
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.training.optimizers import OPTIMIZERS
+
+
+@dataclass(frozen=True)
+class Task:
+    """A setting, with the objects that it names and the other options of ``train``."""
+
+    setting: Setting
+    code: Code
+    noise: Noise
+    network_noise: Noise | None
+    options: Mapping[str, Any]
+
+
+def _digest(prefix: str, content: object) -> str:
+    # The letter in front keeps a spreadsheet from reading a hash such as 12e45 as a number.
+    return prefix + hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _code_id(code: Code) -> str:
+    return _digest("c", [fingerprint(code), code.stabilizers])
+
+
+def _combine(
+    codes: list[Code],
+    noises: list[Point],
+    network_noises: list[Point],
+    networks: list[tuple[str, int | None, str]],
+    seeds: list[int],
+    options: Mapping[str, Any],
+) -> list[Task]:
+    """Return each combination once. A network is an ansatz, a hidden width and an optimizer."""
+    written = " ".join(f"{name}={value}" for name, value in sorted(options.items()))
+    identified = [(code, _code_id(code)) for code in codes]
+    tasks: dict[str, Task] = {}
+    for (code, code_id), (ansatz, hidden, optimizer), inner, outer, seed in itertools.product(
+        identified, networks, network_noises, noises, seeds
+    ):
+        assert outer.noise is not None
+        values: dict[str, Any] = {
+            "code": one_line(code.name),
+            "n": code.n,
+            "k": code.k,
+            "noise": one_line(outer.name),
+            "p": outer.rate,
+            "network_noise": one_line(inner.name),
+            "p_n": inner.rate,
+            "ansatz": ansatz,
+            "hidden": code.k if hidden is None else hidden,
+            "optimizer": optimizer,
+            "options": written,
+            "seed": seed,
+            "channels": repr(outer.noise) + (f" network {inner.noise!r}" if inner.noise else ""),
+            "code_id": code_id,
+        }
+        key = _digest("t", values)
+        tasks[key] = Task(Setting(task=key, **values), code, outer.noise, inner.noise, options)
+    return list(tasks.values())
+
+
+def _options(given: dict[str, Any]) -> dict[str, Any]:
+    """Check the options that all tasks share, so that a slip fails once and not in each task."""
+    checkers: dict[str, Any] = {
+        "samples": lambda name, value: checks.integer(name, value, minimum=1),
+        "max_steps": lambda name, value: checks.integer(name, value, minimum=1),
+        "start": lambda name, value: checks.choice(name, value, ("random", "petz")),
+        "learning_rate": checks.positive,
+        "target": checks.probability,
+        "inverse_decoder": checks.flag,
+    }
+    return {
+        name: checkers[checks.choice("an option of a sweep", name, checkers)](name, value)
+        for name, value in given.items()
+        if value is not None and value is not False
+    }
+
+
+def plan(
+    codes: Any,
+    noise: Any,
+    rates: Any = None,
+    *,
+    network_noise: Any = None,
+    network_rates: Any = None,
+    ansatz: Any = "global",
+    hidden: Any = None,
+    optimizer: Any = "auto",
+    seeds: Any = 0,
+    **options: Any,
+) -> list[Task]:
+    """Check the arguments of ``sweep`` and return its tasks."""
+    given = {"codes": codes, "ansatz": ansatz, "hidden": hidden, "optimizer": optimizer}
+    axes = {name: axis(name, values) for name, values in (given | {"seeds": seeds}).items()}
+    noises = [
+        (name, families(family, name), label, None if at is None else axis(label, at))
+        for name, family, label, at in (
+            ("noise", noise, "rates", rates),
+            ("network_noise", network_noise, "network_rates", network_rates),
+        )
+    ]
+    sizes = [count_points(named, at) for _, named, _, at in noises]
+    require_size(math.prod([*sizes, *map(len, axes.values())]))
+    networks = itertools.product(
+        [checks.choice("ansatz", each, ("global", "qae")) for each in axes["ansatz"]],
+        [
+            each if each is None else checks.integer("hidden", each, minimum=1)
+            for each in axes["hidden"]
+        ],
+        [checks.choice("optimizer", each, OPTIMIZERS) for each in axes["optimizer"]],
+    )
+    return _combine(
+        [
+            parse_code(code) if isinstance(code, str) else as_code(code, "codes")
+            for code in axes["codes"]
+        ],
+        points(*noises[0]),
+        points(*noises[1]),
+        list(networks),
+        [checks.integer("each of seeds", seed) for seed in axes["seeds"]],
+        _options(options),
+    )

@@ -1,0 +1,190 @@
+"""The rows of a sweep, and the result that holds them."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, overload
+
+from qiskit_qgvl.support import checks
+
+_SHOWN = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """What one task of a sweep trains.
+
+    Attributes:
+        code: The code's name.
+        n: Its number of physical qubits.
+        k: Its number of logical qubits.
+        noise: The name of the noise, without its rate.
+        p: The noise's rate, if it has one.
+        network_noise: The name of the network noise, or "" for a noiseless network.
+        p_n: The network noise's rate, if it has one.
+        ansatz: "global" or "qae".
+        hidden: The width of the hidden layer.
+        optimizer: The optimizer's name.
+        options: The other options of training that were set, as text.
+        seed: The seed of training.
+        channels: The noise and the network noise in full.
+        code_id: A hash of the codewords and stabilizers.
+        task: A hash of all of the above, by which a sweep resumes.
+    """
+
+    code: str
+    n: int
+    k: int
+    noise: str
+    p: float | None
+    network_noise: str
+    p_n: float | None
+    ansatz: str
+    hidden: int
+    optimizer: str
+    options: str
+    seed: int
+    channels: str
+    code_id: str
+    task: str
+
+    @property
+    def network(self) -> str:
+        """The widths of the layers, such as ``5-3-5``."""
+        return f"{self.n}-{self.hidden}-{self.n}"
+
+    def describe(self) -> str:
+        """Return the setting in one line."""
+        return f"{self.code}, {self.channels}, {self.ansatz} {self.network}, seed {self.seed}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row(Setting):
+    """A finished task: its ``Setting``, and the model's attributes of the same names.
+
+    ``seconds`` is the CPU time of the task, and is left out when rows are compared.
+    """
+
+    fidelity: float
+    infidelity: float
+    test_fidelity: float | None
+    bound: float
+    stabilizer_fidelity: float | None
+    bare_fidelity: float
+    steps: int
+    converged: bool
+    stop_reason: str
+    seconds: float = field(compare=False)
+
+
+SETTINGS = tuple(column.name for column in dataclasses.fields(Setting))
+FIELDS = tuple(column.name for column in dataclasses.fields(Row))
+RESULTS = FIELDS[len(SETTINGS) :]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A task that gave no row, and why. Running the sweep again tries it again."""
+
+    setting: Setting
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.setting.describe()}: {self.message}"
+
+
+def _matches(value: Any, wanted: Any) -> bool:
+    if isinstance(wanted, list | tuple | set):
+        return any(_matches(value, option) for option in wanted)
+    if isinstance(value, float) and isinstance(wanted, int | float):
+        return math.isclose(value, wanted, rel_tol=1e-9)
+    return bool(value == wanted)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Sequence[Row]):
+    """A sequence of rows. ``pandas.DataFrame(sweep.rows)`` makes a table of them.
+
+    Attributes:
+        rows: The finished tasks, in the order of the grid or of the file.
+        failures: The tasks that failed.
+        resumed: How many rows were already in the file.
+        pending: How many tasks were not finished, because the sweep was stopped.
+        path: The file that holds the rows, if there is one.
+    """
+
+    rows: tuple[Row, ...]
+    failures: tuple[Failure, ...] = ()
+    resumed: int = 0
+    pending: int = 0
+    path: Path | None = None
+
+    def where(self, **wanted: Any) -> Sweep:
+        """Return the rows with these values, such as ``where(ansatz="qae", p=[0.1, 0.2])``."""
+        for name in wanted:
+            checks.choice("a column", name, (*FIELDS, "network"))
+        return Sweep(
+            tuple(
+                row
+                for row in self.rows
+                if all(_matches(getattr(row, name), value) for name, value in wanted.items())
+            )
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """Return the result as JSON data, in which ``fidelity`` lists that of each row."""
+        return {
+            "fidelity": [row.fidelity for row in self.rows],
+            "rows": [dataclasses.asdict(row) for row in self.rows],
+            "failures": [str(failure) for failure in self.failures],
+            "resumed": self.resumed,
+            "pending": self.pending,
+            "path": self.path and str(self.path),
+        }
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Row: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Row]: ...
+
+    def __getitem__(self, index: int | slice) -> Row | Sequence[Row]:
+        return self.rows[index]
+
+    def __repr__(self) -> str:
+        counts = {
+            "resumed": self.resumed,
+            "not converged": sum(not row.converged for row in self.rows),
+            "failed": len(self.failures),
+            "still to do": self.pending,
+        }
+        notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
+        place = f" in {self.path}" if self.path else ""
+        lines = [f"Sweep of {len(self)} row{'s' * (len(self) != 1)}{place}{notes}"]
+        table = [("code", "network", "noise", "seed", "fidelity", "bare")] if self.rows else []
+        table += [
+            (
+                row.code,
+                f"{row.ansatz} {row.network}",
+                row.channels,
+                str(row.seed),
+                f"{row.fidelity:.6f}",
+                f"{row.bare_fidelity:.6f}",
+            )
+            for row in self.rows[:_SHOWN]
+        ]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines += ["  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in table]
+        if len(self) > _SHOWN:
+            lines.append(f"  and {len(self) - _SHOWN} more")
+        return "\n".join(lines)

@@ -1,0 +1,186 @@
+"""The sweep itself."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import time
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from qiskit_qgvl import ConvergenceWarning, train
+from qiskit_qgvl.codes import Code
+from qiskit_qgvl.studies.sweeps.grid import Task, plan
+from qiskit_qgvl.studies.sweeps.rows import RESULTS, Failure, Row, Setting, Sweep
+from qiskit_qgvl.studies.sweeps.store import open_store
+from qiskit_qgvl.studies.workers import JobError, Workers
+from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED, STOPPED
+
+FAILURES_SHOWN = 3
+"""How many failures the warning spells out."""
+
+
+def run_task(task: Task) -> Row | None:
+    """Train one task. One that Ctrl-C stopped has no row."""
+    setting, options = task.setting, dict(task.options)
+    target = options.pop("target", None)
+
+    def stop_at_target(progress: Progress) -> None:
+        if progress.fidelity is not None and progress.fidelity >= target:
+            raise StopIteration
+
+    began = time.thread_time()
+    model = train(
+        task.code,
+        task.noise,
+        ansatz=setting.ansatz,
+        optimizer=setting.optimizer,
+        hidden=setting.hidden,
+        network_noise=task.network_noise,
+        seed=setting.seed,
+        callback=None if target is None else stop_at_target,
+        **options,
+    )
+    if model.stop_reason == INTERRUPTED:
+        return None
+    results = {"seconds": round(time.thread_time() - began, 4)}
+    for name in RESULTS[:-1]:
+        value = getattr(model, name)
+        results[name] = value.item() if hasattr(value, "item") else value
+    row = Row(**vars(setting), **results)  # type: ignore[arg-type]
+    if target is not None and row.stop_reason == STOPPED:
+        return dataclasses.replace(row, converged=True, stop_reason="reached the target")
+    return row
+
+
+def _resumed(setting: Setting, row: Row, path: StrPath) -> Row:
+    """Return a stored row with its setting exact again, since a spreadsheet rounds numbers."""
+    for name in ("n", "hidden", "p", "p_n", "seed"):
+        wanted, found = getattr(setting, name), getattr(row, name)
+        if wanted != found and (None in (wanted, found) or abs(wanted - found) > 0.01 * wanted):
+            raise ValueError(
+                f"in {path}, the row of task {row.task} has {name} = {found}, but that task was "
+                f"run with {wanted}. Mend the row, or delete it to redo its task."
+            )
+    return dataclasses.replace(row, **vars(setting))
+
+
+def run_tasks(tasks: list[Task], out: StrPath | None, workers: Workers, report: Callback) -> Sweep:
+    """Run the tasks that ``out`` does not hold yet, until they are done or Ctrl-C stops them."""
+    rows: dict[str, Row] = {}
+    failures: dict[int, Failure] = {}
+    with contextlib.ExitStack() as stack:
+        store = None if out is None else stack.enter_context(open_store(out))
+        if store and out:
+            stored = (task.setting for task in tasks if task.setting.task in store.rows)
+            rows = {each.task: _resumed(each, store.rows[each.task], out) for each in stored}
+        resumed = len(rows)
+        todo = [task for task in tasks if task.setting.task not in rows]
+        outcomes = stack.enter_context(contextlib.closing(workers.run(run_task, todo)))
+        with contextlib.suppress(KeyboardInterrupt, StopIteration):
+            report(Progress("sweep", resumed, len(tasks)))
+            for index, outcome in outcomes:
+                if outcome is None:
+                    break
+                if isinstance(outcome, JobError):
+                    failures[index] = Failure(todo[index].setting, str(outcome))
+                else:
+                    if store:
+                        store.append(outcome)
+                    rows[outcome.task] = outcome
+                report(Progress("sweep", len(rows) + len(failures), len(tasks)))
+    return Sweep(
+        tuple(rows[task.setting.task] for task in tasks if task.setting.task in rows),
+        tuple(failures[index] for index in sorted(failures)),
+        resumed,
+        len(tasks) - len(rows) - len(failures),
+        None if out is None else Path(out),
+    )
+
+
+def sweep(
+    codes: Code | str | Iterable[Code | str],
+    noise: Any,
+    rates: float | Iterable[float] | None = None,
+    *,
+    network_noise: Any = None,
+    network_rates: float | Iterable[float] | None = None,
+    ansatz: str | Iterable[str] = "global",
+    hidden: int | Iterable[int | None] | None = None,
+    optimizer: str | Iterable[str] = "auto",
+    seeds: int | Iterable[int] = 0,
+    out: StrPath | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    callback: Callback | None = None,
+    **options: Any,
+) -> Sweep:
+    """Train every combination of the settings, each of which takes one value or several.
+
+    The rows do not depend on where the tasks run. A task that fails is reported in a warning and
+    in ``failures``, and the others go on. Ctrl-C returns the rows that are finished.
+
+    Args:
+        codes: Codes, or their names as on the command line.
+        noise: A function from a rate to a noise, such as ``noise.bit_flip``; its name; a text
+            with ``{p}`` for the rate, such as ``"pauli:{p},0,0.01"``; or a fixed noise. A dict
+            gives each its own name.
+        rates: The rates ``p``.
+        network_noise: Noise after each unitary, in the same forms. None is a noiseless network.
+        network_rates: Its rates ``p_n``.
+        ansatz: "global" or "qae".
+        hidden: Widths of the hidden layer; the code's ``k`` if None.
+        optimizer: "auto", "radam" or "sgd".
+        seeds: The seeds themselves: ``range(10)`` makes ten runs of each setting.
+        out: A CSV file that gets each row as it finishes. Tasks that it holds are not run again.
+        workers: How many processes to use: every core if None, and this process alone if 1.
+        cluster: The address of a Dask scheduler, or a ``distributed.Client``, to run on.
+        callback: Called after each task. It may raise StopIteration to stop the sweep.
+        **options: ``samples``, ``max_steps``, ``start``, ``learning_rate`` and
+            ``inverse_decoder`` as in ``train``, and ``target``, a fidelity at which a run stops.
+
+    Returns:
+        The rows of these tasks in the order of the grid, whether trained now or resumed.
+    """
+    report = reporter(callback)
+    tasks = plan(
+        codes,
+        noise,
+        rates,
+        network_noise=network_noise,
+        network_rates=network_rates,
+        ansatz=ansatz,
+        hidden=hidden,
+        optimizer=optimizer,
+        seeds=seeds,
+        **options,
+    )
+    with contextlib.closing(Workers(workers, cluster)) as pool:
+        result = run_tasks(tasks, out, pool, report)
+    _warn(result, len(tasks))
+    return result
+
+
+def _warn(result: Sweep, total: int) -> None:
+    if result.failures:
+        listed = "; ".join(map(str, result.failures[:FAILURES_SHOWN]))
+        more = "; and more" if len(result.failures) > FAILURES_SHOWN else ""
+        warnings.warn(
+            f"{len(result.failures)} of {total} tasks failed: {listed}{more}", stacklevel=3
+        )
+    if result.pending:
+        advice = " Run it again to go on." if result.path else ""
+        warnings.warn(
+            f"the sweep was stopped with {result.pending} of {total} tasks to do.{advice}",
+            stacklevel=3,
+        )
+    if unfinished := sum(not row.converged for row in result):
+        warnings.warn(
+            f"{unfinished} of {len(result)} runs did not converge: see their stop_reason",
+            ConvergenceWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,238 @@
+"""The text of a sweep file, as it was written or as a spreadsheet saved it again."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit_qgvl.studies.cells import read_cell, write_cell
+from qiskit_qgvl.studies.sweeps.rows import FIELDS, RESULTS, SETTINGS, Row
+
+VERSION = 1
+# The hash has a fixed length and comes last, so a line that was cut short never looks whole.
+COLUMNS = ("version", *SETTINGS[:-3], *RESULTS, *SETTINGS[-3:])
+
+_TASK = re.compile(r"t[0-9a-f]{20}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ]\d{3})+")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
+_TYPES = {name: Row.__dataclass_fields__[name].type for name in FIELDS}
+_LINES_ABOVE_HEADER = 50
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a file is written. New rows follow it, so that the file is never rewritten."""
+
+    columns: tuple[str, ...] = COLUMNS
+    encoding: str = "utf-8"
+    separator: str = ","
+    decimal: str = "."
+    newline: str = "\n"
+
+    def line(self, cells: Iterable[object]) -> bytes:
+        """Return one line of the file."""
+        buffer = io.StringIO()
+        csv.writer(buffer, delimiter=self.separator, lineterminator=self.newline).writerow(
+            write_cell(cell).replace(".", self.decimal if isinstance(cell, float) else ".")
+            for cell in cells
+        )
+        return buffer.getvalue().encode(self.encoding, "backslashreplace")
+
+    def row(self, row: Row) -> bytes:
+        """Return the line of a row, with any columns of the user's left empty."""
+        values = vars(row) | {"version": VERSION}
+        return self.line(values.get(name) for name in self.columns)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What a file holds.
+
+    Attributes:
+        rows: Its rows, by task.
+        dialect: How it is written.
+        size: How many of its bytes to keep: a line that was cut short lies beyond them.
+        opening: What must be written there before the next row.
+    """
+
+    rows: dict[str, Row]
+    dialect: Dialect
+    size: int
+    opening: bytes
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if data[:8].count(0) == 4:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(data.rstrip(b"\0"))
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _names(cells: Iterable[str]) -> tuple[str, ...]:
+    return tuple(re.sub(r"[\s-]+", "_", cell.strip("\ufeff").strip().lower()) for cell in cells)
+
+
+def _header(lines: list[str], path: str) -> tuple[int, str, tuple[str, ...]]:
+    """Return the position of the header, its separator and its names."""
+    for position, line in enumerate(lines[:_LINES_ABOVE_HEADER]):
+        for separator in ",;\t|":
+            names = _names(cell.strip('\ufeff \r\n"') for cell in line.split(separator))
+            if {"version", "task"} <= set(names) or {"code_id", "fidelity"} <= set(names):
+                return position, separator, names
+    raise ValueError(
+        f"{path} is not a sweep file: it has no header with the columns version and task"
+    )
+
+
+def _number(text: str) -> float:
+    written = text.replace(",", ".").replace("\u2212", "-")
+    number = float(written[:-1]) / 100 if written.endswith("%") else float(written)
+    if not math.isfinite(number):
+        raise ValueError(text)
+    return number
+
+
+def _whole(text: str, decimal: str) -> int:
+    digits = re.sub(r"\s", " ", text)
+    if decimal not in digits and _GROUPED.fullmatch(digits):
+        return int(re.sub(r"\D", "", digits))
+    if digits.isdecimal():
+        return int(digits)
+    if not (number := _number(digits)).is_integer():
+        raise ValueError(text)
+    return int(number)
+
+
+def parse_value(name: str, text: str, decimal: str = ".") -> Any:
+    """Return the value of a cell in the column ``name``."""
+    kind = _TYPES.get(name, "str")
+    if kind == "str":
+        return text.lower() if name in ("task", "code_id") else text
+    if not text and kind == "float | None":
+        return None
+    try:
+        if kind == "bool":
+            return _TRUTH[text.lower()]
+        number = _whole(text, decimal) if kind == "int" else _number(text)
+    except (KeyError, ValueError):
+        wanted = {"bool": "yes or no", "int": "a whole number"}.get(str(kind), "a number")
+        raise ValueError(f"{name} must be {wanted}, got {text!r}") from None
+    if name.endswith(("fidelity", "bound")) and not -1e-6 <= number <= 1 + 1e-6:
+        raise ValueError(f"{name} must be between 0 and 1, got {text!r}")
+    return number
+
+
+def _row(cells: dict[str, str], decimal: str) -> Row:
+    if not _TASK.fullmatch(cells["task"].lower()):
+        raise ValueError(f"task must be the hash that the sweep wrote, got {cells['task']!r}")
+    return Row(**{name: parse_value(name, cells[name], decimal) for name in FIELDS})
+
+
+def _records(lines: list[str], start: int, dialect: Dialect) -> list[tuple[int, dict[str, str]]]:
+    """Return the cells of each line below the header, with the number of the line."""
+    reader = csv.reader(lines[start:], delimiter=dialect.separator, skipinitialspace=True)
+    blank = dict.fromkeys(COLUMNS, "")
+    return [
+        (
+            start + reader.line_num,
+            blank | dict(zip(dialect.columns, map(read_cell, cells), strict=False)),
+        )
+        for cells in reader
+        if any(map(str.strip, cells))
+    ]
+
+
+def _is_torn(line: str, dialect: Dialect) -> bool:
+    """Tell a row that was cut short from a last line that only lacks its line end."""
+    cells = [read_cell(cell) for cell in next(csv.reader([line], delimiter=dialect.separator), [])]
+    named = dict(zip(dialect.columns, cells, strict=False))
+    if not named.get("version", "0").replace(",", ".").replace(".", "").isdecimal():
+        return "\0" in line or not line.strip()
+    last = [name for name in dialect.columns if name in COLUMNS][-1]
+    if last == "task":
+        return not _TASK.fullmatch(named.get("task", "").lower())
+    return len(cells) <= dialect.columns.index(last) + 1
+
+
+def _check_columns(columns: tuple[str, ...], versions: Iterable[str], path: str) -> None:
+    for version in versions:
+        if version.isdecimal() and int(version) > VERSION:
+            raise ValueError(
+                f"{path} has sweep format version {version}, which is newer than this release "
+                f"reads (up to {VERSION}). Upgrade qiskit-qgvl."
+            )
+    for problem, names in (
+        ("lacks", [name for name in COLUMNS if name not in columns]),
+        ("repeats", [name for name in COLUMNS if columns.count(name) > 1]),
+    ):
+        if names:
+            raise ValueError(f"{path} {problem} columns of a sweep file: {', '.join(names)}")
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=5)
+
+
+def parse_sheet(data: bytes, path: str) -> Sheet:
+    """Read the bytes of a sweep file. Nothing that may be a row is passed over in silence."""
+    header = Dialect().line(COLUMNS)
+    if header.startswith(data) and data != header:
+        return Sheet({}, Dialect(), 0, header)
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(f"{path} is not a sweep file: it is not text. Save a workbook as CSV.")
+    encoding = _encoding(data)
+    lines = io.StringIO(data.decode(encoding, "replace"), newline="").readlines()
+    position, separator, columns = _header(lines, path)
+    newline = lines[position][len(lines[position].rstrip("\r\n")) :][-2:] or "\n"
+    dialect = Dialect(columns, encoding, separator, ".", newline)
+    size, opening = len(data), b""
+    try:
+        if not lines[-1].endswith(("\n", "\r")):
+            if len(lines) - 1 > position and _is_torn(lines[-1], dialect):
+                _warn(f"line {len(lines)} of {path} was cut short, so its task counts as not done")
+                lines.pop()
+                size = len("".join(lines).encode(encoding, "replace"))
+            else:
+                opening = newline.encode(encoding)
+        records = _records(lines, position + 1, dialect)
+    except csv.Error as error:
+        raise ValueError(f"{path} is not readable as CSV: {error}") from None
+    _check_columns(columns, (cells["version"] for _, cells in records), path)
+    commas = any("," in cells["fidelity"] + cells["seconds"] for _, cells in records)
+    dialect = Dialect(columns, encoding, separator, "," if commas else ".", newline)
+    rows: dict[str, Row] = {}
+    for number, cells in records:
+        if cells["task"].lower() == "task":
+            continue
+        if not (cells["task"] or cells["code_id"] or cells["ansatz"]):
+            _warn(f"line {number} of {path} is not a row of a sweep, and is left out")
+            continue
+        try:
+            row = _row(cells, dialect.decimal)
+        except ValueError as error:
+            raise ValueError(
+                f"line {number} of {path}: {error}. Mend the line, or delete it to redo its task."
+            ) from None
+        rows.setdefault(row.task, row)
+    if encoding == "cp1252":
+        _warn(f"{path} is not UTF-8, so its names are read as Windows-1252")
+    return Sheet(rows, dialect, size, opening)

@@ -1,0 +1,116 @@
+"""A sweep file on disk: reading it, and adding rows so that none is lost."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import io
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from qiskit_qgvl.studies.sweeps.rows import Row, Sweep
+from qiskit_qgvl.studies.sweeps.sheet import Sheet, parse_sheet
+from qiskit_qgvl.support.files import StrPath, check_writable
+from qiskit_qgvl.support.resources import TooLargeError, format_bytes, require_memory
+
+MAX_FILE_BYTES = 2**28
+"""The largest sweep file that is read, which holds about 800,000 rows."""
+
+_MEMORY_PER_BYTE = 20
+
+
+def _read(file: io.FileIO, path: StrPath) -> Sheet:
+    size = os.fstat(file.fileno()).st_size
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(
+            f"{path} has {format_bytes(size)}, and the limit for a sweep file is "
+            f"{format_bytes(MAX_FILE_BYTES)}. Split it into several files."
+        )
+    require_memory(_MEMORY_PER_BYTE * size, f"reading {path}", "Split it into several files")
+    file.seek(0)
+    return parse_sheet(file.readall() if size else b"", str(path))
+
+
+def read_sweep(path: StrPath) -> Sweep:
+    """Read every row of a sweep file, which may have been through a spreadsheet.
+
+    A sweep that is still running can be read.
+    """
+    source = Path(path).expanduser()
+    if source.exists() and not source.is_file():
+        raise OSError(errno.EINVAL, "it is not a regular file", str(path))
+    with io.FileIO(source) as file:
+        return Sweep(tuple(_read(file, path).rows.values()), path=Path(path))
+
+
+class Store:
+    """A sweep file that is open for adding rows.
+
+    Attributes:
+        rows: The rows that it held when it was opened, by task.
+    """
+
+    def __init__(self, file: io.FileIO, path: StrPath) -> None:
+        sheet = _read(file, path)
+        self.rows = sheet.rows
+        self._file, self._path, self._dialect, self._size = file, path, sheet.dialect, sheet.size
+        if sheet.opening or file.tell() > sheet.size:
+            file.truncate(sheet.size)
+            self._write(sheet.opening)
+
+    def append(self, row: Row) -> None:
+        """Put a row on the disk, whole or not at all."""
+        opened = os.fstat(self._file.fileno())
+        named = Path(self._path).expanduser()
+        if not (
+            named.exists()
+            and os.path.samestat(opened, named.stat())
+            and opened.st_size == self._size
+        ):
+            raise OSError(
+                errno.ESTALE,
+                "another program changed it during the sweep. Run the sweep again to go on",
+                str(self._path),
+            )
+        self._write(self._dialect.row(row))
+
+    def _write(self, data: bytes) -> None:
+        try:
+            written = 0
+            while written < len(data):
+                written += self._file.write(data[written:])
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._size)
+            raise OSError(
+                error.errno,
+                f"{error.strerror}. The rows so far are kept: make room, and run the sweep again "
+                "to go on",
+                str(self._path),
+            ) from error
+        self._size += len(data)
+
+
+def _lock(file: io.FileIO, path: StrPath) -> None:
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise OSError(errno.EBUSY, "another sweep is writing to it", str(path)) from None
+        except OSError as error:
+            # Some network file systems have no locks. ``append`` still notices a second writer.
+            if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                raise
+
+
+@contextlib.contextmanager
+def open_store(path: StrPath) -> Iterator[Store]:
+    """Open a sweep file for one sweep at a time, creating it if need be."""
+    with io.FileIO(check_writable(path), "a+") as file:
+        _lock(file, path)
+        yield Store(file, path)

@@ -1,0 +1,197 @@
+"""Running jobs in this process, on every core or on a Dask cluster, one BLAS thread each."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import os
+import signal
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, TypeVar
+
+import joblib
+import psutil
+from joblib.externals import loky
+from threadpoolctl import threadpool_limits
+
+from qiskit_qgvl import ConvergenceWarning
+from qiskit_qgvl.support import checks
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+Outcomes = Generator[tuple[int, Any], None, None]
+
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "RAYON_NUM_THREADS",
+)
+_CONNECT_SECONDS = 10
+
+
+class JobError(Exception):
+    """Why a job gave no result. It is handed back in place of the result, not raised."""
+
+
+class _JobSettings:
+    """One BLAS thread and no convergence warnings, for as long as any job runs in this process.
+
+    Both are settings of the whole process, and the threads of a Dask worker overlap.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running = 0
+        self._undo = contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def applied(self) -> Iterator[None]:
+        with self._lock:
+            if not self._running:
+                self._undo.enter_context(threadpool_limits(1))
+                self._undo.enter_context(warnings.catch_warnings())
+                warnings.simplefilter("ignore", ConvergenceWarning)
+            self._running += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._running -= 1
+                if not self._running:
+                    self._undo.close()
+
+
+_SETTINGS = _JobSettings()
+
+
+def _attempt(function: Callable[[Job], Result], job: Job) -> Result | JobError:
+    try:
+        with _SETTINGS.applied():
+            return function(job)
+    except Exception as error:
+        explained = isinstance(error, ValueError | TypeError)
+        return JobError(str(error) if explained else f"{type(error).__name__}: {error}")
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when the parent does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Workers:
+    """Where jobs run. Processes start when they are first needed and last until ``close``.
+
+    Args:
+        workers: How many processes to use: every core if None, and this process alone if 1.
+        cluster: The address of a Dask scheduler, or a ``distributed.Client``, to use instead.
+    """
+
+    def __init__(self, workers: int | None = None, cluster: Any = None) -> None:
+        if workers is not None and cluster is not None:
+            raise ValueError("give workers or cluster, not both: a cluster has its own workers")
+        if not (cluster is None or isinstance(cluster, str) or hasattr(cluster, "submit")):
+            raise TypeError(f"cluster must be a Dask address or Client, got {cluster!r}")
+        if isinstance(cluster, str) and not cluster.strip():
+            raise ValueError("cluster must be a Dask address such as tcp://127.0.0.1:8786, got ''")
+        self._cluster = cluster
+        self._count = (
+            joblib.cpu_count()
+            if workers is None
+            else checks.integer("workers", workers, minimum=1, maximum=1024)
+        )
+        self._idle: list[Any] = []
+
+    def run(self, function: Callable[[Job], Any], jobs: Sequence[Job]) -> Outcomes:
+        """Yield each job's position with its result or a ``JobError``, as the jobs finish."""
+        if not jobs:
+            return
+        if self._cluster is not None:
+            yield from self._on_cluster(function, jobs)
+        elif self._count == 1:
+            yield from ((index, _attempt(function, job)) for index, job in enumerate(jobs))
+        else:
+            yield from self._in_processes(function, jobs)
+
+    def close(self) -> None:
+        """End the processes."""
+        while self._idle:
+            self._idle.pop().shutdown(kill_workers=True)
+
+    def _process(self) -> Any:
+        # A pool for each process: when one dies, a shared pool fails the jobs of all the others.
+        if self._idle:
+            return self._idle.pop()
+        threads = dict.fromkeys(_THREAD_VARIABLES, "1")
+        return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=threads)
+
+    def _in_processes(self, function: Callable[[Job], Any], jobs: Sequence[Job]) -> Outcomes:
+        waiting = deque(enumerate(jobs))
+        running: dict[concurrent.futures.Future[Any], tuple[int, Any]] = {}
+        try:
+            while waiting or running:
+                while waiting and len(running) < self._count:
+                    (index, job), process = waiting.popleft(), self._process()
+                    running[process.submit(_attempt, function, job)] = index, process
+                for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
+                    index, process = running.pop(future)
+                    if isinstance(future.exception(), concurrent.futures.BrokenExecutor):
+                        process.shutdown(kill_workers=True)
+                        yield index, JobError("its process died, perhaps for lack of memory")
+                    else:
+                        self._idle.append(process)
+                        yield index, future.result()
+        finally:
+            for _, process in running.values():
+                process.shutdown(kill_workers=True)
+
+    @contextlib.contextmanager
+    def _client(self) -> Iterator[Any]:
+        if not isinstance(self._cluster, str):
+            yield self._cluster
+            return
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ValueError("a cluster needs Dask: install qiskit-qgvl[dask]") from None
+        try:
+            client = Client(self._cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ConnectionError(
+                f"no Dask scheduler answers at {self._cluster}: {error}"
+            ) from None
+        with contextlib.closing(client):
+            yield client
+
+    def _on_cluster(self, function: Callable[[Job], Any], jobs: Sequence[Job]) -> Outcomes:
+        with self._client() as client:
+            from distributed import as_completed
+
+            futures = {
+                client.submit(_attempt, function, job, pure=False): index
+                for index, job in enumerate(jobs)
+            }
+            try:
+                for future in as_completed(futures, loop=client.loop):
+                    try:
+                        outcome = future.result()
+                    except Exception as error:
+                        outcome = JobError(f"the cluster lost it: {type(error).__name__}: {error}")
+                    yield futures.pop(future), outcome
+            finally:
+                for future in futures:
+                    future.release()
