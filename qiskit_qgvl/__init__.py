@@ -6,6 +6,7 @@ from qiskit_qgvl import codes, noise
 from qiskit_qgvl.network import Network
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError
+from qiskit_qgvl.training.diagnostics import Diagnosis, diagnose, knill_laflamme
 from qiskit_qgvl.training.discover import discover
 from qiskit_qgvl.training.fit import fit
 from qiskit_qgvl.training.model import Model, load
@@ -16,13 +17,16 @@ __version__ = _version("qiskit-qgvl")
 
 __all__ = [
     "ConvergenceWarning",
+    "Diagnosis",
     "Model",
     "Network",
     "Progress",
     "TooLargeError",
     "codes",
+    "diagnose",
     "discover",
     "fit",
+    "knill_laflamme",
     "load",
     "noise",
     "train",

@@ -7,12 +7,12 @@ from qiskit_qgvl.codes.paulis import Pauli, Span, product, solve
 from qiskit_qgvl.core.linalg import Array, qubit_count
 
 
-def _state_stabilizers(state: Array) -> list[Pauli] | None:
+def _state_stabilizers(state: Array, tolerance: float) -> list[Pauli] | None:
     """Return the generators that ``state`` has if it is a stabilizer state, unverified."""
     width = qubit_count(len(state))
     sizes = abs(state)
     support = np.flatnonzero(sizes > sizes.max() / 2)
-    if len(support) & (len(support) - 1) or np.ptp(sizes[support]) > 2 * EXACT:
+    if len(support) & (len(support) - 1) or np.ptp(sizes[support]) > 2 * tolerance:
         return None
     # In a sorted affine subspace, the members at powers of two differ from the first by a basis.
     origin = int(support[0])
@@ -49,13 +49,13 @@ def _lighten(paulis: list[Pauli], stabilizers: list[Pauli]) -> None:
                     paulis[index], improved = lighter, True
 
 
-def find_group(codewords: Array) -> Group | None:
+def find_group(codewords: Array, *, tolerance: float = EXACT) -> Group | None:
     """Return the operators whose logical basis is exactly ``codewords``, if there are any.
 
     The matrix, read as a state of physical and reference qubits, is then a stabilizer state.
     """
     n, k = map(qubit_count, codewords.shape)
-    generators = _state_stabilizers(codewords.ravel())
+    generators = _state_stabilizers(codewords.ravel(), tolerance)
     if generators is None or not all(a.commutes(b) for a in generators for b in generators):
         return None
 
@@ -74,4 +74,4 @@ def find_group(codewords: Array) -> Group | None:
     _lighten(stabilizers, stabilizers)
     _lighten(logicals, stabilizers)
     group = Group(n, stabilizers, logicals[:k], logicals[k:])
-    return group if group.describes(codewords) else None
+    return group if group.describes(codewords, tolerance) else None

@@ -141,6 +141,7 @@ def _arguments(kind: str, text: str) -> dict[str, str]:
     parameters = inspect.signature(KINDS[kind]).parameters
     usage = f"write {kind}:{','.join(map(str.upper, parameters))}"
     given: dict[str, str] = {}
+    text = re.sub(r"(?<=[\w\]%])\s+(?=[A-Za-z]\w*\s*=)", ",", text)
     if len(items := _items(text)) > len(parameters):
         raise ValueError(
             f"{kind} got {len(items)} values: {usage}, with a point for decimals. A list such as "

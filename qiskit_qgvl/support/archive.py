@@ -45,6 +45,15 @@ def write_archive(path: StrPath, kind: str, version: int, content: Mapping[str, 
                 npy.write_array(member, array, allow_pickle=False)
 
 
+def is_archive(path: StrPath) -> bool:
+    """Return whether ``path`` is a file that ``write_archive`` may have written."""
+    with contextlib.suppress(*DAMAGE, ValueError):
+        if (source := Path(path).expanduser()).is_file():
+            with zipfile.ZipFile(source) as archive:
+                return f"{_HEADER}.npy" in archive.namelist()
+    return False
+
+
 def read_array(file: IO[bytes], size: int) -> NDArray[Any]:
     """Read a numeric ``.npy`` stream of ``size`` bytes, checking its claims before allocating."""
     modern = npy.read_magic(file) != (1, 0)

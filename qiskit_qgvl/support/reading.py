@@ -1,6 +1,5 @@
 """Reading the files that users bring: text in any usual encoding, and numeric arrays."""
 
-import codecs
 import contextlib
 import errno
 import io
@@ -24,12 +23,6 @@ MAX_ARRAY_BYTES = 2**30
 """The most bytes of arrays in one file."""
 
 _NPY, _ZIP = b"\x93NUMPY", b"PK"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @contextlib.contextmanager
@@ -91,12 +84,13 @@ def read_arrays(data: bytes) -> list[NDArray[Any]]:
         raise ValueError(f"it is a truncated or damaged archive: {error}") from None
 
 
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+def encoding_of(data: bytes) -> str:
+    """Return the Unicode encoding of text, with its byte order. It leaves a mark in the text."""
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
-    for zeros, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and len(data) % 2 == 0:
+    for bytes_, encoding in ((data[1::2], "utf-16-le"), (data[::2], "utf-16-be")):
+        if 2 * bytes_.count(0) > len(bytes_):
             return encoding
     return "utf-8"
 
@@ -107,7 +101,7 @@ def decode(data: bytes) -> str:
     Bytes that are not Unicode become U+FFFD rather than a guess at a code page. They do no harm
     in a comment, and anywhere else the parser refuses them.
     """
-    text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").rstrip("\0\x1a")
+    text = data.decode(encoding_of(data), errors="replace").replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise ValueError("it is not text, nor any binary format that is read here")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

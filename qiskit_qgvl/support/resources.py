@@ -48,6 +48,15 @@ def available_memory() -> int:
     return max(0, min(room))
 
 
+def cap_memory(size: int) -> None:
+    """Let this process grow by at most ``size`` bytes, where the system can enforce that."""
+    if sys.platform == "linux":
+        import resource
+
+        cap = psutil.Process().memory_info().data + min(size, available_memory())
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, resource.getrlimit(resource.RLIMIT_DATA)[1]))
+
+
 def require_memory(size: float, job: str, remedy: str = "Use fewer qubits") -> None:
     """Refuse ``job`` unless ``size`` bytes are available. Call this before allocating."""
     if size > _ALWAYS_FITS and size > (room := available_memory()):

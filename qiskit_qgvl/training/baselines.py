@@ -1,7 +1,6 @@
 """What a trained corrector is compared with: no code at all, and the stabilizer decoder."""
 
 import itertools
-import math
 
 import numpy as np
 
@@ -44,21 +43,31 @@ def _unencoded(channel: Channel, n: int, kept: Wires) -> float:
     return float((abs(traces) ** 2).sum())
 
 
-def bare_fidelity(noise: NoiseLike, n: int, k: int = 1) -> float:
-    """Return the mean fidelity of the best ``k`` of ``n`` qubits, unencoded and uncorrected.
-
-    Where the noise couples qubits, the other ones are in |0>.
-    """
+def _best(noise: NoiseLike, n: int, k: int) -> tuple[float, Wires]:
     n = checks.integer("n", n, minimum=1)
     k = checks.integer("k", k, minimum=1, maximum=n)
     require_qubits(n, "the noise")
     channel = as_noise(noise).factors(n)
     if all(len(wires_of(factor)) <= 1 for factor in channel):
         traces = [np.trace(kraus, axis1=1, axis2=2) / 2 for kraus in by_wire(channel, n)]
-        best = math.prod(sorted(float((abs(trace) ** 2).sum()) for trace in traces)[-k:])
-    else:
-        best = max(_unencoded(channel, n, kept) for kept in itertools.combinations(range(n), k))
-    return min(1.0, (2**k * best + 1) / (2**k + 1))
+        each = np.array([(abs(trace) ** 2).sum() for trace in traces])
+        kept = np.sort(np.argsort(-each, kind="stable")[:k])
+        return float(each[kept].prod()), tuple(kept.tolist())
+    found = ((_unencoded(channel, n, kept), kept) for kept in itertools.combinations(range(n), k))
+    return max(found, key=lambda pair: pair[0])
+
+
+def best_qubits(noise: NoiseLike, n: int, k: int = 1) -> tuple[int, ...]:
+    """Return the ``k`` of ``n`` qubits whose fidelity is ``bare_fidelity``."""
+    return _best(noise, n, k)[1]
+
+
+def bare_fidelity(noise: NoiseLike, n: int, k: int = 1) -> float:
+    """Return the mean fidelity of the best ``k`` of ``n`` qubits, unencoded and uncorrected.
+
+    Where the noise couples qubits, the other ones are in |0>.
+    """
+    return min(1.0, (_best(noise, n, k)[0] * 2**k + 1) / (2**k + 1))
 
 
 def _decoder(code: Code, noise: NoiseLike) -> Decoder | None:

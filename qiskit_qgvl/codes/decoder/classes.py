@@ -31,9 +31,10 @@ def letter_classes(group: Group) -> Array:
     return np.array([all_sums(flips[2 * qubit : 2 * qubit + 2]) for qubit in range(group.n)])
 
 
-def _is_pauli(factor: Factor) -> bool:
+def is_pauli(factor: Factor) -> bool:
+    """Return whether a factor is written as a mixture of Pauli errors."""
     if isinstance(factor, Mixture):
-        return all(_is_pauli(part) for branch in factor.branches for part in branch)
+        return all(is_pauli(part) for branch in factor.branches for part in branch)
     if len(factor.wires) > 1:
         return False
     return bool((np.count_nonzero(coefficients(branches.operators_of(factor)), axis=1) <= 1).all())
@@ -101,11 +102,13 @@ def _elements(group: Group) -> tuple[Array, Array]:
     return errors[order], np.array([-1.0 if pauli.negative else 1.0 for pauli in paulis])[order]
 
 
-def _from_states(group: Group, channel: Channel) -> Array:
-    """Return the weights under any channel, by projecting the noisy codewords on each class."""
+def class_overlaps(group: Group, states: Array) -> Array:
+    """Return the weight on each class of states of shape ``(count, 2**k, 2**n)``.
+
+    They are laid out as ``noisy_codewords`` returns them.
+    """
     n, codewords = group.n, group.codewords()
-    noisy = branches.noisy_codewords(channel, codewords)
-    noisy = np.ascontiguousarray(noisy.reshape(len(noisy), -1).T)
+    noisy = np.ascontiguousarray(states.reshape(len(states), -1).T)
     duals = [check.dual(n) for check in _checks(group)]
     z, x = divmod(all_sums(solve(duals, 1 << bit, 2 * n) for bit in range(len(duals))), 2**n)
     rows, columns = np.nonzero(codewords)
@@ -127,7 +130,7 @@ def class_weights(group: Group, channel: Channel) -> Array:
     """Return the probability of each class, for the code maximally entangled with a reference."""
     letters = letter_classes(group)
     split = len(channel)
-    while split and _is_pauli(channel[split - 1]):
+    while split and is_pauli(channel[split - 1]):
         split -= 1
     weights = np.zeros(2 ** len(_checks(group)))
     if not split:
@@ -137,7 +140,9 @@ def class_weights(group: Group, channel: Channel) -> Array:
         for weight, product in branches.products(channel[:split]):
             weights += weight * _independent(branches.by_wire(product, group.n), letters, *elements)
     else:
-        weights = _from_states(group, channel[:split])
+        weights = class_overlaps(
+            group, branches.noisy_codewords(channel[:split], group.codewords())
+        )
     for factor in channel[split:]:
         weights = _after_pauli(weights, factor, letters)
     return weights.clip(0)

@@ -1,0 +1,111 @@
+"""How many errors a code detects, and how many qubits that takes."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qiskit_qgvl.codes.code import Code, as_code, group_of
+from qiskit_qgvl.codes.decoder.branches import MATRICES
+from qiskit_qgvl.codes.decoder.classes import letter_classes
+from qiskit_qgvl.codes.group import Group
+from qiskit_qgvl.codes.paulis import LETTERS
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.core.wires import Wires, multiply, split_indices
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.resources import require_memory
+
+TOLERANCE = 1e-3
+"""The largest violation that still counts as detecting an error."""
+
+
+def _letters(paulis: str) -> list[int]:
+    if not isinstance(paulis, str) or not paulis or set(paulis.upper()) - set("XYZ"):
+        raise ValueError(f"paulis must be some of the letters X, Y and Z, got {paulis!r}")
+    return sorted(set(map(LETTERS.index, paulis.upper())))
+
+
+def hamming_bound(k: int = 1, *, errors: int = 1, paulis: str = "XYZ") -> int:
+    """The fewest qubits that the quantum Hamming bound allows: 5, or 3 with ``paulis="X"``.
+
+    The bound counts one syndrome for each error. A code that meets it need not exist, and it is
+    proven only for codes that give different errors different syndromes.
+
+    Args:
+        k: The number of logical qubits.
+        errors: On how many qubits at once errors are to be corrected.
+        paulis: The errors that may hit a qubit.
+    """
+    k = checks.integer("k", k, minimum=1, maximum=10**6)
+    errors = checks.integer("errors", errors, maximum=100)
+    kinds = len(_letters(paulis))
+    return next(
+        n
+        for n in itertools.count(k)
+        if sum(math.comb(n, j) * kinds**j for j in range(errors + 1)) <= 2 ** (n - k)
+    )
+
+
+def _stabilizer_distance(group: Group, letters: list[int]) -> int | None:
+    index = np.arange(2 ** (group.n + len(group.logical_x)))
+    lightest = np.where(index == 0, 0, group.n + 1)
+    for classes in letter_classes(group):
+        for moved in [lightest[index ^ classes[letter]] + 1 for letter in letters]:
+            lightest = np.minimum(lightest, moved)
+    found = int(lightest[:: 2 ** len(group.stabilizers)][1:].min())
+    return found if found <= group.n else None
+
+
+def _violation(codewords: Array, n: int, wires: Wires, letters: list[int]) -> float:
+    """Return the worst violation of an error that has one of ``letters`` on each of ``wires``."""
+    d, weight = codewords.shape[1], len(wires)
+    if len(letters) == 1:
+        moved = np.ascontiguousarray(codewords.T)
+        for wire in wires:
+            moved = multiply(MATRICES[letters[0]], moved, (wire,))
+        overlaps = (codewords.conj().T @ moved.T)[None]
+    else:
+        require_memory(64 * d * d * 4.0**weight, f"testing errors on {weight} qubits")
+        rows = codewords[split_indices(n, wires)].transpose(2, 0, 1).reshape(d * 2**weight, -1)
+        overlaps = (rows.conj() @ rows.T).reshape(d, 2**weight, d, 2**weight).transpose(0, 2, 1, 3)
+        for done in range(weight):
+            side = 2 ** (weight - done - 1)
+            halves = overlaps.reshape(-1, 2, side, 2, side)
+            overlaps = np.tensordot(MATRICES[letters], halves, axes=([1, 2], [1, 3]))
+        overlaps = overlaps.reshape(-1, d, d)
+    overlaps = overlaps - np.trace(overlaps, axis1=1, axis2=2)[:, None, None] * np.eye(d) / d
+    return math.sqrt((abs(overlaps) ** 2).sum(axis=(1, 2)).max() / d)
+
+
+def violations(code: Code, paulis: str = "XYZ") -> Iterator[float]:
+    """Yield for the weights 1, 2, ... how far the code is from detecting every such error.
+
+    The violation of a Pauli error ``E`` is the root mean square eigenvalue of the traceless part
+    of ``C† E C``: 0 if it is detected or harmless, and 1 if it is a logical operator.
+    """
+    letters = _letters(paulis)
+    for weight in range(1, code.n + 1):
+        subsets = itertools.combinations(range(code.n), weight)
+        yield max(_violation(code.codewords, code.n, wires, letters) for wires in subsets)
+
+
+def distance(code: Code, *, paulis: str = "XYZ", tolerance: float = TOLERANCE) -> int | None:
+    """The least weight of a Pauli error that the code does not detect, for learned codes too.
+
+    Args:
+        code: The code.
+        paulis: The errors that may hit a qubit. With ``"X"`` it is the distance against bit flips.
+        tolerance: An error ``E`` counts as detected if the traceless part of ``C† E C`` has a root
+            mean square eigenvalue of at most this. A logical operator has 1.
+
+    Returns:
+        The distance, or None if no error made of ``paulis`` passes undetected.
+    """
+    group = group_of(as_code(code))
+    if not checks.positive("tolerance", tolerance) < 1:
+        raise ValueError(f"tolerance must be below 1, got {tolerance!r}")
+    if group is not None:
+        return _stabilizer_distance(group, _letters(paulis))
+    found = enumerate(violations(code, paulis), 1)
+    return next((weight for weight, violation in found if violation > tolerance), None)

@@ -1,0 +1,229 @@
+"""Codes written as Pauli operators, in lists or tables, with titles and headers around them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qiskit_qgvl.codes.build import from_group
+from qiskit_qgvl.codes.formats import lines
+from qiskit_qgvl.codes.formats.lines import LOGICAL_X, LOGICAL_Z, OTHER, STABILIZER, Line, role_of
+from qiskit_qgvl.codes.formats.operators import Operator, Row, read_row
+from qiskit_qgvl.codes.formats.options import STATE_ORDER, Options, Reading
+from qiskit_qgvl.codes.group import check_group
+from qiskit_qgvl.support.resources import require_qubits
+
+_SIGNS = {"+": False, "-": True, "1": False, "+1": False, "-1": True}
+_SKIP = "If it is not a generator, start the line with #."
+
+
+def _unreadable(line: Line, text: str) -> ValueError:
+    words = re.findall(r"[\w\ufffd]+", text.rpartition("=")[2].rpartition(":")[2])
+    strange = [letter for letter in "".join(words) if letter.upper() not in "IXYZ_"]
+    strange = [letter for letter in strange if not letter.isdigit()] or strange
+    if "\ufffd" in text:
+        return line.refusal("has bytes that are not UTF-8. Save the file as UTF-8.")
+    if 0 < 2 * len(strange) <= len("".join(words)):
+        return line.refusal(f"has {strange[0]!r}, which is not one of I, X, Y and Z. {_SKIP}")
+    return line.refusal(f"cannot be read as Pauli operators such as -IXZ or X0 Z1. {_SKIP}")
+
+
+def _check_leftovers(row: Row, n: int, *, table: bool) -> None:
+    """Refuse a word or a name beside operators that may be a mistyped operator itself."""
+    for word in row.words.values():
+        lone = not table and lines.is_lone_word(word, n) and not word[-1].isdigit()
+        if role_of(word):
+            lone, word = False, re.sub(r"^\w+", "", word)
+        if lone or lines.resembles_label(word, n):
+            raise _unreadable(row.line, word)
+    if any(lines.holds_operator(operator.name, n) for operator in row.operators):
+        raise _unreadable(row.line, row.line.text)
+
+
+def _is_prose(text: str, n: int, *, between: bool) -> bool:
+    """Return whether a line surely is no generator. Between generators it must be a heading."""
+    role, ending = role_of(text), text.rstrip(" \t[(,;\"'")[-1:]
+    if role in (LOGICAL_X, LOGICAL_Z) and (ending in ":=" or len(text.strip()) > 4):
+        return True
+    if lines.resembles_label(text, n) or not re.search(r"[^\W\d_]", text):
+        return False
+    if re.match(rf"\W*(?:{lines.SIGN_WORDS.pattern})\W*[=:]", text, re.I):
+        return False
+    if role or ending in ":=":
+        return True
+    name, value = re.split("[=:]", f":{text}")[-2:]
+    numbered = bool(re.fullmatch(r"\W*\w{0,10}\d\W*", name))
+    return not (between or numbered or (not name and lines.is_lone_word(value, n)))
+
+
+def _check_unread(rows: list[Row], header: Row | None, n: int) -> None:
+    """Refuse whatever is left unread and might be a generator, or say something about one."""
+    filled = [index for index, row in enumerate(rows) if row.operators]
+    for index, row in enumerate(rows):
+        text = row.line.text
+        if row.operators:
+            _check_leftovers(row, n, table=header is not None and len(row.operators) == 1)
+        elif not lines.is_blank(text) and not (row is header and _is_numbering(row)):
+            repeated = header is not None and text == header.line.text
+            between = bool(filled) and filled[0] < index < filled[-1] and not repeated
+            if not _is_prose(text, n, between=between):
+                raise _unreadable(row.line, text)
+
+
+def _is_numbering(header: Row) -> bool:
+    """Return whether a header of numbers alone counts the columns, as pandas writes it."""
+    found = [int(float(cell)) for cell in header.numbers.values() if cell[-1].isdigit()]
+    counts = (list(range(len(found))), list(range(1, len(found) + 1)))
+    return not header.words and bool(found) and sorted(found) in counts
+
+
+def _signed(rows: list[Row], header: Row | None) -> None:
+    """Apply a column of signs. Any other column of numbers must count rows or have a heading."""
+    for column in sorted({column for row in rows for column in row.numbers}):
+        having = [row for row in rows if column in row.numbers]
+        values = [re.sub(r"\.0*$", "", row.numbers[column]) for row in having]
+        title = header.words.get(column, "") if header else ""
+        counting = [str(int(values[0] != "0") + i) for i in range(len(values))] == values
+        if (
+            not lines.SIGN_WORDS.search(title)
+            and (counting or title)
+            and "-" not in "".join(values)
+        ):
+            continue
+        for row, value in zip(having, values, strict=True):
+            unclear = value == "1" and "phase" in title.lower()
+            if value == "0" and "phase" in title.lower():
+                continue
+            if value not in _SIGNS or unclear or column < 0 or len(row.operators) > 1:
+                raise row.line.refusal(
+                    f"has {value}, which is neither a sign (+1 or -1) nor the number of its row"
+                )
+            (operator,) = row.operators
+            if _SIGNS[value] and operator.negative:
+                raise row.line.refusal("gives its minus sign twice")
+            row.operators = [replace(operator, negative=operator.negative or _SIGNS[value])]
+
+
+def _check_layout(rows: list[Row]) -> None:
+    spaced = [row for row in rows if row.space_separated]
+    if spaced and sum(not row.operators[0].name for row in rows) > 1:
+        raise spaced[0].line.refusal(
+            "may be one generator in blocks or several generators. Remove the spaces, or put "
+            "commas between generators."
+        )
+    if len(rows) > 1 and all(row.dashed for row in rows):
+        raise rows[0].line.refusal(
+            "starts with '- ' like every other line, which may be a bullet or a minus sign. "
+            "Remove the bullets, or write each sign without a space."
+        )
+    tables = [row for row in rows if row.letter_columns]
+    for row in tables:
+        first, last = row.letter_columns[0], row.letter_columns[-1]
+        shifted = first != tables[0].letter_columns[0] and not (row.numbers or tables[0].numbers)
+        if shifted or last - first >= len(row.letter_columns):
+            raise row.line.refusal("has a cell without a Pauli letter. Write I for the identity.")
+
+
+def _roles(rows: list[Row]) -> Iterator[tuple[str, Operator]]:
+    """Yield each operator with what its name, its comment or the last heading says it is."""
+    section, started = STABILIZER, False
+    for row in rows:
+        line = row.line
+        if not row.operators:
+            section = role_of(line.text) or role_of(line.comment) or section
+            if started and not role_of(line.text) and "logical" in line.text.lower():
+                section = OTHER
+            continue
+        started = True
+        beside = [role for text in (*row.words.values(), line.comment) if (role := role_of(text))]
+        role = beside[0] if beside else section
+        for operator in row.operators:
+            role = role_of(operator.name) or (OTHER if "logical" in operator.name.lower() else role)
+            if role == OTHER:
+                raise line.refusal(
+                    "is announced as something other than a stabilizer. Name logical operators "
+                    "logical_x and logical_z, and start other lines with #."
+                )
+            yield role, operator
+        if line.text.count("[") > line.text.count("]"):
+            section = role
+
+
+def _column_order(header: Row | None, rows: list[Row], options: Options) -> bool | None:
+    """Return whether qubit 0 is the leftmost column, if a header numbers the letters' columns."""
+    if header is None or options.order is not None or not rows[0].letter_columns:
+        return None
+    titles = [{**header.numbers, **header.words}.get(c, "") for c in rows[0].letter_columns]
+    found = [re.fullmatch(r"(?:q|qubit)?[ _]?(\d{1,3})", title, re.I) for title in titles]
+    if not all(found):
+        return None
+    numbers = [int(match[1]) for match in found if match]
+    rising = numbers == sorted(numbers)
+    if (rising and titles[0].isdigit()) or (not rising and numbers != sorted(numbers)[::-1]):
+        raise header.line.refusal(f"numbers the columns, which may be their qubits. {STATE_ORDER}")
+    return rising
+
+
+def _dense(
+    operators: list[Operator], options: Options, usual: bool | None
+) -> tuple[list[str], str]:
+    underscored = any("_" in operator.letters for operator in operators)
+    mixed = [operator for operator in operators if underscored and "I" in operator.letters]
+    if mixed and options.order is None and usual is None:
+        raise mixed[0].line.refusal(
+            "writes the identity as I, where Stim's _ is also used, and Stim counts qubits from "
+            f"the left while Qiskit counts from the right. {STATE_ORDER}"
+        )
+    reverse = options.left_to_right(underscored if usual is None else usual)
+    labels = [operator.letters.replace("_", "I")[:: -1 if reverse else 1] for operator in operators]
+    side = "leftmost letter (Stim's order)" if reverse else "rightmost letter (Qiskit's order)"
+    return labels, f"Pauli labels with qubit 0 as the {side}"
+
+
+def _indexed(operators: list[Operator], options: Options) -> tuple[list[str], str]:
+    factors = [dict(zip(op.indices or (), op.letters, strict=True)) for op in operators]
+    lowest = min(range(len(factors)), key=lambda index: min(factors[index]))
+    first = options.first_index or 0
+    if options.first_index is None and min(factors[lowest]) > 0:
+        raise ValueError(
+            "qubit 0 never appears, so the indices may start at 1. State where they start with "
+            "first_index=1 or first_index=0 (--order from-1 or from-0 on the command line)."
+        )
+    if min(factors[lowest]) < first:
+        raise operators[lowest].line.refusal("has qubit 0, but the indices are said to start at 1")
+    n = max(max(map(max, factors)) + 1 - first, options.num_qubits or 0)
+    require_qubits(n, "the code")
+    labels = ["".join(f.get(qubit + first, "I") for qubit in reversed(range(n))) for f in factors]
+    return labels, f"indexed Pauli products with index {first} as qubit 0"
+
+
+def read_labels(source: list[Line], options: Options, *, stim: bool = False) -> Reading:
+    """Read rows of Pauli operators. ``stim`` says that the text is known to come from Stim."""
+    rows = [read_row(line) for line in source]
+    filled = [row for row in rows if row.operators]
+    before = rows[: rows.index(filled[0])] if filled else []
+    header = next((row for row in reversed(before) if not lines.is_blank(row.line.text)), None)
+    first = filled[0].operators[0] if filled else None
+    _check_unread(rows, header, len(first.letters) if first and not first.indices else 0)
+    if first is None:
+        raise ValueError("there are no generators")
+    _check_layout(filled)
+    _signed(filled, header)
+    roles, operators = map(list, zip(*_roles(rows), strict=True))
+    for operator in operators:
+        if (operator.indices is None) != (first.indices is None):
+            raise operator.line.refusal(
+                f"and {first.line.where} mix labels with indexed products, whose orders may differ"
+            )
+    if first.indices is None:
+        labels, how = _dense(
+            operators, options, True if stim else _column_order(header, filled, options)
+        )
+    else:
+        labels, how = _indexed(operators, options)
+    parts: dict[str, list[tuple[str, str]]] = {}
+    for role, operator, label in zip(roles, operators, labels, strict=True):
+        parts.setdefault(role, []).append((operator.line.where, "-" * operator.negative + label))
+    if STABILIZER not in parts:
+        raise ValueError("there are no generators, only logical operators")
+    group = check_group(parts[STABILIZER], parts.get(LOGICAL_X), parts.get(LOGICAL_Z))
+    return Reading(from_group(group, options.name), how)

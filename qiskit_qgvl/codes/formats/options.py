@@ -1,0 +1,51 @@
+"""What a caller states about a file, and what reading it gives."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.support import checks
+
+LEFT_TO_RIGHT, RIGHT_TO_LEFT = "left-to-right", "right-to-left"
+ORDERS = ("qiskit", RIGHT_TO_LEFT, "stim", LEFT_TO_RIGHT)
+
+STATE_ORDER = (
+    f"State the order with order='{LEFT_TO_RIGHT}' or '{RIGHT_TO_LEFT}' (--order on the command "
+    "line)."
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of ``codes.read``."""
+
+    order: str | None = None
+    first_index: int | None = None
+    num_qubits: int | None = None
+    inputs: Iterable[int] | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.inputs, Iterable):
+            object.__setattr__(self, "inputs", list(self.inputs))
+        elif self.inputs is not None:
+            raise TypeError(f"inputs must be a list of qubits, such as [0], got {self.inputs!r}")
+        if self.order is not None:
+            checks.choice("order", self.order, ORDERS)
+        if self.first_index is not None:
+            checks.integer("first_index", self.first_index, maximum=1)
+        if self.num_qubits is not None:
+            checks.integer("num_qubits", self.num_qubits, minimum=1)
+
+    def left_to_right(self, usual: bool) -> bool:
+        """Return whether qubit 0 comes first: as stated, or else as is ``usual`` for the form."""
+        return usual if self.order is None else self.order in ("stim", LEFT_TO_RIGHT)
+
+
+class Reading(NamedTuple):
+    """A code, and a phrase that says which form and qubit order it was read in."""
+
+    code: Code
+    how: str
+    is_circuit: bool = False

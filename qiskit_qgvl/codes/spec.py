@@ -1,0 +1,68 @@
+"""A code as the command line names it: a textbook name, a file, or the generators themselves."""
+
+import os
+import re
+from dataclasses import replace
+
+from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.codes.formats.options import ORDERS, Options, Reading
+from qiskit_qgvl.codes.formats.read import read_file, read_text
+from qiskit_qgvl.codes.named import NAMED
+from qiskit_qgvl.support import checks
+
+_FIRST_INDEX = {"from-0": 0, "from-1": 1}
+_ALIASES = {"5qubit": "five_qubit", "rep": "repetition"}
+_NAMES = {name.replace("_", ""): name for name in NAMED} | _ALIASES
+_CALL = re.compile(r"(?:codes\.)?(5?[a-z _-]+?) *(?:[:=(] *(.*?) *\)?|(\d+))?", re.I)
+_GENERATORS = re.compile(r"[\s\d,;*+'\"\[\]_IXYZ-]*[XYZ][\s\d,;*+'\"\[\]_IXYZ-]*", re.I)
+
+
+def _options(order: str | None) -> Options:
+    if order is None:
+        return Options()
+    key = checks.choice("the order", order.lower().replace("_", "-"), (*ORDERS, *_FIRST_INDEX))
+    return Options(first_index=_FIRST_INDEX[key]) if key in _FIRST_INDEX else Options(order=key)
+
+
+def _named(name: str, size: str | None) -> Code:
+    if name != "repetition":
+        if size:
+            raise ValueError(f"the code {name} takes no size, got {size!r:.40}")
+        return NAMED[name]()
+    if not re.fullmatch(r"\d{1,30}", size or ""):
+        got = f"; got {size!r:.40}" if size else ""
+        raise ValueError(f"repetition needs a whole number of qubits, as in repetition:3{got}")
+    return NAMED[name](int(size or ""))
+
+
+def resolve_code(text: str, *, order: str | None = None) -> Reading:
+    """Return the code that ``text`` names and, unless it is a textbook one, how it was read."""
+    text, options = text.strip(), _options(order)
+    call = _CALL.fullmatch(text) if len(text) < 80 else None
+    if call and (name := _NAMES.get(re.sub("[ _-]|code$", "", call[1].lower()))):
+        return Reading(_named(name, call[2] or call[3]), "")
+    if os.path.exists(os.path.expanduser(text)):
+        return read_file(text, options)
+    if encoder := re.fullmatch(r"(.+)@(\d{1,9}(?:,\d{1,9})*)", text):
+        return read_file(encoder[1], replace(options, inputs=map(int, encoder[2].split(","))))
+    if re.search(r"[/\\]|\.\w+$", text):
+        return read_file(text, options)
+    if _GENERATORS.fullmatch(text) or "," in text:
+        return read_text(text, options)
+    try:
+        checks.choice("the code", call[1] if call else text, NAMED)
+    except ValueError as error:
+        raise ValueError(str(error).replace("; got", ", a file, or generators; got", 1)) from None
+    raise ValueError(f"cannot read the code {text!r:.80}")
+
+
+def parse_code(text: str, *, order: str | None = None) -> Code:
+    """Return the code that ``text`` names.
+
+    Args:
+        text: ``repetition:5``, ``five_qubit``, ``steane``, ``shor`` or ``leung``; a file, with
+            ``@0,1`` after an encoder whose inputs are qubits 0 and 1; or generators, as in
+            ``IZZ,ZZI``.
+        order: An order of ``codes.read``, or ``from-0`` or ``from-1`` for its ``first_index``.
+    """
+    return resolve_code(text, order=order).code

@@ -1,0 +1,186 @@
+"""Seeing what a code is: its distance, and how near it comes to correcting a noise exactly."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_qgvl.codes import detection
+from qiskit_qgvl.codes.code import Code, as_code, group_of
+from qiskit_qgvl.codes.decoder.classes import class_weights, is_pauli
+from qiskit_qgvl.core.channels import apply_channel, is_real
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.noise.base import Noise, NoiseLike
+from qiskit_qgvl.noise.custom import as_noise
+from qiskit_qgvl.support.printing import fidelity_text, table_html, table_text
+from qiskit_qgvl.support.resources import require_memory
+from qiskit_qgvl.training import baselines
+from qiskit_qgvl.training.model import Model
+from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
+from qiskit_qgvl.training.options import ConvergenceWarning
+from qiskit_qgvl.training.recovery import optimal_recovery
+
+_SHOWN_CODEWORDS, _SHOWN_TERMS = 4, 4
+
+
+def knill_laflamme(code: Code, noise: NoiseLike) -> float:
+    """How far a code is from the Knill-Laflamme conditions for a noise.
+
+    With codewords ``C`` and Kraus operators ``K``, the conditions say that each ``C† Ka† Kb C`` is
+    a multiple of the identity. This is the squared Frobenius norm of their traceless parts, summed
+    over ``a`` and ``b`` and divided by ``2**k``. It does not depend on the choice of Kraus
+    operators or logical basis, and it is 0 exactly if some recovery is perfect. For a stabilizer
+    code under Pauli noise it is the probability that two errors, drawn independently, have the
+    same syndrome and differ by a logical operator. Otherwise its rounding error is about 1e-15.
+    """
+    group, channel = group_of(as_code(code)), as_noise(noise).factors(code.n)
+    d = 2**code.k
+    if group is not None and all(map(is_pauli, channel)):
+        weights = class_weights(group, channel).reshape(d * d, -1)
+        return float(2 * np.vdot(weights[1:], weights.cumsum(axis=0)[:-1]))
+    real = is_real(channel) and not np.iscomplexobj(code.codewords)
+    require_memory((40 if real else 80) * 4.0**code.n, "testing the Knill-Laflamme conditions")
+
+    def squared_norm(left: Array, right: Array) -> float:
+        image = apply_channel(channel, (left @ right.conj().T)[None])
+        return float(np.vdot(image, image).real)
+
+    words = code.codewords.T[:, :, None]
+    pairs = itertools.combinations_with_replacement(range(d), 2)
+    traces = sum((1 + (i != j)) * squared_norm(words[i], words[j]) for i, j in pairs)
+    return max(0.0, (squared_norm(code.codewords, code.codewords) - traces / d) / d)
+
+
+def _ket(amplitudes: Array, n: int) -> str:
+    """Write the largest terms of a state."""
+    sizes = abs(amplitudes).round(3)
+    order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    terms = []
+    for index in order[:_SHOWN_TERMS]:
+        value = complex(np.round(amplitudes[index], 3)) + 0
+        text = f"+({value:.3f})" if value.imag else f"{value.real:+.3f}"
+        terms.append(f"{text[0]} {text[1:]}|{index:0{n}b}>")
+    rest = [f"+ {len(order) - _SHOWN_TERMS} more terms"] * (len(order) > _SHOWN_TERMS)
+    return " ".join(terms + rest).removeprefix("+ ")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """What ``diagnose`` found. The figures for a noise are None without one.
+
+    Attributes:
+        code: The code.
+        tolerance: The largest violation that counted as detecting an error.
+        distance: The least weight of an undetected Pauli error.
+        bit_flip_distance: The same for products of X, or None if none passes undetected.
+        phase_flip_distance: The same for products of Z.
+        violations: The worst violation of an error of weight 1, 2, ... up to the distance, from 0
+            (detected) to 1 (a logical operator).
+        hamming_bound: The fewest qubits that the Hamming bound allows for this ``k`` and distance.
+        noise: The noise, or None.
+        knill_laflamme: How far the code is from the Knill-Laflamme conditions for the noise.
+        best_fidelity: The mean fidelity with the best recovery.
+        best_infidelity: One minus that, accurate even where it is tiny.
+        stabilizer_fidelity: The mean fidelity with the stabilizer decoder, if there is one.
+        bare_fidelity: The mean fidelity of the best ``k`` qubits with no code.
+    """
+
+    code: Code
+    tolerance: float
+    distance: int | None
+    bit_flip_distance: int | None
+    phase_flip_distance: int | None
+    violations: tuple[float, ...]
+    hamming_bound: int
+    noise: Noise | None = None
+    knill_laflamme: float | None = None
+    best_fidelity: float | None = None
+    best_infidelity: float | None = None
+    stabilizer_fidelity: float | None = None
+    bare_fidelity: float | None = None
+
+    def summary(self) -> dict[str, Any]:
+        """Return the figures as JSON data."""
+        code = self.code
+        names = ("n", "k", "learned", "stabilizers", "logical_x", "logical_z")
+        own = {**vars(self), "code": code.name, "noise": self.noise and repr(self.noise)}
+        return own | {name: getattr(code, name) for name in names}
+
+    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+        code = self.code
+        labels = {
+            "stabilizers": code.stabilizers,
+            "logical X": code.logical_x,
+            "logical Z": code.logical_z,
+        }
+        rows = [(name, " ".join(value)) for name, value in labels.items() if value]
+        for index, word in enumerate(code.codewords.T[:_SHOWN_CODEWORDS]):
+            rows.append((f"codeword {index}", _ket(word, code.n)))
+        x, z = self.bit_flip_distance or "none", self.phase_flip_distance or "none"
+        rows.append(("distance", f"{self.distance} (bit flips alone {x}, phase flips alone {z})"))
+        if code.stabilizers is None:
+            worst = ", ".join(f"{v:.2g} at weight {w}" for w, v in enumerate(self.violations, 1))
+            rows.append(("worst violation", f"{worst} (detected up to {self.tolerance:g})"))
+        if self.distance and self.distance > 2:
+            rows.append(("Hamming bound", f"at least {self.hamming_bound} qubits at this distance"))
+        if self.noise is not None:
+            figures = [
+                ("best recovery", self.best_fidelity, self.best_infidelity),
+                ("stabilizer decoder", self.stabilizer_fidelity, None),
+                ("bare qubit" if code.k == 1 else "bare qubits", self.bare_fidelity, None),
+            ]
+            rows.append(("noise", repr(self.noise)))
+            rows.append(("Knill-Laflamme", f"{self.knill_laflamme:.3g} from the conditions"))
+            rows += [(name, fidelity_text(f, rest)) for name, f, rest in figures if f is not None]
+        return f"Code: {code.name} (n = {code.n}, k = {code.k})", rows
+
+    def __repr__(self) -> str:
+        return table_text(*self._table())
+
+    def _repr_html_(self) -> str:
+        return table_html(*self._table())
+
+
+def diagnose(
+    code: Code | Model, noise: NoiseLike = None, *, tolerance: float = detection.TOLERANCE
+) -> Diagnosis:
+    """Describe a code: its codewords, its distances, and how well it can correct a noise.
+
+    Args:
+        code: A code, or a model for its code.
+        noise: The noise to test it against: by default a model's own, and otherwise none.
+        tolerance: As for ``codes.distance``.
+    """
+    if isinstance(code, Model):
+        code, noise = code.code, code.noise if noise is None else noise
+    code = as_code(code)
+    figures: dict[str, Any] = {}
+    if noise is not None:
+        noise = as_noise(noise)
+        best = optimal_recovery(code.codewords, noise.factors(code.n))
+        if best.stop_reason == INTERRUPTED:
+            raise KeyboardInterrupt
+        if not best.converged:
+            message = f"the best recovery may be better than shown: {best.stop_reason}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        figures = {
+            "noise": noise,
+            "knill_laflamme": knill_laflamme(code, noise),
+            "best_fidelity": best.fidelity,
+            "best_infidelity": best.infidelity,
+            "stabilizer_fidelity": baselines.stabilizer_fidelity(code, noise),
+            "bare_fidelity": baselines.bare_fidelity(noise, code.n, code.k),
+        }
+    distance, x, z = (
+        detection.distance(code, paulis=paulis, tolerance=tolerance) for paulis in ("XYZ", "X", "Z")
+    )
+    if code.stabilizers is None or distance is None:
+        violations = tuple(itertools.islice(detection.violations(code), distance))
+    else:
+        violations = (0.0,) * (distance - 1) + (1.0,)
+    bound = detection.hamming_bound(code.k, errors=((distance or 1) - 1) // 2)
+    return Diagnosis(code, tolerance, distance, x, z, violations, bound, **figures)
