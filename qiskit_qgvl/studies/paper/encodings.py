@@ -55,7 +55,7 @@ def learned_encoding(section: Section) -> None:
 def hamming_bound(section: Section) -> None:
     """The fewest qubits that the quantum Hamming bound allows."""
     for name, errors, paper in (("one bit flip", "X", 3), ("any error on one qubit", "XYZ", 5)):
-        found = codes.hamming_bound(errors=errors)
+        found = codes.hamming_bound(paulis=errors)
         section.claim(
             f"The fewest qubits that can correct {name}",
             paper=str(paper),

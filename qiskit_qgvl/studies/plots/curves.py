@@ -174,7 +174,7 @@ def plot_learning(runs: Any, *, ax: Axes | None = None) -> Axes:
     """
     groups = _labelled(runs)
     ax = style.axes_or_new(ax)
-    floors = set()
+    floors: dict[str, float] = {}
     for index, (label, group) in enumerate(groups):
         for position, run in enumerate(group):
             losses = 1 - np.asarray(run.history, float)
@@ -186,8 +186,9 @@ def plot_learning(runs: Any, *, ax: Axes | None = None) -> Axes:
                 marker="." if len(losses) < 30 else "",
                 label=None if position else style.plain(label),
             )
-            floors.add(float(f"{1 - getattr(run, 'bound', 1):.3g}"))
-    for position, floor in enumerate(sorted(floor for floor in floors if floor > _RESOLVED)):
+            if (floor := 1 - getattr(run, "bound", 1)) > _RESOLVED:
+                floors.setdefault(f"{floor:.3g}", floor)
+    for position, floor in enumerate(floors.values()):
         name = None if position else "proven limit"
         ax.axhline(floor, color=style.BASELINE, linestyle="--", linewidth=1, label=name)
     ax.set_yscale("log")

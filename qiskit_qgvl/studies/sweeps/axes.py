@@ -74,9 +74,9 @@ def _at(name: str, family: str | Callable[[float], Any], rate: float, label: str
     else:
         noise = as_noise(family(rate), f"what the function for {name} returns")
         written = getattr(family, "__name__", "")
-        written = written if written.isidentifier() else noise.kind
-    plain = list(noise.parameters.values()) == [rate] and isinstance(family, str)
-    return Point(label or (noise.kind if plain else written), rate, noise)
+        written = written if written.isidentifier() else f"{noise.kind} as a function of p"
+    plain = isinstance(family, str) and repr(noise) == f"{noise.kind}({rate!r})"
+    return Point(label or (noise.kind if plain else written.strip()), rate, noise)
 
 
 def families(noises: Any, name: str) -> list[tuple[str | None, Any]]:

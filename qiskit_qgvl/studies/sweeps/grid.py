@@ -24,7 +24,7 @@ from qiskit_qgvl.studies.sweeps.axes import (
 )
 from qiskit_qgvl.studies.sweeps.rows import Setting
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.training.optimizers import OPTIMIZERS
+from qiskit_qgvl.training.options import Optimizer
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,8 @@ def _combine(
 
 def _options(given: dict[str, Any]) -> dict[str, Any]:
     """Check the options that all tasks share, so that a slip fails once and not in each task."""
+    if "seed" in given:
+        raise ValueError("a sweep takes seeds, one or several, in place of seed")
     checkers: dict[str, Any] = {
         "samples": lambda name, value: checks.integer(name, value, minimum=1),
         "max_steps": lambda name, value: checks.integer(name, value, minimum=1),
@@ -126,13 +128,15 @@ def plan(
     ]
     sizes = [count_points(named, at) for _, named, _, at in noises]
     require_size(math.prod([*sizes, *map(len, axes.values())]))
+    for each in axes["optimizer"]:
+        Optimizer.checked(each, options.get("learning_rate"), None)
     networks = itertools.product(
         [checks.choice("ansatz", each, ("global", "qae")) for each in axes["ansatz"]],
         [
             each if each is None else checks.integer("hidden", each, minimum=1)
             for each in axes["hidden"]
         ],
-        [checks.choice("optimizer", each, OPTIMIZERS) for each in axes["optimizer"]],
+        axes["optimizer"],
     )
     return _combine(
         [

@@ -14,6 +14,7 @@ from typing import Any
 
 from qiskit_qgvl.studies.cells import read_cell, write_cell
 from qiskit_qgvl.studies.sweeps.rows import FIELDS, RESULTS, SETTINGS, Row
+from qiskit_qgvl.support.reading import encoding_of
 
 VERSION = 1
 # The hash has a fixed length and comes last, so a line that was cut short never looks whole.
@@ -21,12 +22,6 @@ COLUMNS = ("version", *SETTINGS[:-3], *RESULTS, *SETTINGS[-3:])
 
 _TASK = re.compile(r"t[0-9a-f]{20}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ]\d{3})+")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-)
 _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _TYPES = {name: Row.__dataclass_fields__[name].type for name in FIELDS}
 _LINES_ABOVE_HEADER = 50
@@ -75,11 +70,8 @@ class Sheet:
 
 
 def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    if data[:8].count(0) == 4:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if (encoding := encoding_of(data[:1000].rstrip(b"\0"))) != "utf-8":
+        return encoding
     try:
         codecs.getincrementaldecoder("utf-8")().decode(data.rstrip(b"\0"))
     except UnicodeDecodeError:
@@ -200,6 +192,7 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is not a sweep file: it is not text. Save a workbook as CSV.")
     encoding = _encoding(data)
+    data = data[: len(data) - len(data) % len("\n".encode(encoding))]
     lines = io.StringIO(data.decode(encoding, "replace"), newline="").readlines()
     position, separator, columns = _header(lines, path)
     newline = lines[position][len(lines[position].rstrip("\r\n")) :][-2:] or "\n"
