@@ -1,0 +1,71 @@
+"""BFGS for the thousands of small, ill-conditioned problems of a search.
+
+SciPy's BFGS spends two matrix products a step, and its L-BFGS forgets the curvature that
+rare errors need.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import blas
+
+from qiskit_qgvl.core.linalg import Array
+
+Objective = Callable[[Array], tuple[float, Array]]
+
+_BACKTRACKS = 12
+_ROUNDING = 1e-16
+
+
+def minimize(
+    objective: Objective, x: Array, calls: int, done: Callable[[list[float]], bool]
+) -> tuple[Array, float, int]:
+    """Descend for about ``calls`` evaluations, or until ``done`` accepts the values so far.
+
+    Returns:
+        The point, its value, and the number of evaluations.
+    """
+    value, gradient = objective(x)
+    inverse = np.eye(len(x), order="F")
+    values, made, direction = [value], 1, -gradient
+    while made < calls and not done(values):
+        slope = gradient.dot(direction)
+        if slope > -_ROUNDING:
+            break
+        size = min(1.0, direction.dot(direction) ** -0.5)
+        for _ in range(_BACKTRACKS):
+            step = size * direction
+            trial, new = objective(x + step)
+            made += 1
+            if trial <= value + 1e-4 * size * slope:
+                break
+            size *= max(0.1, -slope * size / (2 * (trial - value - slope * size)))
+        else:
+            break
+        change = new - gradient
+        curvature = step.dot(change)
+        following = blas.dsymv(-1.0, inverse, new)
+        if curvature > 0:
+            image = (direction - following) / curvature
+            other = (1 + change.dot(image)) / (2 * curvature) * step - image
+            blas.dsyr2(1.0, step, other, a=inverse, overwrite_a=True)
+            following -= step * other.dot(new) + other * step.dot(new)
+        x, value, gradient, direction = x + step, trial, new, following
+        values.append(value)
+    return x, value, made
+
+
+def newton(objective: Objective, x: Array) -> Array:
+    """Move from near a minimum onto it by gradients alone, which resolve what values cannot."""
+    spacing = 1e-5
+    rows = [objective(x + step)[1] - objective(x - step)[1] for step in spacing * np.eye(len(x))]
+    hessian = (np.array(rows) + np.array(rows).T) / (4 * spacing)
+    inverse = np.linalg.pinv(hessian, rtol=1e-6, hermitian=True)
+    gradient = objective(x)[1]
+    for _ in range(4):
+        trial = x - inverse @ gradient
+        new = objective(trial)[1]
+        if new.dot(new) >= gradient.dot(gradient):
+            break
+        x, gradient = trial, new
+    return x

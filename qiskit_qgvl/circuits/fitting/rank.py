@@ -1,0 +1,39 @@
+"""How many ancillas a decoder needs.
+
+Each value of the discarded wires is one Kraus operator, so a circuit on the code's own wires
+has a Kraus rank of at most ``2**(n - k)``, and each ancilla doubles that.
+"""
+
+import numpy as np
+
+from qiskit_qgvl.core.chain import Chain
+from qiskit_qgvl.core.channels import Channel
+from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
+from qiskit_qgvl.core.linalg import Array, polar, qubit_count, random_isometry, svd
+from qiskit_qgvl.core.steps import Fixed, Isometry
+
+_SWEEPS = 150
+
+
+def ancillas_needed(
+    codewords: Array, channel: Channel, kraus: Array, target: float, most: int
+) -> tuple[float, int]:
+    """Return the fidelity of ``kraus``, and the fewest ancillas, up to ``most``, for ``target``."""
+    side, d = codewords.shape
+    steps = [Fixed(channel), Isometry(0, qubit_count(d))]
+    chain = Chain(steps, encode(codewords, matrix_units(d)), uniform_targets(d))
+    trained = chain.fidelity([kraus.swapaxes(0, 1).reshape(-1, side)])
+    _, weights, directions = svd(kraus.reshape(len(kraus), -1))
+    heaviest = (weights[:, None] * directions).reshape(-1, d, side)
+    for ancillas in range(most):
+        rank = side // d << ancillas
+        kept = np.zeros((d, rank, side), complex)
+        kept[:, : len(heaviest)] = heaviest[:rank].swapaxes(0, 1)
+        # Cut down, the decoder sits on a saddle point, which the iteration could not leave.
+        nudge = 1e-2 * random_isometry(d * rank, side, np.random.default_rng(0))
+        isometry = [polar(kept.reshape(-1, side) + nudge)]
+        for _ in range(_SWEEPS):
+            fidelity, isometry = chain.sweep(isometry, lambda _, gradient: polar(gradient))
+            if fidelity >= target:
+                return trained, ancillas
+    return trained, most
