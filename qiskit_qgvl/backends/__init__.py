@@ -1,6 +1,28 @@
 """Running circuits on Aer, on device snapshots and on IBM hardware."""
 
+from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
 from qiskit_qgvl.backends.devices import idle_noise, simple_device
+from qiskit_qgvl.backends.jobs import MemoryJob, load_job
+from qiskit_qgvl.backends.memory import plan_memory, run_memory, submit_memory
+from qiskit_qgvl.backends.memory_result import MemoryResult
 from qiskit_qgvl.backends.names import get_backend
+from qiskit_qgvl.backends.tomography import process_tomography
+from qiskit_qgvl.backends.tomography_result import TomographyResult
+from qiskit_qgvl.backends.transfer import stabilizer_channel
 
-__all__ = ["get_backend", "idle_noise", "simple_device"]
+__all__ = [
+    "CorrectorResult",
+    "MemoryJob",
+    "MemoryResult",
+    "TomographyResult",
+    "get_backend",
+    "idle_noise",
+    "load_job",
+    "plan_memory",
+    "process_tomography",
+    "run_corrector",
+    "run_memory",
+    "simple_device",
+    "stabilizer_channel",
+    "submit_memory",
+]

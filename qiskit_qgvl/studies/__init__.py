@@ -3,7 +3,9 @@
 from qiskit_qgvl.studies.paper.report import Report
 from qiskit_qgvl.studies.paper.run import reproduce
 from qiskit_qgvl.studies.plots.curves import plot_error_rate, plot_fidelity, plot_learning
+from qiskit_qgvl.studies.plots.memory import plot_memory
 from qiskit_qgvl.studies.plots.regions import break_even, plot_best, plot_region
+from qiskit_qgvl.studies.plots.tomography import plot_pauli_table, plot_pauli_tables, plot_ptm
 from qiskit_qgvl.studies.sweeps.rows import Row, Sweep
 from qiskit_qgvl.studies.sweeps.run import sweep
 from qiskit_qgvl.studies.sweeps.store import read_sweep
@@ -17,6 +19,10 @@ __all__ = [
     "plot_error_rate",
     "plot_fidelity",
     "plot_learning",
+    "plot_memory",
+    "plot_pauli_table",
+    "plot_pauli_tables",
+    "plot_ptm",
     "plot_region",
     "read_sweep",
     "reproduce",

@@ -1,0 +1,209 @@
+"""Noise as Aer errors, and circuits on Aer with independent random numbers."""
+
+import copy
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.library import UnitaryGate
+from qiskit.primitives import BackendSamplerV2
+
+from qiskit_qgvl.codes.decoder.branches import wires_of
+from qiskit_qgvl.core.channels import Diagonal, Factor, Kraus, Mixture, relabel
+from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.noise import Noise
+from qiskit_qgvl.support.progress import Callback, Progress
+from qiskit_qgvl.support.resources import require_memory
+
+Counts = dict[int, int]
+"""How often each outcome came up. Bit ``i`` of an outcome is classical bit ``i``."""
+
+_CHANNELS = ("quantum_channel", "kraus")
+_SMALL_ERROR_WIRES = 2
+# On a density matrix Aer applies each error as a superoperator, with 16**wires entries.
+_SUPEROPERATOR_WIRES = 5
+_CHEAP_DENSITY_WIRES = 8
+_BATCH_WORK = 2**29
+_INSTRUCTION_WORK = 2**13
+
+
+def _operators(factor: Kraus | Diagonal) -> Array:
+    if isinstance(factor, Kraus):
+        return factor.operators.astype(complex)
+    count, side = factor.diagonals.shape
+    require_memory(64.0 * count * side**2, f"this noise on {len(factor.wires)} qubits in Aer")
+    return factor.diagonals[:, :, None] * np.eye(side, dtype=complex)
+
+
+def _branches(factor: Factor, width: int) -> list[tuple[QuantumCircuit, float]]:
+    """Write a factor as circuits, of which one is drawn."""
+
+    def alone(instruction: Instruction) -> QuantumCircuit:
+        circuit = QuantumCircuit(width)
+        circuit.append(instruction, wires_of(factor))
+        return circuit
+
+    if isinstance(factor, Mixture):
+        found = []
+        for weight, branch in zip(factor.weights, factor.branches, strict=True):
+            idle = QuantumCircuit(width)
+            idle.id(range(width))
+            terms = [(idle, weight)]
+            for part in branch:
+                options = _branches(part, width)
+                terms = [(a.compose(b), p * q) for a, p in terms for b, q in options]
+            found += terms
+        return found
+    operators = _operators(factor)
+    grams = dagger(operators) @ operators
+    weights = grams[:, 0, 0].real
+    if np.allclose(grams, weights[:, None, None] * np.eye(grams.shape[-1]), rtol=1e-13, atol=0):
+        return [
+            (alone(UnitaryGate(operator / np.sqrt(weight))), weight)
+            for operator, weight in zip(operators, weights, strict=True)
+            if weight
+        ]
+    return [(alone(Instruction("kraus", len(factor.wires), 0, list(operators))), 1.0)]
+
+
+def noise_circuit(noise: Noise, width: int) -> QuantumCircuit:
+    """Return a noise as Aer errors, which Aer moves into its noise model when they run."""
+    from qiskit_aer.noise import QuantumError
+
+    circuit = QuantumCircuit(width)
+    for factor in noise.factors(width):
+        wires = wires_of(factor)
+        if not isinstance(factor, Mixture) and len(wires) > _SMALL_ERROR_WIRES:
+            # A QuantumError would build this factor's superoperator, even for trajectories.
+            circuit.append(Instruction("kraus", len(wires), 0, list(_operators(factor))), wires)
+        elif wires:
+            (local,) = relabel((factor,), {wire: i for i, wire in enumerate(wires)})
+            circuit.append(QuantumError(_branches(local, len(wires))).to_instruction(), wires)
+    return circuit
+
+
+def has_local_errors(model: Any) -> bool:
+    """Return whether a noise model tells its qubits apart."""
+    return bool(model.noise_qubits or model._custom_noise_passes)
+
+
+def has_idle_noise(model: Any) -> bool:
+    """Return whether a noise model does anything during a ``delay``."""
+    return bool("delay" in model.noise_instructions or model._custom_noise_passes)
+
+
+def narrowed(model: Any, qubits: Collection[int], *, readout: bool = True) -> Any:
+    """Return a noise model without its errors on other qubits, which cost seconds a job.
+
+    Aer has no public way to read a noise model's errors without loss.
+    """
+    used = set(qubits)
+    cut = copy.copy(model)
+    cut._local_quantum_errors = {
+        name: {place: error for place, error in errors.items() if used.issuperset(place)}
+        for name, errors in model._local_quantum_errors.items()
+        if readout or name != "measure"
+    }
+    cut._default_quantum_errors = {
+        name: e for name, e in model._default_quantum_errors.items() if readout or name != "measure"
+    }
+    cut._local_readout_errors = {
+        place: e for place, e in model._local_readout_errors.items() if readout and used >= {*place}
+    }
+    cut._default_readout_error = model._default_readout_error if readout else None
+    return cut
+
+
+def _width(circuit: QuantumCircuit) -> int:
+    return len({qubit for instruction in circuit.data for qubit in instruction.qubits})
+
+
+class Simulation:
+    """Circuits that are ready for Aer, and the method that suits them.
+
+    Args:
+        circuits: What to run.
+        noise_model: Aer's noise model, or None.
+        options: Options of the user's own ``AerSimulator``.
+        shots: Shots for each circuit, or None for exact probabilities.
+    """
+
+    def __init__(
+        self,
+        circuits: Sequence[QuantumCircuit],
+        noise_model: Any,
+        options: Mapping[str, Any],
+        shots: int | None,
+    ) -> None:
+        from qiskit_aer import AerSimulator
+
+        self._circuits, self._shots = list(circuits), shots
+        largest = max(self._circuits, key=lambda circuit: (_width(circuit), len(circuit)))
+        self._width = _width(largest)
+        widest = max((len(i.qubits) for i in largest.data if i.name in _CHANNELS), default=0)
+        self.method: str = options.get("method", "automatic")
+        if shots is None:
+            self.method = "density_matrix"
+        elif self.method == "automatic":
+            cheaper = self._width <= _CHEAP_DENSITY_WIRES or 2**self._width <= shots
+            dense = cheaper and widest <= _SUPEROPERATOR_WIRES
+            self.method = "density_matrix" if dense else "statevector"
+        job = f"simulating {self._width} qubits with Aer's {self.method} method"
+        if self.method == "density_matrix":
+            require_memory(32 * 4.0**self._width + 96 * 16.0**widest, job)
+        elif self.method == "statevector":
+            require_memory(32 * 2.0**self._width, job, "Use fewer qubits or rounds")
+        self._simulator = AerSimulator(
+            **{**options, "method": self.method, "noise_model": noise_model}
+        )
+
+    def _batches(self, seed: int, report: Callback) -> Iterator[tuple[list[QuantumCircuit], int]]:
+        """Yield jobs and their seeds.
+
+        Aer seeds each trajectory with the job's seed plus a counter, so the trajectories of
+        neighbouring seeds, or of the circuits of one job, would share their random numbers.
+        """
+        seeds = np.random.default_rng(seed)
+        batch: list[QuantumCircuit] = []
+        work, total = 0, len(self._circuits)
+        report(Progress("simulating circuits", 0, total))
+        for done, circuit in enumerate(self._circuits, 1):
+            batch.append(circuit)
+            work += len(circuit) * (4**self._width + _INSTRUCTION_WORK) + 64 * (self._shots or 0)
+            if self.method != "density_matrix" or work > _BATCH_WORK or done == total:
+                yield batch, int(seeds.integers(2**62))
+                report(Progress("simulating circuits", done, total))
+                batch, work = [], 0
+
+    def _results(self, seed: int, report: Callback) -> Iterator[dict[str, Any]]:
+        for batch, own in self._batches(seed, report):
+            result = self._simulator.run(batch, shots=self._shots or 1, seed_simulator=own).result()
+            if not result.success:
+                raise ValueError(f"Aer could not simulate the circuits: {result.status}")
+            yield from map(result.data, range(len(batch)))
+
+    def sample(self, seed: int, report: Callback) -> list[Counts]:
+        """Return each circuit's counts through the Sampler interface, as hardware gives them."""
+        found = []
+        for batch, own in self._batches(seed, report):
+            sampler = BackendSamplerV2(backend=self._simulator, options={"seed_simulator": own})
+            found += counts_of(sampler.run(batch, shots=self._shots).result())
+        return found
+
+    def count(self, seed: int, report: Callback) -> list[Counts]:
+        """Return each circuit's counts without a record of each shot, for many circuits."""
+        return [
+            {int(outcome, 16): count for outcome, count in data["counts"].items()}
+            for data in self._results(seed, report)
+        ]
+
+    def probabilities(self, report: Callback) -> list[Array]:
+        """Return what each circuit's ``save_probabilities`` stored."""
+        return [data["probabilities"] for data in self._results(0, report)]
+
+
+def counts_of(result: Any) -> list[Counts]:
+    """Return the counts in a Sampler's result."""
+    return [part.join_data().get_int_counts() for part in result]

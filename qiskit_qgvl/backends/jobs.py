@@ -1,0 +1,181 @@
+"""Jobs on IBM hardware, and the record by which a result is collected later."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+from qiskit_qgvl.backends.aer import Counts, counts_of
+from qiskit_qgvl.backends.design import MAX_LOGICAL_QUBITS
+from qiskit_qgvl.backends.memory_result import MemoryResult, MemorySettings, read_counts
+from qiskit_qgvl.backends.names import ibm_errors, open_account
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import StrPath, atomic_write
+
+FORMAT = "qiskit-qgvl memory job"
+FORMAT_VERSION = 1
+_MAX_RECORD_BYTES = 2**27
+
+
+def submit_to_hardware(
+    backend: Any,
+    circuits: Sequence[QuantumCircuit],
+    shots: int,
+    options: Mapping[str, Any] | None = None,
+) -> Any:
+    """Send circuits to an IBM device as one job of its Sampler."""
+    import qiskit_ibm_runtime
+
+    with ibm_errors(f"submit the job to {backend.name}"):
+        sampler = qiskit_ibm_runtime.Sampler(mode=backend, options=dict(options or {}))
+        return sampler.run(list(circuits), shots=shots)
+
+
+def hardware_counts(job: Any) -> list[Counts]:
+    """Wait for a job on hardware and return each circuit's counts."""
+    with ibm_errors(f"get the result of job {job.job_id()}"):
+        return counts_of(job.result())
+
+
+class MemoryJob:
+    """A submitted memory experiment. ``submit_memory`` and ``load_job`` make one.
+
+    Attributes:
+        job_id: The job's id, which on hardware is IBM's.
+        settings: What was submitted.
+    """
+
+    def __init__(
+        self,
+        job_id: str,
+        settings: MemorySettings,
+        counts: list[Counts] | Callable[[], list[Counts]],
+    ) -> None:
+        self.job_id, self.settings, self._counts = job_id, settings, counts
+
+    def result(self) -> MemoryResult:
+        """Wait for the job to end and return its result."""
+        counts = self._counts() if callable(self._counts) else self._counts
+        result = read_counts(self.settings, counts, self.job_id)
+        self._counts = counts
+        return result
+
+    @property
+    def finished(self) -> bool:
+        """Whether the counts are here, so that ``result`` needs no account and does not wait."""
+        return not callable(self._counts)
+
+    def record(self) -> str:
+        """Return the JSON text that ``save`` writes."""
+        content = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "job_id": self.job_id,
+            "settings": asdict(self.settings),
+            "counts": self._counts if self.finished else None,
+        }
+        return json.dumps(content)
+
+    def save(self, path: StrPath) -> None:
+        """Write the record that ``load_job`` reads. Once ``finished``, it also keeps the counts."""
+        with atomic_write(path) as file:
+            file.write(self.record().encode() + b"\n")
+
+    def __repr__(self) -> str:
+        settings = self.settings
+        return (
+            f"<MemoryJob {self.job_id} on {settings.backend}: {settings.num_circuits} circuits "
+            f"of {settings.shots} shots>"
+        )
+
+
+def _settings(stored: Mapping[str, Any]) -> MemorySettings:
+    def numbers(name: str, values: Any, minimum: int = 0) -> tuple[int, ...]:
+        if not isinstance(values, list) or not values:
+            raise ValueError(f"{name} must be a list of numbers, got {values!r}")
+        return tuple(checks.integer(name, value, minimum=minimum) for value in values)
+
+    def optional(name: str, read: Callable[[str, Any], Any]) -> Any:
+        return None if stored[name] is None else read(name, stored[name])
+
+    settings = MemorySettings(
+        code=str(stored["code"]),
+        k=checks.integer("k", stored["k"], minimum=1, maximum=MAX_LOGICAL_QUBITS),
+        backend=str(stored["backend"]),
+        simulated=checks.flag("simulated", stored["simulated"]),
+        qubits=numbers("qubits", stored["qubits"]),
+        noise=optional("noise", lambda _, text: str(text)),
+        delay=optional("delay", checks.non_negative),
+        network_noise=optional("network_noise", lambda _, text: str(text)),
+        rounds=numbers("rounds", stored["rounds"], 1),
+        shots=checks.integer("shots", stored["shots"], minimum=1),
+        seed=optional("seed", checks.integer),
+        bare_groups=tuple(
+            tuple(numbers("bare_groups", group) for group in groups)
+            for groups in stored["bare_groups"]
+        ),
+        correlated=checks.flag("correlated", stored["correlated"]),
+    )
+    if list(settings.rounds) != sorted(set(settings.rounds)):
+        raise ValueError("its rounds do not ascend")
+    sizes = [sum(map(len, groups)) for groups in settings.bare_groups]
+    if len(sizes) != len(settings.rounds) or min(sizes) < settings.k:
+        raise ValueError("its bare groups do not match its rounds")
+    return settings
+
+
+def _read_record(path: StrPath) -> dict[str, Any]:
+    with Path(path).expanduser().open("rb") as file:
+        text = file.read(_MAX_RECORD_BYTES)
+    try:
+        record = json.loads(text)
+    except (ValueError, RecursionError):
+        record = None
+        if FORMAT.encode() in text[:200]:
+            raise ValueError(f"{path} is a truncated or damaged job record") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a qiskit-qgvl job record")
+    version = record.get("version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"{path} is a damaged job record: its version is {version!r}")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has job format version {version}, which is newer than this release reads "
+            f"(up to {FORMAT_VERSION}). Upgrade qiskit-qgvl."
+        )
+    return record
+
+
+def load_job(path: StrPath, *, service: Any = None) -> MemoryJob:
+    """Read a record that ``MemoryJob.save`` wrote.
+
+    Args:
+        path: The record.
+        service: The ``QiskitRuntimeService`` that holds the job, by default the saved account.
+            It is asked only by ``result``, and only if the record has no counts.
+    """
+    record = _read_record(path)
+    try:
+        job_id, settings = str(record["job_id"]), _settings(record["settings"])
+        if record["counts"] is not None:
+            counts = [
+                {int(outcome): checks.integer("a count", n, minimum=1) for outcome, n in c.items()}
+                for c in record["counts"]
+            ]
+            job = MemoryJob(job_id, settings, counts)
+            job.result()
+            return job
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is a damaged job record: {cause}") from None
+
+    def fetch() -> list[Counts]:
+        account = open_account() if service is None else service
+        with ibm_errors(f"find job {job_id}"):
+            job = account.job(job_id)
+        return hardware_counts(job)
+
+    return MemoryJob(job_id, settings, fetch)

@@ -1,0 +1,88 @@
+"""Fitting a lifetime to fidelities after several rounds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.optimize
+import scipy.special
+from numpy.typing import ArrayLike
+
+from qiskit_qgvl.backends.estimates import Estimate
+from qiskit_qgvl.core.linalg import Array
+
+_POOR_FIT_PROBABILITY = 1e-3
+_FASTEST_DECAY = 30.0
+
+
+@dataclass(frozen=True)
+class Lifetime:
+    """The fit ``fidelity = floor + amplitude * exp(-rounds / lifetime)``.
+
+    Attributes:
+        rounds: The lifetime in rounds: infinite where the fidelity does not fall.
+        stderr: Its standard error, widened where the points scatter by more than their errors.
+        seconds: The lifetime as waiting time, the correctors' own time left out. None where the
+            wait is a noise and not a delay.
+        amplitude: What preparation, encoding, decoding and readout leave of ``1 - floor``.
+        floor: ``1 / 2**k``, the fidelity of a state that is forgotten.
+        resolved: Whether the rate of decay is at least twice its standard error.
+        exponential: Whether one exponential fits. If not, the lifetime depends on the rounds.
+    """
+
+    rounds: float
+    stderr: float
+    seconds: float | None
+    amplitude: float
+    floor: float
+    resolved: bool
+    exponential: bool
+
+    def curve(self, rounds: ArrayLike) -> Array:
+        """Return the fitted fidelity after these rounds."""
+        return self.floor + self.amplitude * np.exp(-np.asarray(rounds) / self.rounds)
+
+    def __str__(self) -> str:
+        if not self.resolved:
+            return "not resolved by these rounds and shots"
+        time = f" ({self.seconds * 1e6:.4g} us of waiting)" if self.seconds else ""
+        caveat = "" if self.exponential else ", but the decay is not one exponential"
+        return f"{self.rounds:.4g} +/- {self.stderr:.2g} rounds{time}{caveat}"
+
+
+def fit_lifetime(
+    rounds: Sequence[int], points: Sequence[Estimate], k: int, delay: float | None
+) -> Lifetime:
+    """Fit two or more points by weighted least squares."""
+    floor, steps = 2.0**-k, np.array(rounds, float) - min(rounds)
+    heights, errors = (np.array(points) - (floor, 0)).T
+
+    def jacobian(guess: Array) -> Array:
+        decay = np.exp(-guess[1] * steps) / errors
+        return np.stack([decay, -guess[0] * steps * decay], axis=1)
+
+    fit = scipy.optimize.least_squares(
+        lambda guess: (guess[0] * np.exp(-guess[1] * steps) - heights) / errors,
+        [heights[0], 0.0],
+        jacobian,
+        bounds=([-np.inf, -1 / steps.max()], [np.inf, _FASTEST_DECAY / min(rounds)]),
+        x_scale="jac",
+    )
+    height, rate = map(float, fit.x)
+    misfit, freedom = 2 * fit.cost, len(steps) - 2
+    spread = math.sqrt(max(1.0, misfit / freedom)) if freedom else 1.0
+    information = fit.jac.T @ fit.jac
+    determinant = np.linalg.det(information)
+    error = spread * math.sqrt(information[0, 0] / determinant) if determinant > 0 else math.inf
+    falls = rate > 1e-12
+    life = 1 / rate if falls else math.inf
+    return Lifetime(
+        life,
+        error / rate**2 if falls else math.inf,
+        None if delay is None else (life * delay if delay else 0.0),
+        height * math.exp(min(rounds) / life),
+        floor,
+        bool(rate > 2 * error),
+        not freedom or bool(scipy.special.chdtrc(freedom, misfit) > _POOR_FIT_PROBABILITY),
+    )

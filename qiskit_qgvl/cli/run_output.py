@@ -1,0 +1,152 @@
+"""What ``qgvl run`` says about a job and its result."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from qiskit_qgvl.backends import CorrectorResult, MemoryJob, MemoryResult, load_job
+from qiskit_qgvl.backends.estimates import Estimate
+from qiskit_qgvl.backends.memory import MemoryPlan
+from qiskit_qgvl.circuits import Circuits
+from qiskit_qgvl.cli.common import emit, progress, say
+from qiskit_qgvl.studies.plots.memory import plot_memory
+from qiskit_qgvl.studies.plots.style import new_figure, save_figure
+from qiskit_qgvl.support.printing import fidelity_text, table_text
+from qiskit_qgvl.training.model import Model
+
+Result = MemoryResult | CorrectorResult
+
+
+def _record(job: MemoryJob, path: Path) -> bool:
+    """Save a job's record. A failure must not cost the job or its result."""
+    try:
+        job.save(path)
+    except OSError as error:
+        say(f"warning: could not record job {job.job_id} in {path}: {error.strerror or error}")
+        return False
+    return True
+
+
+def submit(
+    plan: MemoryPlan, path: Path | None, *, hardware: bool, yes: bool
+) -> tuple[MemoryJob, Path | None]:
+    """Submit a plan, after asking if it is for hardware and someone can answer, and record it."""
+    if hardware and not yes and sys.stdin is not None and sys.stdin.isatty():
+        typer.confirm("Submit it?", abort=True, err=True)
+    with progress() as callback:
+        job = plan.submit(callback=callback)
+    if hardware:
+        say(f"Submitted job {job.job_id}.")
+        path = path or Path(f"qgvl-job-{re.sub(r'[^A-Za-z0-9_-]', '_', job.job_id)}.json")
+    if path is None:
+        return job, None
+    if _record(job, path):
+        say(f"Recorded it. To get its result later: qgvl run --collect {shlex.quote(str(path))}")
+        return job, path
+    say(f"Keep this record in a file, for qgvl run --collect:\n{job.record()}")
+    return job, None
+
+
+def finish(job: MemoryJob, path: Path | None) -> MemoryResult:
+    """Wait for a job, and add its counts to its record."""
+    if job.finished:
+        return job.result()
+    say(f"Waiting for job {job.job_id} on {job.settings.backend}. Ctrl-C leaves it running.")
+    result = job.result()
+    if path is not None:
+        _record(job, path)
+    return result
+
+
+def draw(result: Result, path: Path | None) -> None:
+    """Save the plot of a memory experiment, if one was asked for."""
+    if path is not None and isinstance(result, MemoryResult):
+        figure, (ax,) = new_figure()
+        plot_memory(result, ax=ax)
+        save_figure(figure, path)
+        say(f"saved the plot to {path}")
+
+
+def collect(path: Path, plot: Path | None, as_json: bool) -> None:
+    """Print the result of a recorded job."""
+    result = finish(load_job(path), path)
+    emit(_summary(result), str(result), as_json)
+    draw(result, plot)
+
+
+def show_job(job: MemoryJob, path: Path | None, as_json: bool) -> None:
+    """Print a job that is still to be collected."""
+    settings = job.settings
+    summary = {
+        "fidelity": None,
+        "job_id": job.job_id,
+        "record": path,
+        "backend": settings.backend,
+        "num_circuits": settings.num_circuits,
+        "shots": settings.shots,
+    }
+    emit(summary, job.job_id, as_json)
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    if isinstance(result, CorrectorResult):
+        return {**result.summary(), "experiment": "corrector"}
+    job = {} if result.settings.simulated else {"job_id": result.job_id}
+    return {**result.summary(), "experiment": "memory", **job}
+
+
+def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool) -> None:
+    """Print the computed fidelities, and below them the measured ones."""
+    code = circuits.code
+    bare = "bare qubit" + "s" * (code.k > 1)
+    figures = {
+        "trained_fidelity": model.fidelity if model else circuits.trained_fidelity,
+        "bound": model and model.bound,
+        "stabilizer_fidelity": model and model.stabilizer_fidelity,
+        "exact_bare_fidelity": model.bare_fidelity if model else circuits.bare_fidelity,
+        "circuit_fidelity": circuits.fidelity,
+    }
+    names = ("trained fidelity", "proven bound", "stabilizer decoder", bare, "compiled circuits")
+    rows = {
+        name: fidelity_text(value)
+        for name, value in zip(names, figures.values(), strict=True)
+        if value is not None
+    }
+    if model and model.stabilizer_fidelity is None:
+        rows["stabilizer decoder"] = "none: the code has no stabilizers"
+    if model and model.network_noise:
+        rows["trained fidelity"] += f"  (with network noise {model.network_noise!r})"
+    gates = circuits.two_qubit_gates
+    size = "whole unitaries" if gates is None else f"{gates} two-qubit gates"
+    rows["compiled circuits"] += f"  (if perfect; {circuits.route} route, {size})"
+    title, below = f"{code.name} (n = {code.n}, k = {code.k}) under {circuits.noise!r}", ""
+    if isinstance(result, MemoryResult) and _is_plain(result, circuits):
+        point, settings = result.points[0], result.settings
+        shots = f"{settings.shots} shots of each of {settings.logical_states} states"
+        rows["Aer"] = f"{Estimate(point.fidelity, point.stderr)}  ({shots})"
+        rows[f"Aer, best {bare}"] = str(point.bare)
+    else:
+        below = f"\n{result}"
+    summary = {
+        **_summary(result),
+        **figures,
+        "route": circuits.route,
+        "two_qubit_gates": gates,
+        "model": model and model.summary(),
+    }
+    emit(summary, table_text(title, list(rows.items())) + below, as_json)
+
+
+def _is_plain(result: MemoryResult, circuits: Circuits) -> bool:
+    """Return whether Aer measured the very quantity that training computed."""
+    settings = result.settings
+    return (
+        settings.rounds == (1,)
+        and settings.backend.startswith("aer")
+        and settings.noise == repr(circuits.noise)
+        and settings.network_noise is None
+    )

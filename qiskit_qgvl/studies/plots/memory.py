@@ -1,0 +1,42 @@
+"""The fidelity of a memory experiment against its rounds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qiskit_qgvl.backends.memory_result import MemoryResult
+from qiskit_qgvl.studies.plots.style import BASELINE, axes_or_new, color, label_axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_memory(result: MemoryResult, *, ax: Axes | None = None) -> Axes:
+    """Draw the code and the best bare qubit with their error bars and fitted lifetimes."""
+    from matplotlib.ticker import MaxNLocator
+
+    if not isinstance(result, MemoryResult):
+        raise TypeError(f"result must come from run_memory, got {type(result).__name__}")
+    ax, settings = axes_or_new(ax), result.settings
+    bare = "best bare qubit" + "s" * (settings.k > 1)
+    series = [
+        (plain(settings.code), [p.coded for p in result.points], result.lifetime, color(0), "o"),
+        (bare, [p.bare for p in result.points], result.bare_lifetime, BASELINE, "s"),
+    ]
+    for name, points, fit, shade, marker in series:
+        if fit is not None and fit.resolved:
+            rounds = np.linspace(settings.rounds[0], settings.rounds[-1], 200)
+            ax.plot(rounds, fit.curve(rounds), color=shade, linewidth=1)
+            name += f", lifetime {fit.rounds:.3g} ± {fit.stderr:.2g} rounds"
+        values, errors = zip(*points, strict=True)
+        ax.errorbar(
+            settings.rounds, values, errors, fmt=marker, ms=4, color=shade, capsize=3, label=name
+        )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    simulated = ", simulated" * (settings.simulated and "simulator" not in settings.backend)
+    ax.set_title(plain(f"Memory on {settings.backend}{simulated}"))
+    wait = f" of {settings.wait}" if len(settings.wait) < 40 else ""
+    label_axes(ax, plain(f"rounds{wait}"), "mean fidelity")
+    return ax

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from qiskit import quantum_info as qi
+from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import ExperimentData
+
+from qiskit_qgvl import TooLargeError, codes, noise, train
+from qiskit_qgvl.backends import idle_noise, process_tomography, stabilizer_channel, transfer
+from qiskit_qgvl.circuits import to_circuits
+
+
+def largest_score(result, channel):
+    gaps = abs(result.ptm - transfer.transfer_matrix(channel))
+    return (gaps / np.maximum(result.ptm_stderr, 1e-9)).max()
+
+
+@given(st.integers(1, 2), st.integers(1, 3), st.integers(0, 1000))
+def test_transfer_matrices_follow_their_definition(inputs, outputs, seed):
+    channel = qi.random_quantum_channel(2**inputs, 2**outputs, seed=seed)
+    matrix = transfer.transfer_matrix(channel)
+    np.testing.assert_allclose(transfer.choi_matrix(matrix), qi.Choi(channel).data, atol=1e-12)
+    if inputs == outputs:
+        np.testing.assert_allclose(matrix, qi.PTM(channel).data, atol=1e-12)
+    expected = [
+        [
+            qi.DensityMatrix.from_label(state).evolve(channel).expectation_value(qi.Pauli(label))
+            for label in transfer.labels("YIZ", outputs)
+        ]
+        for state in transfer.labels("1-rl", inputs)
+    ]
+    found = transfer.expectation_values(matrix, "1-rl", "YIZ")
+    np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+def test_the_corrector_matches_the_network_and_not_its_mirror_image(skewed_model, skewed_circuits):
+    result = process_tomography(skewed_circuits, AerSimulator(), part="corrector", seed=1)
+    network = qi.Kraus(skewed_model.network.to_channel())
+    mirrored = qi.Kraus([qi.Operator(k).reverse_qargs().data for k in network.data])
+    np.testing.assert_allclose(result.exact.data, qi.Choi(network).data, atol=1e-7)
+    assert 0.9 < result.deviation < 1.1
+    assert largest_score(result, network) < 5.5
+    assert largest_score(result, mirrored) > 20
+    assert qi.state_fidelity(result.choi.data / 8, result.exact.data / 8, validate=False) > 0.95
+    assert result.fidelity is None
+
+
+def test_the_encoder_matches_the_codewords_and_the_librarys_own_analysis(skewed_circuits):
+    result = process_tomography(skewed_circuits, "aer", part="encoder", seed=1)
+    assert result.choi.dim == (2, 8)
+    assert largest_score(result, qi.Kraus([skewed_circuits.code.codewords])) < 5
+    experiment, rows = result.experiment_data.experiment, result.experiment_data.data()
+    assert [c.metadata for c in experiment.circuits()] == [row["metadata"] for row in rows]
+    again = ExperimentData(experiment=experiment)
+    again.add_data(rows)
+    states = experiment.analysis.run(again).analysis_results("state", dataframe=True)
+    np.testing.assert_allclose(result.choi.data, states.iloc[0].value.data, atol=1e-9)
+
+
+def test_a_wait_comes_before_the_decoder(skewed_model, skewed_circuits):
+    wait = skewed_model.noise
+    result = process_tomography(skewed_circuits, "aer", part="decoder", noise=wait, seed=1)
+    logical = qi.Kraus([skewed_model.code.codewords]).compose(qi.SuperOp(result.exact))
+    assert qi.average_gate_fidelity(logical) == pytest.approx(skewed_model.fidelity)
+    assert 0.7 < result.deviation < 1.3
+
+
+def test_the_logical_fidelity_is_unbiased_with_an_honest_error(skewed_model, skewed_circuits):
+    results = [process_tomography(skewed_circuits, "aer", shots=100, seed=s) for s in range(25)]
+    assert results[0].exact_fidelity == pytest.approx(skewed_model.fidelity)
+    scores = np.array([(r.fidelity - skewed_model.fidelity) / r.stderr for r in results])
+    assert abs(scores.mean()) < 0.7
+    assert 0.6 < scores.std() < 1.4
+    assert "measured fidelity" in str(results[0])
+
+
+def test_two_logical_qubits_keep_their_order(skewed_model):
+    model = train(codes.from_stabilizers(["XZZ"]), skewed_model.noise, seed=1)
+    result = process_tomography(to_circuits(model, method="unitary"), "aer", seed=1)
+    assert result.fidelity == pytest.approx(model.fidelity, abs=4 * result.stderr)
+    assert result.fidelity == pytest.approx((np.trace(result.ptm) / 4 + 1) / 5)
+    assert 0.7 < result.deviation < 1.3
+
+
+def test_a_device_routes_the_part_and_adds_its_idle_noise(uneven_device, flip_circuits):
+    device = uneven_device(3)
+    options = {"part": "encoder", "delay": 40e-6, "seed": 1}
+    routed = process_tomography(flip_circuits, device, qubits=[0, 2, 1], **options)
+    assert 0.7 < routed.deviation < 1.3
+    device = uneven_device(3, coupling="all")
+    result = process_tomography(flip_circuits, device, qubits=[0, 2, 1], **options)
+    encoder = qi.Kraus([flip_circuits.code.codewords])
+    assert (
+        largest_score(result, encoder.compose(idle_noise(device, [0, 2, 1], 40e-6).to_channel()))
+        < 5
+    )
+
+
+def test_the_stabilizer_channel_is_majority_vote():
+    channel = stabilizer_channel(codes.repetition(3), noise.bit_flip(0.1))
+    assert channel.is_cptp()
+    for label in transfer.labels("01", 3):
+        winner = "111" if label.count("1") > 1 else "000"
+        assert qi.DensityMatrix.from_label(label).evolve(channel) == qi.DensityMatrix.from_label(
+            winner
+        )
+
+
+def test_bad_requests_are_refused(flip_circuits, uneven_device):
+    with pytest.raises(ValueError, match="Did you mean 'corrector'"):
+        process_tomography(flip_circuits, "aer", part="corector")
+    with pytest.raises(ValueError, match="wait must be given"):
+        process_tomography(flip_circuits, uneven_device())
+    wide = to_circuits(train(codes.repetition(5), noise.bit_flip(0.1)), method="unitary")
+    with pytest.raises(TooLargeError, match="248832 circuits"):
+        process_tomography(wide, "aer", part="corrector")
