@@ -14,8 +14,9 @@ from qiskit_qgvl.core.recovery.problem import Blocks, Problem, overlaps
 from qiskit_qgvl.core.recovery.starts import SMALL, petz_start, random_start, warm_start
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import blas_threads, require_memory
+from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED, STOPPED
 
-_GAP = 5e-7
+_GAP = 8e-7
 _RELATIVE_GAP = 1e-4
 """A recovery has converged when its bound is within both of these, the second of its infidelity."""
 
@@ -25,8 +26,8 @@ _POLISH_STEPS = 40
 
 _PATIENCE = 30
 _MAX_STEPS = 10_000
-_BUILDING_COPIES = 5
-_SOLVING_COPIES = 7
+_BUILDING_COPIES = 4
+_SOLVING_COPIES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,14 @@ class Recovery:
         infidelity: One minus the mean fidelity, with its relative accuracy kept when it is tiny.
         bound: A mean fidelity that no recovery exceeds.
         history: The mean fidelity after each step.
+        converged: Whether the search ended because the bound was close enough.
         stop_reason: Why the search ended.
     """
 
     infidelity: float
     bound: float
     history: tuple[float, ...] = field(repr=False)
+    converged: bool
     stop_reason: str
     _build: Callable[[], Array] = field(repr=False)
 
@@ -50,11 +53,6 @@ class Recovery:
     def fidelity(self) -> float:
         """The mean fidelity."""
         return 1 - self.infidelity
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search ended because the bound proved the recovery optimal."""
-        return self.stop_reason == "converged"
 
     @functools.cached_property
     def isometry(self) -> Array:
@@ -83,9 +81,17 @@ def _isometry(problem: Problem, states: list[Array], columns: list[Array]) -> Ar
     return problem.to_isometry(states, columns)
 
 
+def _padded(isometry: Array, d: int) -> Array:
+    """Return a layer with zero Kraus operators added, up to one for each physical state."""
+    side = isometry.shape[1]
+    kraus = isometry.reshape(d, -1, side)
+    return np.pad(kraus, ((0, 0), (0, side - kraus.shape[1]), (0, 0))).reshape(-1, side)
+
+
 def _split(problem: Problem, groups: list[Blocks], isometry: Array) -> list[Array]:
     """Return what a recovery does in each block."""
-    if isometry.ndim != 2 or isometry.shape[1] != problem.side or len(isometry) % problem.d:
+    side, d = problem.side, problem.d
+    if isometry.shape[1:] != (side,) or len(isometry) % d or len(isometry) > d * side:
         raise ValueError(f"an isometry of shape {isometry.shape} is not {_job(problem)}")
     require_memory(3 * isometry.size * problem.isometry_itemsize([isometry]), _job(problem))
     adjoints = problem.from_isometry(isometry)
@@ -156,7 +162,8 @@ def optimal_recovery(
     Args:
         codewords: One column for each logical basis state.
         channel: The noise.
-        start: ``"petz"``, ``"random"`` (Haar random in each block), or an isometry to go on from.
+        start: ``"petz"`` (the Petz recovery's leading Kraus operators), ``"random"`` (Haar
+            random in each block), or an isometry to go on from.
         max_steps: The most steps to take.
         rng: The source of a random start.
         on_step: Gets the count of steps and the fidelity. If it raises ``StopIteration``, or on
@@ -172,7 +179,7 @@ def optimal_recovery(
     groups = _blocks(problem, _SOLVING_COPIES * (16 // problem.itemsize if complex_start else 1))
     scale = problem.d / (problem.d + 1)
     history: list[float] = []
-    given, reason = np.inf, None
+    given, reason, limit = np.inf, None, _MAX_STEPS if max_steps is None else max_steps
 
     def report(loss: float) -> None:
         history.append(1 - scale * min(loss, given))
@@ -191,9 +198,9 @@ def optimal_recovery(
         ascents = list(map(BlockAscent, groups, parts))
         del parts
         try:
-            _climb(ascents, _MAX_STEPS if max_steps is None else max_steps, report)
+            _climb(ascents, limit, report)
         except (StopIteration, KeyboardInterrupt) as stop:
-            reason = "stopped by the callback" if isinstance(stop, StopIteration) else "interrupted"
+            reason = STOPPED if isinstance(stop, StopIteration) else INTERRUPTED
             # A second Ctrl-C gives up a tighter bound, and keeps the recovery.
             with contextlib.suppress(KeyboardInterrupt):
                 for ascent in ascents:
@@ -202,10 +209,13 @@ def optimal_recovery(
     loss, gap = sum(a.loss for a in ascents), sum(a.gap for a in ascents)
     rounding = sum(a.rounding for a in ascents) + 2 * problem.leak
     bound = min(1.0, 1 - scale * (min(loss - gap, given) - rounding))
-    reason = reason or ("converged" if gap <= _goal(loss) else "reached max_steps")
+    converged = reason is None and gap <= _goal(loss)
+    if converged:
+        reason = f"certified within {scale * (gap + rounding):.1e} of the best recovery"
     states, columns = [blocks.states for blocks in groups], [a.columns for a in ascents]
     build = functools.partial(_isometry, problem, states, columns)
-    if given < loss - rounding and not isinstance(start, str) and len(start) == codewords.size:
+    if given < loss - rounding and not isinstance(start, str):
         # Cutting the start's Kraus rank lost more than the steps won back.
-        loss, build = given, functools.partial(np.array, start)
-    return Recovery(scale * loss, bound, tuple(history), reason, build)
+        loss, build = given, functools.partial(_padded, start, problem.d)
+    reason = reason or f"reached max_steps = {limit}"
+    return Recovery(scale * loss, bound, tuple(history), converged, reason, build)

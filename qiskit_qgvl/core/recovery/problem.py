@@ -148,7 +148,8 @@ class Problem:
                 part = choi
             else:
                 index = ((states % size)[:, :, None] * d + np.arange(d)).reshape(len(states), -1)
-                part = choi[states[:, :1, None] // size, index[:, :, None], index[:, None, :]]
+                syndromes = np.repeat(states // size, d, axis=1)
+                part = choi[syndromes[:, :, None], index[:, :, None], index[:, None, :]]
             weights = d * np.trace(part, axis1=1, axis2=2).real
             reached = weights > np.finfo(float).tiny / EPSILON
             part *= np.divide(1, weights, out=np.zeros(len(part)), where=reached)[:, None, None]

@@ -94,6 +94,15 @@ def _fixing(codewords: Array, x: int, z: int) -> Pauli | None:
     return Pauli(x, z, factor if factor.imag else factor.real)
 
 
+def _possible_flips(state: Array) -> Array:
+    """Return the ``x`` that move a sample of the amplitudes as a stabilizer of ``state`` would."""
+    order = np.argsort(-abs(state))
+    flips = np.flatnonzero(abs(state) > abs(state).max() - _NEAR) ^ order[0]
+    sample = order[:: max(1, np.count_nonzero(state) // 16)][:16]
+    moved, own = state[flips[:, None] ^ sample] ** 2, state[sample] ** 2
+    return flips[np.minimum(abs(moved - own).max(axis=1), abs(moved + own).max(axis=1)) < _NEAR]
+
+
 def stabilizers(codewords: Array) -> list[Pauli]:
     """Return independent generators of the Pauli operators that fix every codeword."""
     side, d = codewords.shape
@@ -101,7 +110,6 @@ def stabilizers(codewords: Array) -> list[Pauli]:
     # What fixes one generic code state fixes them all.
     state = codewords @ np.random.default_rng(0).uniform(1, 2, d)
     state /= np.linalg.norm(state)
-    size = abs(state)
 
     def phases(x: int) -> Array:
         return np.flatnonzero(abs(walsh(state[index ^ x].conj() * state)) > 1 - _NEAR)
@@ -113,8 +121,8 @@ def stabilizers(codewords: Array) -> list[Pauli]:
             found.append(pauli)
             spanned |= spanned[index ^ z]
     spanned = index == 0
-    for x in (np.flatnonzero(size > size.max() - _NEAR) ^ size.argmax()).tolist():
-        if spanned[x] or abs(size[index ^ x] - size).max() > _NEAR:
+    for x in _possible_flips(state).tolist():
+        if spanned[x]:
             continue
         if len(options := phases(x)) and (pauli := _fixing(codewords, x, int(options[0]))):
             found.append(pauli)
