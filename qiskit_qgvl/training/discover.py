@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code, as_code, learned_code
-from qiskit_qgvl.core.channels import Channel, apply_channel
+from qiskit_qgvl.core.channels import Channel, is_real
 from qiskit_qgvl.core.linalg import Array, polar, random_isometry
 from qiskit_qgvl.core.seesaw import SeeSaw
 from qiskit_qgvl.core.wires import split_indices
@@ -81,7 +81,7 @@ def discover(
             on_step=start_reports(report, "searching", restarts),
         )
     # The search may end below what it could simply have kept.
-    plain = [] if origin is None else [origin]
+    plain = [] if origin is None else [origin.codewords]
     if not best.cancelled and best.fidelity < bare_fidelity(given, n, k):
         plain += [_unencoded(n, wires) for wires in itertools.combinations(range(n), k)]
 
@@ -100,7 +100,7 @@ def discover(
             code, recovery, history = learned_code(codewords), other, []
     settings = {
         "restarts": restarts,
-        "start": None if start is None else getattr(start, "code", start).name,
+        "start": None if origin is None else origin.name,
         "max_steps": max_steps,
         "seed": seed,
     }
@@ -113,7 +113,7 @@ def discover(
     return model
 
 
-def _checked_start(start: Code | Model | None, n: int, k: int) -> Array | None:
+def _checked_start(start: Code | Model | None, n: int, k: int) -> Code | None:
     if start is None:
         return None
     code = start.code if isinstance(start, Model) else as_code(start, "start")
@@ -121,7 +121,7 @@ def _checked_start(start: Code | Model | None, n: int, k: int) -> Array | None:
         raise ValueError(
             f"start must be a code with n = {n} and k = {k}, got n = {code.n} and k = {code.k}"
         )
-    return code.codewords
+    return code
 
 
 def _unencoded(n: int, wires: tuple[int, ...]) -> Array:
@@ -140,7 +140,7 @@ class _Search:
         self._side, self._d, self._rng = 2**n, 2**k, rng
         self.objective = SeeSaw(channel, self._d)
         large = n >= _LARGE
-        self._real = large and np.isrealobj(apply_channel(channel, np.eye(self._side)[None]))
+        self._real = large and is_real(channel)
         operators = -(-5 * self._side // (4 * self._d)) if large else self._side
         self._rows = operators * self._d
 
@@ -149,7 +149,7 @@ class _Search:
             return polar(self._rng.normal(size=(rows, columns)))
         return random_isometry(rows, columns, self._rng)
 
-    def starts(self, origin: Array | None) -> Iterator[list[Array]]:
+    def starts(self, origin: Code | None) -> Iterator[list[Array]]:
         """Yield random starts, or else starts at first close to ``origin`` and then further."""
         for number in itertools.count():
             recovery = self._random(self._rows, self._side)
@@ -158,5 +158,6 @@ class _Search:
                 continue
             # Even the first is moved: a symmetric code is often a saddle point.
             distance = self._rng.uniform(0.1, 0.6) if number else 0.03
-            codewords = perturb(origin if self._real else origin + 0j, distance, self._rng)
+            words = origin.codewords
+            codewords = perturb(words if self._real else words + 0j, distance, self._rng)
             yield [codewords, self.objective.adapt(codewords, recovery, _ADAPTING_STEPS)]

@@ -8,7 +8,7 @@ from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.chain import Chain, backward, forward
 from qiskit_qgvl.core.channels import Channel, restrict
 from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
-from qiskit_qgvl.core.linalg import Array, dagger, random_isometry
+from qiskit_qgvl.core.linalg import Array, complete, dagger, polar, random_isometry
 from qiskit_qgvl.core.steps import Fixed, Isometry, Step
 from qiskit_qgvl.network.architecture import Architecture
 from qiskit_qgvl.noise.base import Noise
@@ -63,6 +63,17 @@ def _hidden_code(
     return _uninterrupted(best_of(chain, [plain, *drawn], max_steps=300))
 
 
+def _invertible(layer: Array, codewords: Array, holder: Array) -> Array:
+    """Return a unitary for a layer that leaves |0...0> behind on a clean codeword.
+
+    Its inverse, which finds those wires in |0...0>, then encodes.
+    """
+    operators = layer.reshape(len(holder), -1, len(codewords))
+    clean = np.einsum("hi,hri->r", holder.conj(), operators @ codewords)
+    basis = complete(polar(clean[:, None]))
+    return complete((dagger(basis) @ operators).reshape(layer.shape))
+
+
 def layered_starts(
     code: Code,
     noise: Noise,
@@ -81,14 +92,16 @@ def layered_starts(
     recovered = forward([Isometry(0, code.k)], [recovery], states)
     holder, reader = _hidden_code(code, recovered, hidden, network_noise, rng)
     exact = [then_encode(holder, recovery, 2**n), then_encode(code.codewords, reader, 2**hidden)]
+    if architecture.inverse_decoder:
+        exact[0] = _invertible(exact[0], code.codewords, holder)
     tasks = [
         (states, encode(holder, uniform_targets(d))),
         (encode(holder, matrix_units(d)), encode(code.codewords, uniform_targets(d))),
     ]
     while True:
         start = []
-        for layer, (inputs, targets) in enumerate(tasks):
-            if architecture.is_isometry(layer):
+        for layer, (inputs, targets) in enumerate(tasks[: architecture.free_layers]):
+            if len(architecture.layers[layer]) == 1:
                 # A Kraus operator that is exactly zero has no gradient, and could never grow.
                 start.append(perturb(exact[layer] + 0j, _KICK, rng))
                 continue

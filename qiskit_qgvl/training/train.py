@@ -26,8 +26,6 @@ from qiskit_qgvl.training.starts import layered_starts
 
 MAX_SAMPLES = 10**8
 
-_STALL = 1e-4
-
 
 def train(
     code: Code,
@@ -122,8 +120,6 @@ class _Job:
             return None if self.optimizer.name == "auto" else "random"
         if not isinstance(start, str):
             raise TypeError(f"start must be 'random', 'petz' or a model, got {start!r}")
-        if start == "petz" and self.architecture.inverse_decoder:
-            raise ValueError("a network with an inverse decoder cannot start from 'petz'")
         return checks.choice("start", start, ("random", "petz"))
 
     @property
@@ -197,10 +193,22 @@ class _Job:
             bound,
             *([] if self.samples is None else means[::2]),
         )
-        if model.converged and self.can_reach_bound and (gap := model.bound - fidelity) > _STALL:
+        return self._against_bound(model)
+
+    def _against_bound(self, model: Model) -> Model:
+        """Say so if a run without network noise or samples came to rest below the bound."""
+        if not model.converged or self.network_noise is not None or self.samples is not None:
+            return model
+        gap = model.bound - model.fidelity
+        if gap <= min(1e-4, 1e-2 * model.infidelity) + 1e-10:
+            return model
+        if self.can_reach_bound:
             reason = f"stalled {gap:.2g} below the bound; try another seed or start"
-            return replace(model, converged=False, stop_reason=reason, _bound=model.bound)
-        return model
+        else:
+            reason = f"settled {gap:.2g} below the bound, which this shape may be unable to reach"
+        return replace(
+            model, converged=not self.can_reach_bound, stop_reason=reason, _bound=model.bound
+        )
 
     def _ascend(
         self, chain: Objective, start: _Start, rng: np.random.Generator
@@ -227,8 +235,7 @@ class _Job:
         count = _restarts(shape)
 
         def draw(number: int) -> list[Array]:
-            fresh = shape.inverse_decoder or number % 2
-            return shape.random_parameters(rng) if fresh else next(starts)
+            return shape.random_parameters(rng) if number % 2 else next(starts)
 
         ascent = best_of(
             chain,

@@ -143,7 +143,7 @@ def test_training_beats_majority_vote_where_double_flips_are_likelier():
 
 @pytest.mark.parametrize("options", [{}, {"start": "random"}, {"ansatz": "qae"}], ids=str)
 def test_a_short_run_warns_and_can_go_on(options):
-    with pytest.warns(ConvergenceWarning, match="max_steps = 1"):
+    with pytest.warns(ConvergenceWarning, match="reached max_steps"):
         short = train(REPETITION, UNEVEN, max_steps=1, seed=0, **options)
     assert not short.converged
     assert short.steps == 1
@@ -215,3 +215,12 @@ def test_bad_input_names_its_cause(options, cause):
 def test_a_job_that_is_too_large_is_refused_with_its_size():
     with pytest.raises(TooLargeError, match=r"9-9-9 QAE network needs about [\d.]+ TiB"):
         train(codes.shor(), FLIPS, ansatz="qae", hidden=9)
+
+
+def test_a_qae_encodes_the_five_qubit_code_only_as_an_inverse():
+    problem = (codes.five_qubit(), noise.depolarizing(0.05))
+    plain = train(*problem, ansatz="qae", start="random", seed=0)
+    assert plain.fidelity < 0.5
+    assert "below the bound" in plain.stop_reason
+    mirrored = train(*problem, ansatz="qae", inverse_decoder=True, seed=0)
+    assert mirrored.fidelity == pytest.approx(0.985112099, abs=1e-8)

@@ -12,7 +12,7 @@ from qiskit_qgvl.training.optimizers.quasi_newton import quasi_newton
 from qiskit_qgvl.training.optimizers.sweeps import polar_sweeps
 
 OPTIMIZERS = ("auto", "radam", "sgd")
-LEARNING_RATES = {"radam": 0.1, "sgd": 0.3}
+LEARNING_RATES = {"radam": 0.1, "sgd": 1.0}
 
 INTERRUPTED = "interrupted"
 STOPPED = "stopped by the callback"
