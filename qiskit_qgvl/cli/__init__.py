@@ -53,7 +53,8 @@ def _application() -> typer.Typer:
     app.callback()(_overview)
     for name in _COMMANDS:
         if importlib.util.find_spec(f"{__name__}.{name}"):
-            app.command(name)(importlib.import_module(f"{__name__}.{name}").command)
+            command = importlib.import_module(f"{__name__}.{name}").command
+            app.command(name, short_help=(command.__doc__ or "").split("\n\n")[0])(command)
     return app
 
 

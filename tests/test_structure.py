@@ -1,0 +1,90 @@
+import ast
+import re
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+SOURCES = sorted((ROOT / "qiskit_qgvl").glob("*/**/*.py"))
+LAYERS = [
+    "support",
+    "core",
+    "noise",
+    "codes",
+    "network",
+    "training",
+    "circuits",
+    "backends",
+    "studies",
+    "cli",
+]
+
+
+def imports(path):
+    """Every module that a file imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def layer_of(path):
+    return path.relative_to(ROOT).parts[1]
+
+
+def rank(name):
+    """The package's own top-level names gather the layers up to circuits."""
+    return LAYERS.index(name if name in LAYERS else "backends")
+
+
+def test_imports_run_one_way():
+    assert {layer_of(path) for path in SOURCES} == set(LAYERS)
+    upward = [
+        f"{path.relative_to(ROOT)} imports {name}"
+        for path in SOURCES
+        for name in imports(path)
+        if name.startswith("qiskit_qgvl.") and rank(name.split(".")[1]) > rank(layer_of(path))
+    ]
+    assert upward == []
+
+
+def test_the_core_needs_only_numpy_and_scipy():
+    used = {name.split(".")[0] for p in SOURCES if layer_of(p) == "core" for name in imports(p)}
+    assert used - sys.stdlib_module_names <= {"numpy", "scipy", "qiskit_qgvl"}
+
+
+def test_every_imported_package_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    requirements = project["dependencies"] + project["optional-dependencies"]["dask"]
+    declared = {re.split(r"[<>=\[]", requirement)[0] for requirement in requirements}
+    used = {name.split(".")[0] for path in SOURCES for name in imports(path)}
+    owners = packages_distributions()
+    missing = [
+        module
+        for module in used - sys.stdlib_module_names - {"qiskit_qgvl"}
+        if declared.isdisjoint(name.lower().replace("_", "-") for name in owners[module])
+    ]
+    assert missing == []
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "import qiskit_qgvl, qiskit_qgvl.backends, qiskit_qgvl.studies",
+        "from qiskit_qgvl.cli import main; main(['--help'])",
+    ],
+)
+def test_heavy_packages_load_only_when_they_are_used(statement):
+    script = f"{statement}; import sys; print(*sys.modules)"
+    output = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout
+    loaded = set(output.decode().splitlines()[-1].split())
+    assert "qiskit_qgvl" in loaded
+    assert loaded.isdisjoint(
+        {"qiskit_aer", "qiskit_experiments", "qiskit_ibm_runtime", "matplotlib"}
+    )
