@@ -174,3 +174,9 @@ def test_names_are_never_formulas_and_read_back(name):
     cell = write_cell(name)
     assert not cell.startswith(("=", "+", "-", "@", "\t", " "))
     assert read_cell(cell) == name.replace("\t", " ").replace("\n", " ").strip()
+
+
+def test_fidelities_that_a_spreadsheet_rounded_get_a_warning(clean):
+    rows, data = clean
+    with pytest.warns(UserWarning, match="in 1 rows .* rounded"):
+        parse_sheet(data.replace(str(rows[1].fidelity).encode(), b"0.98"), "rows.csv")

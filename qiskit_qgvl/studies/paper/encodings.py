@@ -114,12 +114,13 @@ def ghz(section: Section) -> None:
     )
     caption = "Fidelity with the clean GHZ state, before and after the network."
     with section.figure("ghz", caption) as (ax,):
-        for index, name in enumerate(dict.fromkeys(row[0] for row in rows)):
+        for index, widths in enumerate(_GHZ_NETWORKS):
+            name = "-".join(map(str, widths))
             p, before, after = np.transpose([row[1:] for row in rows if row[0] == name])
             color, at = style.color(index), grid.index(0.3)
-            look = {"marker": style.MARKERS[index], "markersize": 5 + 4 * index}
-            ax.plot(p, after, color=color, fillstyle="none", label=f"after {name}", **look)
-            ax.plot(p, before, "--", color=color, label=f"noisy, {name[0]} qubits")
+            marker, size = style.MARKERS[index], 5 + 4 * index
+            ax.plot(p, after, color=color, marker=marker, ms=size, fillstyle="none", label=name)
+            ax.plot(p, before, "--", color=color, label=f"no network, {widths[0]} qubits")
             section.claim(
                 f"Earlier work: a {name} network denoises GHZ states at every p above 0",
                 paper="cited",

@@ -186,7 +186,7 @@ def plot_learning(runs: Any, *, ax: Axes | None = None) -> Axes:
                 marker="." if len(losses) < 30 else "",
                 label=None if position else style.plain(label),
             )
-            if (floor := 1 - getattr(run, "bound", 1)) > _RESOLVED:
+            if (floor := 1 - float(getattr(run, "bound", 1))) > _RESOLVED:
                 floors.setdefault(f"{floor:.3g}", floor)
     for position, floor in enumerate(floors.values()):
         name = None if position else "proven limit"

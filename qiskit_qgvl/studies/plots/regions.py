@@ -110,7 +110,7 @@ def plot_region(sweep: Rows, *, ax: Axes | None = None) -> Axes:
     """
     rows, all_series = _over_plane(sweep)
     ax = style.axes_or_new(ax)
-    beyond = []
+    beyond: list[tuple[float, float]] = []
     for index, region in enumerate(map(_region, all_series)):
         color, label = style.color(index), style.plain(region.label)
         ax.fill_between(region.rates, 0, region.limits, color=color, alpha=0.15, linewidth=0)

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit_qgvl.studies.cells import read_cell, write_cell
+from qiskit_qgvl.studies.cells import one_line, read_cell, write_cell
 from qiskit_qgvl.studies.sweeps.rows import FIELDS, RESULTS, SETTINGS, Row
 from qiskit_qgvl.support.reading import encoding_of
 
@@ -24,6 +24,7 @@ _TASK = re.compile(r"t[0-9a-f]{20}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ]\d{3})+")
 _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _TYPES = {name: Row.__dataclass_fields__[name].type for name in FIELDS}
+_LOWER_CASE = ("task", "code_id", "ansatz", "optimizer")
 _LINES_ABOVE_HEADER = 50
 
 
@@ -118,7 +119,7 @@ def parse_value(name: str, text: str, decimal: str = ".") -> Any:
     """Return the value of a cell in the column ``name``."""
     kind = _TYPES.get(name, "str")
     if kind == "str":
-        return text.lower() if name in ("task", "code_id") else text
+        return one_line(text.lower() if name in _LOWER_CASE else text)
     if not text and kind == "float | None":
         return None
     try:
@@ -226,6 +227,11 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
                 f"line {number} of {path}: {error}. Mend the line, or delete it to redo its task."
             ) from None
         rows.setdefault(row.task, row)
+    if rough := sum(abs(row.fidelity + row.infidelity - 1) > 1e-6 for row in rows.values()):
+        _warn(
+            f"in {rough} rows of {path}, fidelity and infidelity do not add up to 1: they were "
+            "edited, or a spreadsheet rounded them"
+        )
     if encoding == "cp1252":
         _warn(f"{path} is not UTF-8, so its names are read as Windows-1252")
     return Sheet(rows, dialect, size, opening)
