@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import joblib
 import psutil
-from joblib.externals import loky
+from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
 from qiskit_qgvl import ConvergenceWarning
@@ -33,6 +33,7 @@ _THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
 )
 _CONNECT_SECONDS = 10
+_DIED = "its process died, perhaps for lack of memory"
 
 
 class JobError(Exception):
@@ -70,13 +71,18 @@ class _JobSettings:
 _SETTINGS = _JobSettings()
 
 
+def describe(error: BaseException) -> str:
+    """Return an error's message, with its type unless it is one that explains itself."""
+    explained = isinstance(error, ValueError | TypeError | JobError)
+    return str(error) if explained else f"{type(error).__name__}: {error}"
+
+
 def _attempt(function: Callable[[Job], Result], job: Job) -> Result | JobError:
     try:
         with _SETTINGS.applied():
             return function(job)
     except Exception as error:
-        explained = isinstance(error, ValueError | TypeError)
-        return JobError(str(error) if explained else f"{type(error).__name__}: {error}")
+        return JobError(describe(error))
 
 
 def _serve(parent: int) -> None:
@@ -137,7 +143,7 @@ class Workers:
         if self._idle:
             return self._idle.pop()
         threads = dict.fromkeys(_THREAD_VARIABLES, "1")
-        return loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=threads)
+        return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=threads)
 
     def _in_processes(self, function: Callable[[Job], Any], jobs: Sequence[Job]) -> Outcomes:
         waiting = deque(enumerate(jobs))
@@ -149,12 +155,13 @@ class Workers:
                     running[process.submit(_attempt, function, job)] = index, process
                 for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
                     index, process = running.pop(future)
-                    if isinstance(future.exception(), concurrent.futures.BrokenExecutor):
-                        process.shutdown(kill_workers=True)
-                        yield index, JobError("its process died, perhaps for lack of memory")
-                    else:
+                    if (error := future.exception()) is None:
                         self._idle.append(process)
                         yield index, future.result()
+                    else:
+                        process.shutdown(kill_workers=True)
+                        died = isinstance(error, TerminatedWorkerError)
+                        yield index, JobError(_DIED if died else describe(error))
         finally:
             for _, process in running.values():
                 process.shutdown(kill_workers=True)
@@ -190,7 +197,7 @@ class Workers:
                     try:
                         outcome = future.result()
                     except Exception as error:
-                        outcome = JobError(f"the cluster lost it: {type(error).__name__}: {error}")
+                        outcome = JobError(f"the cluster lost it: {describe(error)}")
                     yield futures.pop(future), outcome
             finally:
                 for future in futures:

@@ -165,7 +165,8 @@ def table_2(section: Section) -> None:
     )
     section.text(
         f"RAdam has the learning rate {LEARNING_RATES['radam']}, which is halved after {PATIENCE} "
-        "steps without a new best fidelity. The paper gives no rate."
+        "steps without a new best fidelity. The paper gives no rate. It trains on 1,000 sampled "
+        "states and errors, and we train on the exact mean, whose optimum is known."
     )
     table = []
     for ansatz, n in _PAPER:

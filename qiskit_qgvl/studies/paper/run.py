@@ -12,7 +12,7 @@ from qiskit_qgvl.studies.paper import encodings, noiseless, noisy, performance
 from qiskit_qgvl.studies.paper.report import PAGE, Part, Report, load_part, part_path, save_part
 from qiskit_qgvl.studies.paper.section import Section
 from qiskit_qgvl.studies.sweeps.axes import axis
-from qiskit_qgvl.studies.workers import JobError, Workers
+from qiskit_qgvl.studies.workers import Workers, describe
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, check_writable
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
@@ -121,9 +121,11 @@ def reproduce(
             try:
                 _within(name, report)(Progress("experiments", done, len(names)))
                 _run(name, Section(folder, quick, seed, _within(name, report), pool))
-            except (JobError, ValueError, MemoryError) as error:
-                failures[name] = str(error)
-                warnings.warn(f"the experiment {name} failed: {error}", stacklevel=2)
+            except OSError:
+                raise
+            except Exception as error:
+                failures[name] = describe(error)
+                warnings.warn(f"the experiment {name} failed: {failures[name]}", stacklevel=2)
             except KeyboardInterrupt:
                 _gather(folder, failures)
                 raise

@@ -121,6 +121,11 @@ class Section:
             raise KeyboardInterrupt
         if result.failures:
             raise JobError(str(result.failures[0]))
+        if "target" not in options and (short := sum(not row.converged for row in result)):
+            self.text(
+                f"{short} of {len(result)} runs of one sweep did not converge, so their "
+                "fidelities may be too low. The data name them."
+            )
         return result
 
     def map(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
