@@ -16,7 +16,7 @@ class Estimate(NamedTuple):
 
     def __str__(self) -> str:
         digits = 1 - math.floor(math.log10(self.stderr)) if self.stderr else 8
-        digits = min(max(digits, 2), 10)
+        digits = min(max(digits, 0), 10)
         return f"{self.fidelity:.{digits}f}" + (
             f" +/- {self.stderr:.{digits}f}" * bool(self.stderr)
         )

@@ -46,9 +46,9 @@ class Lifetime:
     def __str__(self) -> str:
         if not self.resolved:
             return "not resolved by these rounds and shots"
-        time = f" ({self.seconds * 1e6:.4g} us of waiting)" if self.seconds else ""
+        time = f" ({self.seconds * 1e6:.1f} us of waiting)" if self.seconds else ""
         caveat = "" if self.exponential else ", but the decay is not one exponential"
-        return f"{self.rounds:.4g} +/- {self.stderr:.2g} rounds{time}{caveat}"
+        return f"{Estimate(self.rounds, self.stderr)} rounds{time}{caveat}"
 
 
 def fit_lifetime(

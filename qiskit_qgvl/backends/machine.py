@@ -156,7 +156,7 @@ class Wait:
 
 
 def choose_wait(
-    machine: Machine, noise: NoiseLike, delay: float | None, default: Noise, width: int
+    machine: Machine, noise: NoiseLike, delay: float | None, default: NoiseLike, width: int
 ) -> Wait:
     """Return the wait that the arguments ask for, if the machine can do it."""
     from qiskit_aer.noise import NoiseModel
@@ -184,6 +184,6 @@ def choose_wait(
         )
     if machine.kind == "hardware":
         raise ValueError(f"{machine.name} is real hardware, which takes no noise. Give a delay.")
-    chosen = default if noise is None else as_noise(noise)
+    chosen = as_noise(default if noise is None else noise)
     chosen.factors(width)
     return Wait(noise=chosen)

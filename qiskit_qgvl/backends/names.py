@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 
 from qiskit_qgvl.support import checks
@@ -30,11 +29,9 @@ def is_local(name: str) -> bool:
 @contextlib.contextmanager
 def ibm_errors(action: str) -> Iterator[None]:
     """Report a failure of IBM's client or service as an ``OSError`` that names ``action``."""
-    from ibm_cloud_sdk_core import ApiException
-
     try:
         yield
-    except (QiskitError, ApiException) as error:
+    except Exception as error:  # The client lets its HTTP and cloud libraries' errors through.
         cause = getattr(error, "message", None) or str(error)
         raise OSError(f"could not {action}: {cause}") from error
 
@@ -44,13 +41,12 @@ def open_account() -> Any:
     import qiskit_ibm_runtime
     from qiskit_ibm_runtime.accounts import AccountNotFoundError
 
-    with ibm_errors("open the saved IBM Quantum account"):
-        try:
-            return qiskit_ibm_runtime.QiskitRuntimeService()
-        except AccountNotFoundError:
-            raise ValueError(
-                f"a real device needs an IBM Quantum account, and none is saved. {_HOW_TO_SAVE}"
-            ) from None
+    action = "open the saved IBM Quantum account"
+    with ibm_errors(action), contextlib.suppress(AccountNotFoundError):
+        return qiskit_ibm_runtime.QiskitRuntimeService()
+    raise ValueError(
+        f"a real device needs an IBM Quantum account, and none is saved. {_HOW_TO_SAVE}"
+    )
 
 
 def _snapshot(name: str) -> BackendV2:

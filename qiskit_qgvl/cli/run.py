@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,8 +11,7 @@ from qiskit_qgvl.backends.machine import choose_wait, machine_of
 from qiskit_qgvl.backends.memory import MAX_ROUNDS, check_rounds, check_shots
 from qiskit_qgvl.backends.names import is_local
 from qiskit_qgvl.circuits import Circuits, to_circuits
-from qiskit_qgvl.cli import run_output
-from qiskit_qgvl.cli.common import Json, Seed, progress, say
+from qiskit_qgvl.cli.common import Json, Seed, progress
 from qiskit_qgvl.cli.inputs import (
     CodeOption,
     NetworkNoiseOption,
@@ -22,9 +21,7 @@ from qiskit_qgvl.cli.inputs import (
     load_noise,
 )
 from qiskit_qgvl.noise.parse import parse_time
-from qiskit_qgvl.studies.plots.style import picture_format
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.files import check_writable
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
 from qiskit_qgvl.training.train import train
@@ -48,6 +45,23 @@ def _refuse(reason: str, **options: object) -> None:
     """Raise for options that were given and would be ignored."""
     if given := [f"--{name}".replace("_", "-") for name, v in options.items() if v is not None]:
         raise ValueError(f"{' and '.join(given)} cannot be used {reason}")
+
+
+def _load(
+    file: Path | None, code: str | None, order: str | None, noise: list[str] | None
+) -> Model | Circuits | None:
+    """Return the saved file, or None if there is a code and a noise to train on."""
+    if file is not None:
+        _refuse("with a saved file, which holds its code", code=code, order=order)
+        from qiskit_qgvl.circuits.storage import load_either
+
+        return load_either(file)
+    if not (code and noise):
+        raise ValueError(
+            "give --code and --noise, such as --code five_qubit --noise depolarizing:0.05, or a "
+            "saved model or circuits. To learn a code for a device's own noise, use qgvl tailor."
+        )
+    return None
 
 
 def command(
@@ -124,96 +138,83 @@ def command(
 
     On a device: qgvl run model.npz --backend fake_boston --delay 30us --rounds 1,2,4
     """
-    from qiskit_qgvl.circuits.storage import load_either
+    from qiskit_qgvl.cli import run_output
+    from qiskit_qgvl.studies.plots.style import picture_format
 
     if plot is not None:
         picture_format(plot)
-    compiling = {
+    compiling: dict[str, Any] = {
         "method": method,
         "tolerance": tolerance,
         "max_two_qubit_gates": max_two_qubit_gates,
     }
     if collect is not None:
-        if file is not None:
-            raise ValueError("--collect reads a finished job, so it takes no other file")
         fixed = {"backend": backend, "delay": delay, "rounds": rounds, "qubits": qubits, "job": job}
+        if file is not None:
+            raise ValueError("--collect reads a recorded job, so it takes no other file")
         _refuse("with --collect", code=code, noise=noise, **fixed, **compiling)
         run_output.collect(collect, plot, as_json)
         return
-    if file is None and not (code and noise):
-        raise ValueError(
-            "give --code and --noise, such as --code five_qubit --noise depolarizing:0.05, or a "
-            "saved model or circuits. To learn a code for a device's own noise, use qgvl tailor."
-        )
-    name, shots, seed = backend or "aer", check_shots(shots), checks.seed(seed)
-    counts = check_rounds(whole_numbers("--rounds", rounds or "1"))
-    chosen = None if qubits is None else whole_numbers("--qubits", qubits)
-    seconds = None if delay is None else parse_time(delay, "--delay")
+
+    saved = _load(file, code, order, noise)
+    the_code = load_code(code, order) if saved is None else saved.code
     given = load_noise(noise) if noise else None
     inner = load_noise(network_noise) if network_noise else None
-    saved = None if file is None else load_either(file)
-    if saved is None:
-        the_code, the_noise = load_code(code, order), load_noise(noise)
-    else:
-        _refuse("with a saved file, which holds its code", code=code, order=order)
-        the_code, the_noise = saved.code, saved.noise
-        if seconds is not None:
-            _refuse("with a saved file and --delay: a wait is one or the other", noise=noise)
+    seconds = None if delay is None else parse_time(delay, "--delay")
+    counts = check_rounds(whole_numbers("--rounds", "1" if rounds is None else rounds))
+    chosen = None if qubits is None else whole_numbers("--qubits", qubits)
+    name, shots, seed = backend or "aer", check_shots(shots), checks.seed(seed)
+    hardware = not is_local(name)
+    if saved is not None and seconds is not None:
+        _refuse("with a saved file and --delay: a wait is one or the other", noise=noise)
     if isinstance(saved, Circuits):
         _refuse("with circuits, which are compiled already", **compiling)
-    if is_local(name):
+    if not hardware:
         _refuse("on a simulator, which has no queue", no_wait=no_wait or None)
-    if job is not None or not is_local(name):
-        check_writable(job or "qgvl-job.json")
+    if job is not None or hardware:
+        run_output.check_record(job or Path("qgvl-job-ID.json"))
 
     machine = machine_of(name)
-    on_aer = machine.kind == "simulator"
-    if not on_aer:
+    if machine.kind != "simulator":
         _refuse("on a device, which has noise of its own", network_noise=network_noise)
-        if isinstance(saved, Circuits) and seconds is None and given is None:
-            seconds = saved.details.get("delay")
-    wait = given if seconds is None else None
-    if machine.kind == "hardware" and file is None:
-        wait = None
-    choose_wait(machine, wait, seconds, the_noise, the_code.n)
-
-    with progress() as callback:
-        model = saved if isinstance(saved, Model) else None
-        if saved is None:
-            model = train(the_code, the_noise, network_noise=inner, seed=seed, callback=callback)
-            if model.stop_reason == INTERRUPTED:
-                raise KeyboardInterrupt
-        if model is None:
-            circuits = saved
+        if isinstance(saved, Circuits):
+            if seconds is None and given is None:
+                seconds = saved.details.get("delay")
         else:
-            inner = inner or (model.network_noise if on_aer and method != "auto" else None)
+            compiling |= {"backend": machine.backend, "qubits": chosen}
+            chosen = None
+    elif inner is None and isinstance(saved, Model) and method != "auto":
+        inner = saved.network_noise
+    # A noise to train on is also the wait, unless the device's own takes its place.
+    wait = None if seconds is not None or (hardware and saved is None) else given
+    choose_wait(machine, wait, seconds, saved.noise if saved else given, the_code.n)
+    if inner is not None and not isinstance(saved, Circuits):
+        compiling["method"] = method or "unitary"
+
+    experiment: dict[str, Any] = {"noise": wait, "delay": seconds, "network_noise": inner}
+    experiment |= {"shots": shots, "seed": seed, "qubits": chosen}
+    with progress() as callback:
+        if saved is None:
+            saved = train(the_code, given, network_noise=inner, seed=seed, callback=callback)
+            if saved.stop_reason == INTERRUPTED:
+                raise KeyboardInterrupt
+        model = None
+        if isinstance(saved, Model):
             options = {key: value for key, value in compiling.items() if value is not None}
-            if inner is not None:
-                options.setdefault("method", "unitary")
-            if not on_aer:
-                options |= {"backend": machine.backend, "qubits": chosen}
-            circuits = to_circuits(model, seed=seed, callback=callback, **options)
-            chosen = chosen if on_aer else None
-        experiment = {
-            "noise": wait,
-            "delay": seconds,
-            "shots": shots,
-            "seed": seed,
-            "qubits": chosen,
-            "network_noise": inner,
-            "callback": callback,
-        }
+            model, saved = saved, to_circuits(saved, seed=seed, callback=callback, **options)
+        experiment["callback"] = callback
         if inner is not None and rounds is None and plot is None and job is None:
-            result = backends.run_corrector(circuits, machine.backend, **experiment)
+            result = backends.run_corrector(saved, machine.backend, **experiment)
             plan = None
         else:
-            plan = backends.plan_memory(circuits, machine.backend, rounds=counts, **experiment)
-    if plan is not None:
-        say(f"{'Simulating' if is_local(name) else 'This job is'} {plan}.")
-        submitted, job = run_output.submit(plan, job, hardware=not is_local(name), yes=yes)
-        if no_wait:
-            run_output.show_job(submitted, job, as_json)
-            return
-        result = run_output.finish(submitted, job)
-    run_output.show(model, circuits, result, as_json)
-    run_output.draw(result, plot)
+            plan = backends.plan_memory(saved, machine.backend, rounds=counts, **experiment)
+    if plan is None:
+        run_output.show(model, saved, result, as_json)
+        return
+    submitted, job = run_output.submit(plan, job, hardware=hardware, yes=yes)
+    if no_wait:
+        run_output.show_job(submitted, job, as_json)
+        return
+    memory = run_output.finish(submitted, job)
+    run_output.show(model, saved, memory, as_json)
+    run_output.draw(memory, plot)

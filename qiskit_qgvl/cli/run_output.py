@@ -15,10 +15,23 @@ from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.cli.common import emit, progress, say
 from qiskit_qgvl.studies.plots.memory import plot_memory
 from qiskit_qgvl.studies.plots.style import new_figure, save_figure
+from qiskit_qgvl.support.files import check_writable
 from qiskit_qgvl.support.printing import fidelity_text, table_text
 from qiskit_qgvl.training.model import Model
 
 Result = MemoryResult | CorrectorResult
+
+
+def check_record(path: Path) -> None:
+    """Refuse a record that cannot be written, or that would replace something of value."""
+    if not check_writable(path).exists():
+        return
+    try:
+        earlier = load_job(path)
+    except ValueError:
+        raise ValueError(f"{path} exists and is not a job record. Choose another name.") from None
+    if not earlier.settings.simulated:
+        raise ValueError(f"{path} records the hardware job {earlier.job_id}. Choose another name.")
 
 
 def _record(job: MemoryJob, path: Path) -> bool:
@@ -35,6 +48,8 @@ def submit(
     plan: MemoryPlan, path: Path | None, *, hardware: bool, yes: bool
 ) -> tuple[MemoryJob, Path | None]:
     """Submit a plan, after asking if it is for hardware and someone can answer, and record it."""
+    if hardware:
+        say(f"This job is {plan}.")
     if hardware and not yes and sys.stdin is not None and sys.stdin.isatty():
         typer.confirm("Submit it?", abort=True, err=True)
     with progress() as callback:
@@ -62,9 +77,9 @@ def finish(job: MemoryJob, path: Path | None) -> MemoryResult:
     return result
 
 
-def draw(result: Result, path: Path | None) -> None:
+def draw(result: MemoryResult, path: Path | None) -> None:
     """Save the plot of a memory experiment, if one was asked for."""
-    if path is not None and isinstance(result, MemoryResult):
+    if path is not None:
         figure, (ax,) = new_figure()
         plot_memory(result, ax=ax)
         save_figure(figure, path)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from qiskit_qgvl.backends.estimates import Estimate
 from qiskit_qgvl.backends.memory_result import MemoryResult
 from qiskit_qgvl.studies.plots.style import BASELINE, axes_or_new, color, label_axes, plain
 
@@ -29,7 +30,7 @@ def plot_memory(result: MemoryResult, *, ax: Axes | None = None) -> Axes:
         if fit is not None and fit.resolved:
             rounds = np.linspace(settings.rounds[0], settings.rounds[-1], 200)
             ax.plot(rounds, fit.curve(rounds), color=shade, linewidth=1)
-            name += f", lifetime {fit.rounds:.3g} ± {fit.stderr:.2g} rounds"
+            name += f", lifetime {Estimate(fit.rounds, fit.stderr)} rounds".replace("+/-", "±")
         values, errors = zip(*points, strict=True)
         ax.errorbar(
             settings.rounds, values, errors, fmt=marker, ms=4, color=shade, capsize=3, label=name

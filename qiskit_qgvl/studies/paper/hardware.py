@@ -1,0 +1,235 @@
+"""The experiments that run on Aer: tomography, and noise that is charged by the gate."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from qiskit_qgvl import codes, discover, noise, train
+from qiskit_qgvl.backends import (
+    TomographyResult,
+    plan_memory,
+    process_tomography,
+    run_corrector,
+    stabilizer_channel,
+    transfer,
+)
+from qiskit_qgvl.circuits import to_circuits
+from qiskit_qgvl.studies.paper.section import Section, steps, whole
+from qiskit_qgvl.studies.plots import style
+from qiskit_qgvl.studies.plots.tomography import plot_pauli_table, plot_pauli_tables, plot_ptm
+from qiskit_qgvl.training.model import Model
+
+_TOMOGRAPHY_P = 0.2
+_SHOTS = 4096
+_SHOT_NOISE = 1.2
+_GATE_NOISE_P = 0.1
+_NETWORK_NOISE = 0.02
+_ANSATZES = {"global": "global", "qae": "QAE"}
+_METHODS = {"unitary": "literal", "auto": "compiled"}
+
+
+def _measure(model: Model, part: str, section: Section) -> TomographyResult:
+    circuits = to_circuits(model, method="unitary")
+    return process_tomography(
+        circuits, "aer", part=part, shots=_SHOTS, seed=section.seed, callback=section.callback
+    )
+
+
+def _repetition_tomography(section: Section) -> None:
+    model = whole(train(codes.repetition(3), noise.bit_flip(_TOMOGRAPHY_P), seed=section.seed))
+    measured = _measure(model, "corrector", section)
+    decoder = transfer.transfer_matrix(stabilizer_channel(model.code, model.noise))
+    section.text(
+        f"The 3-1-3 network for p = {_TOMOGRAPHY_P} runs on Aer as its two unitaries, in "
+        f"{measured.settings['num_circuits']} circuits of {_SHOTS} shots. The identity and the "
+        "stabilizer decoder are exact. Qubit 0 is the rightmost."
+    )
+    section.claim(
+        f"Tomography gives the exact channel (within {_SHOT_NOISE} times the shot noise)",
+        paper="not stated",
+        ours=f"{measured.deviation:.2f} times the shot noise",
+        holds=measured.deviation < _SHOT_NOISE,
+    )
+    for name, states, letters in (("", "01", "IZ"), ("_all", "01+-", "IXYZ")):
+        tables = [
+            transfer.expectation_values(matrix, states, letters)
+            for matrix in (np.eye(64), measured.ptm, measured.exact_ptm, decoder)
+        ]
+        inputs, observables = transfer.labels(states, 3), transfer.labels(letters, 3)
+        section.data(
+            f"tomography{name}",
+            ["input", "observable", "identity", "measured", "network", "stabilizer_decoder"],
+            [
+                (f"|{inputs[i]}>", observables[j], *(float(table[i, j]) for table in tables))
+                for i, j in np.ndindex(tables[0].shape)
+            ],
+        )
+        gap, sampled = (abs(table - tables[3]).max() for table in (tables[2], tables[1]))
+        section.claim(
+            f"The network acts as the stabilizer decoder on inputs from {', '.join(states)} "
+            "(to 1e-4)",
+            paper="shown in a figure",
+            ours=f"differs by at most {gap:.0e}, and by {sampled:.3f} as measured",
+            holds=gap < 1e-4,
+        )
+        caption = (
+            f"Pauli expectation values after each operation, for inputs from {', '.join(states)}."
+        )
+        with section.figure(f"tomography{name}", caption, columns=3, size=(13, 4.2)) as axes:
+            plot_pauli_tables(
+                model, measured=measured, states=states, observables=letters, axes=axes
+            )
+
+
+def _learned_tomography(section: Section) -> None:
+    channel = noise.bit_flip(_TOMOGRAPHY_P)
+    code = whole(discover(3, channel, seed=section.seed)).code
+    model = whole(train(code, channel, seed=section.seed))
+    encoder = _measure(model, "encoder", section)
+    corrector = (
+        model.network.to_channel() if section.quick else _measure(model, "corrector", section)
+    )
+    section.claim(
+        f"Tomography gives a learned encoder's exact channel (within {_SHOT_NOISE} times)",
+        paper="not stated",
+        ours=f"{encoder.deviation:.2f} times the shot noise",
+        holds=encoder.deviation < _SHOT_NOISE,
+    )
+    how = "exact" if section.quick else "measured"
+    caption = (
+        "A learned 1-3-1 code: its encoder's Pauli transfer matrix, and the table of its 3-1-3 "
+        "corrector, which no longer returns 000 or 111."
+    )
+    with section.figure("tomography_learned", caption, columns=2, size=(9.5, 4.2)) as axes:
+        plot_ptm(encoder, ax=axes[0]).set_title("encoder, measured", size="medium")
+        plot_pauli_table(corrector, ax=axes[1]).set_title(f"corrector, {how}", size="medium")
+
+
+def tomography(section: Section) -> None:
+    """The 3-1-3 corrector beside the identity and the stabilizer decoder, and a learned code."""
+    _repetition_tomography(section)
+    _learned_tomography(section)
+
+
+def _noisy_network(job: tuple[str, float, int]) -> list[float]:
+    ansatz, p, seed = job
+    inner = noise.single_flip(_NETWORK_NOISE)
+    code, channel = codes.repetition(3), noise.bit_flip(p)
+    model = whole(train(code, channel, ansatz=ansatz, network_noise=inner, seed=seed))
+    run = functools.partial(
+        run_corrector, to_circuits(model, method="unitary"), "aer", network_noise=inner
+    )
+    sampled = run(shots=_SHOTS, seed=seed + round(100 * p))
+    return [model.fidelity, run(shots=None).fidelity, sampled.fidelity, sampled.stderr]
+
+
+def _by_the_unitary(section: Section) -> None:
+    grid = [_GATE_NOISE_P] if section.quick else steps(0.5, 0.1)
+    jobs = [(ansatz, p, section.seed) for ansatz in _ANSATZES for p in grid]
+    results = section.map(_noisy_network, jobs)
+    section.data(
+        "table_1_on_aer",
+        ["ansatz", "p", "core", "aer_density_matrix", "aer_shots", "stderr"],
+        [(*job[:2], *result) for job, result in zip(jobs, results, strict=True)],
+    )
+    core, exact, sampled, errors = np.transpose(results)
+    gap, score = abs(exact - core).max(), abs((sampled - core) / errors).max()
+    section.claim(
+        f"Aer agrees with the dense core on {len(jobs)} of Table 1's networks (to 1e-6, and to "
+        "4 standard errors with shots)",
+        paper="not stated",
+        ours=f"to {gap:.0e}, and to {score:.1f} standard errors",
+        holds=gap < 1e-6 and score < 4,
+    )
+
+
+def _cx_noise(error: float) -> Any:
+    """Return the noise model in which one minus the mean fidelity of each CX is ``error``."""
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model = NoiseModel(["u", "cx"])
+    model.add_all_qubit_quantum_error(depolarizing_error(4 * error / 3, 2), "cx")
+    return model
+
+
+def _gate_curve(job: tuple[str, str, list[float], int]) -> tuple[int, float, float, list[float]]:
+    """Return the CX count, the bare fidelity, the CX error that breaks even, and the curve."""
+    ansatz, method, errors, seed = job
+    model = whole(
+        train(codes.repetition(3), noise.bit_flip(_GATE_NOISE_P), ansatz=ansatz, seed=seed)
+    )
+    circuits = to_circuits(model, method=method, seed=seed)
+
+    @functools.cache
+    def gain(error: float) -> float:
+        result = run_corrector(circuits, "aer", noise_model=_cx_noise(error), shots=None)
+        return result.fidelity - model.bare_fidelity
+
+    one, two = (
+        plan_memory(circuits, "aer", noise_model=_cx_noise(0.1), rounds=rounds).circuits[0]
+        for rounds in (1, 2)
+    )
+    gates = two.count_ops()["cx"] - one.count_ops()["cx"]
+    last = max(i for i, error in enumerate(errors) if gain(error) > 0)
+    even = scipy.optimize.brentq(gain, errors[last], errors[last + 1], rtol=2e-3)
+    return gates, model.bare_fidelity, even, [gain(error) + model.bare_fidelity for error in errors]
+
+
+def _by_the_gate(section: Section) -> None:
+    errors = np.geomspace(1e-5, 0.1, 5 if section.quick else 17).tolist()
+    jobs = [(ansatz, method, errors, section.seed) for method in _METHODS for ansatz in _ANSATZES]
+    found = {
+        job[:2]: result for job, result in zip(jobs, section.map(_gate_curve, jobs), strict=True)
+    }
+    section.text(
+        "The paper's network noise charges a unitary the same whatever its size. Here each CX "
+        "depolarizes its two qubits instead, and one-qubit gates and resets are perfect. The 3-1-3 "
+        f"networks are trained for bit flips at p = {_GATE_NOISE_P} without network noise. Literal "
+        "circuits are Qiskit's synthesis of each unitary, and compiled ones come from "
+        "`to_circuits`. Aer's density matrix gives the fidelity with the encoded state."
+    )
+    section.table(
+        ["network", "circuit", "CX", "beats the bare qubit up to a CX error of"],
+        [(_ANSATZES[a], _METHODS[m], row[0], f"{row[2]:.1e}") for (a, m), row in found.items()],
+    )
+    section.data(
+        "gate_noise",
+        ["ansatz", "circuit", "cx", "cx_error", "fidelity", "bare_qubit"],
+        [
+            (ansatz, _METHODS[method], gates, error, fidelity, bare)
+            for (ansatz, method), (gates, bare, _, curve) in found.items()
+            for error, fidelity in zip(errors, curve, strict=True)
+        ],
+    )
+    for method, name in _METHODS.items():
+        ratio = found["global", method][2] / found["qae", method][2]
+        section.claim(
+            f"Charged by the gate, the global network stands more noise than the QAE ({name} "
+            "circuits, by over 10 %)",
+            paper="2.70 times, charged by the unitary",
+            ours=f"{ratio:.2f} times",
+            holds=ratio > 1.1,
+        )
+    with section.figure("gate_noise", "The 3-1-3 correctors when each CX is noisy.") as (ax,):
+        for (ansatz, method), (gates, _, _, curve) in found.items():
+            index = list(_ANSATZES).index(ansatz)
+            ax.semilogx(
+                errors,
+                curve,
+                "-" if method == "auto" else ":",
+                color=style.color(index),
+                marker=style.MARKERS[index],
+                markersize=4 + 3 * index,
+                fillstyle="none",
+                label=f"{_ANSATZES[ansatz]}, {_METHODS[method]} ({gates} CX)",
+            )
+        ax.axhline(found["global", "auto"][1], ls="--", color=style.BASELINE, label="bare qubit")
+        style.label_axes(ax, "Error of one CX", "Mean fidelity $F$")
+
+
+def gate_noise(section: Section) -> None:
+    """The global network against the QAE on Aer, with noise by the unitary and by the gate."""
+    _by_the_unitary(section)
+    _by_the_gate(section)

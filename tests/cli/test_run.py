@@ -1,0 +1,98 @@
+import json
+
+import pytest
+
+from qiskit_qgvl import codes, noise, train
+from qiskit_qgvl.circuits import to_circuits
+from qiskit_qgvl.cli import main
+
+FLIPS = ["--code", "repetition:3", "--noise", "bit_flip:0.1"]
+
+
+@pytest.fixture(autouse=True)
+def saved(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model = train(codes.repetition(3), noise.bit_flip(0.1), seed=1)
+    model.save("model.npz")
+    to_circuits(model, method="unitary").save("circuits.npz")
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        assert main(["run", *arguments, "--seed", "1", "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return call
+
+
+def test_the_main_job(run):
+    found = run("--code", "five_qubit", "--noise", "depolarizing:0.05")
+    for name in ("trained_fidelity", "bound", "stabilizer_fidelity", "circuit_fidelity"):
+        assert found[name] == pytest.approx(0.985112099, abs=2e-6)
+    assert found["exact_bare_fidelity"] == pytest.approx(1 - 0.1 / 3)
+    assert found["fidelity"] == pytest.approx(0.985112, abs=4 * found["stderr"])
+    assert found["stderr"] < 0.001
+
+
+def test_the_comparison_is_printed_and_a_seed_repeats_it(capsys):
+    outputs = []
+    for _ in range(2):
+        assert main(["run", *FLIPS, "--seed", "3"]) == 0
+        outputs.append(capsys.readouterr().out)
+    assert outputs[0] == outputs[1]
+    for words in ("trained fidelity", "proven bound", "stabilizer decoder", "bare qubit", "+/-"):
+        assert words in outputs[0]
+
+
+@pytest.mark.parametrize("file", ["model.npz", "circuits.npz"])
+def test_a_saved_file_runs_under_its_own_noise_or_another(run, file):
+    own, other = run(file), run(file, "--noise", "bit_flip:0.3")
+    assert own["fidelity"] == pytest.approx(0.981333, abs=4 * own["stderr"])
+    assert other["fidelity"] == pytest.approx(0.856, abs=4 * other["stderr"])
+
+
+def test_rounds_on_a_snapshot_give_a_lifetime_a_plot_and_a_record(run, tmp_path):
+    device = ["--backend", "fake_manila", "--delay", "10 µs", "--qubits", "2,1,3"]
+    found = run("model.npz", *device, "--rounds", "1-2", "--plot", "m.png", "--job", "job.json")
+    assert found["qubits"] == [2, 1, 3]
+    assert found["delay"] == pytest.approx(1e-5, rel=1e-3)
+    assert 0 < found["lifetime"]["rounds"] < found["bare_lifetime"]["rounds"]
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+    assert run("--collect", "job.json")["points"] == found["points"]
+
+
+def test_a_noisy_network_is_measured_as_it_was_trained(run):
+    found = run(*FLIPS, "--network-noise", "single_flip:0.02")
+    assert found["experiment"] == "corrector"
+    assert found["trained_fidelity"] == pytest.approx(0.9635, abs=1e-4)
+    assert found["fidelity"] == pytest.approx(0.9635, abs=4 * found["stderr"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "give --code and --noise"),
+        (["absent.npz"], "absent.npz"),
+        (["model.npz", "--code", "steane"], "--code cannot be used"),
+        (["model.npz", "--backend", "fake_manila"], "--delay 30us"),
+        (["model.npz", "--backend", "fake_bostn"], "fake_boston"),
+        (["model.npz", "--delay", "30us"], "no idle noise"),
+        (["model.npz", "--delay", "30"], "unit"),
+        (["model.npz", "--rounds", "two"], "--rounds must be"),
+        (["model.npz", "--rounds", "0"], "at least 1"),
+        (["model.npz", "--shots", "0"], "shots"),
+        (["model.npz", "--plot", "m.bmp"], "png"),
+        (["model.npz", "--no-wait"], "no queue"),
+        (["model.npz", "--job", "model.npz"], "is not a job record"),
+        (["circuits.npz", "--method", "unitary"], "compiled already"),
+        (["--collect", "model.npz"], "not a qiskit-qgvl job record"),
+        (["--code", "repetition:3", "--noise", "bit_flip:1.5"], "probability"),
+    ],
+)
+def test_bad_input_gets_one_line(capsys, arguments, message):
+    assert main(["run", *arguments]) == 2
+    printed = capsys.readouterr()
+    (line,) = printed.err.splitlines()
+    assert message in line
+    assert not printed.out
