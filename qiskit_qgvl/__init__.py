@@ -3,6 +3,13 @@
 from importlib.metadata import version as _version
 
 from qiskit_qgvl import codes, noise
+from qiskit_qgvl.circuits import (
+    Circuits,
+    CorrectorInstruction,
+    gate_frontier,
+    load_circuits,
+    to_circuits,
+)
 from qiskit_qgvl.network import Network
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError
@@ -16,7 +23,9 @@ from qiskit_qgvl.training.train import train
 __version__ = _version("qiskit-qgvl")
 
 __all__ = [
+    "Circuits",
     "ConvergenceWarning",
+    "CorrectorInstruction",
     "Diagnosis",
     "Model",
     "Network",
@@ -26,8 +35,11 @@ __all__ = [
     "diagnose",
     "discover",
     "fit",
+    "gate_frontier",
     "knill_laflamme",
     "load",
+    "load_circuits",
     "noise",
+    "to_circuits",
     "train",
 ]

@@ -38,9 +38,9 @@ def clearing(n: int, k: int, width: int, place: Placement | None) -> QuantumCirc
     holds = [Holds.DATA] * k + [Holds.GARBAGE] * (width - k) + [Holds.ZERO] * (n - k)
     dirty, fresh = set(range(k, n)), set(range(width, total))
     while dirty:
-        paths = [place.wiring.path(a, b, total) for a in sorted(dirty) for b in sorted(fresh)]
+        paths = [place.wiring().path(a, b, total) for a in sorted(dirty) for b in sorted(fresh)]
         start, *_, end = min(paths, key=len)
-        place.wiring.exchange(circuit, holds, start, end)
+        place.wiring().exchange(circuit, holds, start, end)
         dirty.remove(start)
         fresh.remove(end)
     return circuit

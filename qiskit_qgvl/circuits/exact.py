@@ -15,7 +15,7 @@ from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.optimizers import maximize
 
-_POLISH_STEPS = 200
+_POLISH_WORK = 2**31
 _POLISH_TOLERANCE = 1e-7
 _BYTES_PER_CX = 4000
 
@@ -42,21 +42,17 @@ def _narrowed(job: Job, kraus: Array, count: int, chain: Chain) -> tuple[float, 
     isometry = polar(kept.reshape(-1, side))
     fidelity = chain.fidelity([isometry])
     if count < len(kraus) and not job.is_met_by(fidelity):
+        steps = int(np.clip(_POLISH_WORK // side**3, 20, 500))
         stage = f"narrowing the decoder to {qubit_count(d * count)} qubits"
-        stopped: list[BaseException] = []
-
-        def report(step: int, value: float) -> None:
-            try:
-                job.report(Progress(stage, step, _POLISH_STEPS, value))
-            except StopIteration as error:
-                stopped.append(error)
-                raise
-
         ascent = maximize(
-            chain, [isometry], max_steps=_POLISH_STEPS, tolerance=_POLISH_TOLERANCE, on_step=report
+            chain,
+            [isometry],
+            max_steps=steps,
+            tolerance=_POLISH_TOLERANCE,
+            on_step=lambda step, value: job.report(Progress(stage, step, steps, value)),
         )
         if ascent.cancelled:
-            raise stopped[0] if stopped else KeyboardInterrupt
+            raise KeyboardInterrupt
         fidelity, isometry = ascent.fidelity, polar(ascent.parameters[0])
     return fidelity, isometry.reshape(d, count, side).swapaxes(0, 1)
 

@@ -1,6 +1,11 @@
 """Small tools for circuits of one-qubit gates and CX."""
 
-from qiskit import QuantumCircuit, transpile
+import functools
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.circuit.library import CXGate
+from qiskit.transpiler import PassManager, passes
 
 BASIS = ("u", "cx", "reset")
 
@@ -17,11 +22,23 @@ def plain(circuit: QuantumCircuit, width: int | None = None) -> QuantumCircuit:
     return result
 
 
+@functools.cache
+def _tidier() -> PassManager:
+    # Not ``transpile``, which takes seconds to load its plugins and may move swaps into a layout.
+    basis, rules = list(BASIS), SessionEquivalenceLibrary
+    return PassManager(
+        [
+            passes.UnitarySynthesis(basis),
+            passes.UnrollCustomDefinitions(rules, basis),
+            passes.UnitarySynthesis(basis),
+            passes.BasisTranslator(rules, basis),
+            passes.Optimize1qGatesDecomposition(basis),
+            passes.InverseCancellation([CXGate()]),
+            passes.Optimize1qGatesDecomposition(basis),
+        ]
+    )
+
+
 def tidy(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return the same channel in ``u``, ``cx`` and ``reset``, with one-qubit runs merged."""
-    # Higher levels move swaps into the layout, and the default treats idle qubits as clean.
-    return plain(
-        transpile(
-            circuit, basis_gates=list(BASIS), optimization_level=1, qubits_initially_zero=False
-        )
-    )
+    return _tidier().run(plain(circuit))

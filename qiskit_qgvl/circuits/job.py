@@ -14,11 +14,33 @@ from qiskit_qgvl.circuits.wiring import Wiring
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.support.progress import Callback
+from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.training.model import Model
 
 ROUNDING = 1e-11
 """A fidelity this far below its target still meets it, so that a tolerance of zero can be met."""
+
+
+class Watch:
+    """Passes progress on, and remembers that the callback asked to stop searching."""
+
+    def __init__(self, callback: Callback | None) -> None:
+        self._callback = reporter(callback)
+        self.stopped = False
+
+    def __call__(self, progress: Progress) -> None:
+        """Report, without ever raising ``StopIteration``."""
+        try:
+            if not self.stopped:
+                self._callback(progress)
+        except StopIteration:
+            self.stopped = True
+
+    def or_stop(self, progress: Progress) -> None:
+        """Report from a search that ends on ``StopIteration``."""
+        self(progress)
+        if self.stopped:
+            raise StopIteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +55,8 @@ class Job:
         seed: For every random choice.
         report: Takes progress.
         frontier: Whether cheaper circuits that miss the target are wanted too.
+        effort: Scales the work of each search.
+        movable: Whether a fit may change the code.
     """
 
     model: Model
@@ -40,8 +64,10 @@ class Job:
     budget: int | None
     wiring: Wiring
     seed: int
-    report: Callback
+    report: Watch
     frontier: bool
+    effort: float
+    movable: bool
 
     @functools.cached_property
     def kraus(self) -> Array:

@@ -6,9 +6,13 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_qgvl.circuits.gates import plain
+from qiskit_qgvl.circuits.job import Job
+from qiskit_qgvl.circuits.placement import Placement
 from qiskit_qgvl.circuits.simulate import simulation_memory
 from qiskit_qgvl.circuits.trained import basis_change
+from qiskit_qgvl.circuits.unitaries import flatten
 from qiskit_qgvl.network.network import Network
+from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.model import Model
 
@@ -63,3 +67,21 @@ def literal_circuits(model: Model, encoder: QuantumCircuit) -> tuple[QuantumCirc
             decoder.cx(low, high)
         _reset(decoder, hidden)
     return encoder, corrector, decoder
+
+
+def on_device(
+    parts: tuple[QuantumCircuit, ...], job: Job, place: Placement
+) -> tuple[QuantumCircuit, ...]:
+    """Return the literal circuits with each unitary synthesized in full and routed."""
+    if not place.has_reset:
+        raise ValueError(
+            f'method="unitary" discards qubits by resets, and {place.name} has no reset. '
+            'Use method="auto", which takes fresh ancillas.'
+        )
+    place.require(parts[1].num_qubits)
+    n, k = job.model.code.n, job.model.code.k
+    routed = []
+    for step, (part, outputs) in enumerate(zip(parts, (n, n, k), strict=True)):
+        job.report(Progress("synthesizing the trained unitaries", step, len(parts)))
+        routed.append(job.wiring.route(flatten(part, job.rng()), outputs, job.seed))
+    return tuple(routed)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
@@ -14,7 +14,7 @@ from qiskit_qgvl.circuits import calibration
 from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.circuits.wiring import Edge, Wiring
 
-# Neighbours per qubit: a denser graph saves gates, which matters more than a slightly better one.
+# A second coupler to the chosen qubits saves gates, so it counts as halving the error.
 _LINK_BONUS = 0.5
 _TYPICAL_GATES = 5
 _TYPICAL_SECONDS = 2e-6
@@ -39,10 +39,17 @@ class Placement:
     edges: tuple[Edge, ...]
     has_reset: bool
 
-    @property
-    def wiring(self) -> Wiring:
-        """The couplers, for synthesis."""
-        return Wiring(self.edges)
+    def wiring(self, fresh: int = 0) -> Wiring:
+        """Return the couplers, less the last ``fresh`` wires if those must stand in for resets."""
+        width = len(self.qubits) - (0 if self.has_reset else fresh)
+        return Wiring(tuple(edge for edge in self.edges if max(edge) < width))
+
+    def reordered(self, order: Sequence[int]) -> Placement:
+        """Return the placement whose first wires are the wires ``order`` of this one."""
+        old = [*order, *range(len(order), len(self.qubits))]
+        pairs = (sorted(map(old.index, edge)) for edge in self.edges)
+        edges = tuple(sorted((low, high) for low, high in pairs))
+        return replace(self, qubits=tuple(self.qubits[wire] for wire in old), edges=edges)
 
     @property
     def target(self) -> Target:

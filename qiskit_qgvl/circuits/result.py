@@ -13,6 +13,7 @@ from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.printing import fidelity_text, table_html, table_text
 
 PARTS = ("encoder", "corrector", "decoder")
 
@@ -40,16 +41,23 @@ class Cost:
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> Cost:
         """Measure a circuit."""
-        sizes = [len(item.qubits) for item in circuit.data]
+        sizes = [len(item.qubits) for item in circuit.data if item.name not in ("barrier", "delay")]
         resets = circuit.count_ops().get("reset", 0)
         return cls(
             None if max(sizes, default=0) > 2 else two_qubit_gates(circuit),
             sizes.count(1) - resets,
             resets,
             circuit.depth(),
-            circuit.depth(lambda item: len(item.qubits) > 1),
+            circuit.depth(lambda item: len(item.qubits) > 1 and item.name != "barrier"),
             circuit.num_qubits,
         )
+
+    def __str__(self) -> str:
+        gates = "dense unitaries"
+        if self.two_qubit_gates is not None:
+            gates = f"{self.two_qubit_gates} two-qubit and {self.one_qubit_gates} one-qubit gates"
+        resets = f", {self.resets} reset{'s' * (self.resets > 1)}" if self.resets else ""
+        return f"{gates}{resets}, depth {self.depth}, width {self.width}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,9 +122,10 @@ class Circuits:
 
         It is None for the literal route, whose gates are wider.
         """
-        encoder, corrector, decoder = (cost.two_qubit_gates for cost in self.costs.values())
-        if encoder is None or corrector is None or decoder is None:
+        parts = [self.part(name) for name in PARTS]
+        if any(len(gate.qubits) > 2 for part in parts for gate in part.get_instructions("unitary")):
             return None
+        encoder, corrector, decoder = map(two_qubit_gates, parts)
         return max(encoder + decoder, corrector)
 
     @property
@@ -173,30 +182,37 @@ class Circuits:
 
         export(self, path, circuit, format=format)
 
-    def __repr__(self) -> str:
+    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+        code = self.code
         figures = {
             "fidelity": self.fidelity,
             "corrector fidelity": self.corrector_fidelity,
             "trained network": self.trained_fidelity,
-            "bare qubit" if self.code.k == 1 else "bare qubits": self.bare_fidelity,
+            "bare qubit" if code.k == 1 else "bare qubits": self.bare_fidelity,
         }
-        lines = [f"Circuits for {self.code.name} under {self.noise!r}, by the {self.route} route"]
-        lines += [
-            f"  {name:<19}{value:.9f}" for name, value in figures.items() if value is not None
+        rows = [
+            ("code", f"{code.name} (n = {code.n}, k = {code.k})"),
+            ("noise", repr(self.noise)),
+            *[(name, fidelity_text(f)) for name, f in figures.items() if f is not None],
+            *[(name, str(cost)) for name, cost in self.costs.items()],
         ]
-        lines.append(
-            f"  {'':<10}{'2q gates':>9}{'1q gates':>10}{'resets':>8}{'depth':>7}{'width':>7}"
-        )
-        for name, cost in self.costs.items():
-            pairs = "-" if cost.two_qubit_gates is None else cost.two_qubit_gates
-            lines.append(
-                f"  {name:<10}{pairs:>9}{cost.one_qubit_gates:>10}{cost.resets:>8}"
-                f"{cost.depth:>7}{cost.width:>7}"
-            )
         if self.qubits is not None:
-            lines.append(f"  on qubits {', '.join(map(str, self.qubits))} of {self.backend}")
+            rows.append(("qubits", f"{', '.join(map(str, self.qubits))} of {self.backend}"))
         if not self.reusable:
-            lines.append("  The backend has no reset: each repetition needs fresh ancillas.")
+            rows.append(("not reusable", "there is no reset, so each round needs fresh ancillas"))
         if self.note:
-            lines.append(f"  {self.note}")
-        return "\n".join(lines)
+            rows.append(("note", self.note))
+        return f"Circuits: {self.route} route, simulated with perfect gates", rows
+
+    def __str__(self) -> str:
+        return table_text(*self._table())
+
+    def __repr__(self) -> str:
+        gates = "" if (count := self.two_qubit_gates) is None else f", {count} two-qubit gates"
+        return (
+            f"<Circuits: {self.route} route for {self.code.name}{gates}, "
+            f"fidelity {self.fidelity:.8f}{'' if self.reusable else ', not reusable'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return table_html(*self._table())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -12,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import CouplingMap
 
-from qiskit_qgvl.circuits.gates import BASIS, plain, tidy, two_qubit_gates
+from qiskit_qgvl.circuits.gates import BASIS, plain, tidy
 from qiskit_qgvl.core.linalg import Array
 
 Edge = tuple[int, int]
@@ -53,6 +52,10 @@ class Wiring:
         coupling.make_symmetric()
         return coupling
 
+    def is_complete(self, width: int) -> bool:
+        """Return whether each pair among the first ``width`` wires is coupled."""
+        return len(self.pairs(width)) == width * (width - 1) // 2
+
     def gathering_costs(self, width: int) -> Array:
         """Return, for each set of wires as a bit mask, the CX that bring its parity to one wire."""
         return _gathering_costs(tuple(self.pairs(width)), width)
@@ -76,7 +79,7 @@ class Wiring:
     def route(self, circuit: QuantumCircuit, outputs: int, seed: int) -> QuantumCircuit:
         """Return a circuit of ``u`` and ``cx`` on coupled wires, with its outputs in place."""
         width = circuit.num_qubits
-        if self.edges is None or set(used_pairs(circuit)) <= set(self.pairs(width)):
+        if self.is_complete(width) or _used_pairs(circuit) <= set(self.pairs(width)):
             return circuit
         routed = transpile(
             circuit,
@@ -99,14 +102,10 @@ class Wiring:
         return tidy(result)
 
 
-def used_pairs(circuit: QuantumCircuit) -> Iterable[Edge]:
-    """Yield the wires of each two-qubit gate, the lower first."""
-    if two_qubit_gates(circuit):
-        wire_of = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
-        for item in circuit.data:
-            if len(item.qubits) == 2:
-                low, high = sorted(wire_of[qubit] for qubit in item.qubits)
-                yield low, high
+def _used_pairs(circuit: QuantumCircuit) -> set[tuple[int, ...]]:
+    wire_of = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
+    pairs = (item.qubits for item in circuit.data if len(item.qubits) == 2)
+    return {tuple(sorted(wire_of[qubit] for qubit in pair)) for pair in pairs}
 
 
 @functools.lru_cache(maxsize=32)

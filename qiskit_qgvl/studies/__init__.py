@@ -2,6 +2,7 @@
 
 from qiskit_qgvl.studies.paper.report import Report
 from qiskit_qgvl.studies.paper.run import reproduce
+from qiskit_qgvl.studies.plots.budget import plot_frontier
 from qiskit_qgvl.studies.plots.curves import plot_error_rate, plot_fidelity, plot_learning
 from qiskit_qgvl.studies.plots.memory import plot_memory
 from qiskit_qgvl.studies.plots.regions import break_even, plot_best, plot_region
@@ -18,6 +19,7 @@ __all__ = [
     "plot_best",
     "plot_error_rate",
     "plot_fidelity",
+    "plot_frontier",
     "plot_learning",
     "plot_memory",
     "plot_pauli_table",

@@ -1,0 +1,101 @@
+"""One circuit as a file that needs only Qiskit, or as a drawing."""
+
+import io
+import json
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.circuit.library import U3Gate
+
+from qiskit_qgvl.circuits.result import Circuits
+from qiskit_qgvl.circuits.unitaries import flatten
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable
+from qiskit_qgvl.support.resources import TooLargeError
+
+TEXT_FORMATS = ("qasm3", "qasm2", "text")
+FORMATS = (*TEXT_FORMATS, "qpy", "png", "pdf", "svg")
+
+_BY_ENDING = {"qasm": "qasm3", "txt": "text"}
+_MOST_DRAWN = {"text": 20_000, "png": 1000, "pdf": 1000, "svg": 1000}
+
+
+def format_for(path: StrPath, format: str | None) -> str:
+    """Return the format that was named, or else the one that the ending of ``path`` stands for."""
+    if format is not None:
+        return checks.choice("format", format, FORMATS)
+    ending = Path(path).suffix[1:].lower()
+    if (kind := _BY_ENDING.get(ending, ending)) not in FORMATS:
+        raise ValueError(f"the ending of {path} names no format; give one of {', '.join(FORMATS)}")
+    return kind
+
+
+def _facts(circuits: Circuits, name: str) -> dict[str, object]:
+    summary = circuits.summary()
+    fidelity = "corrector_fidelity" if name == "corrector" else "fidelity"
+    keys = ("code", "n", "k", "noise", fidelity, "reusable", "backend", "qubits")
+    return {"circuit": name} | {key: summary[key] for key in keys if summary[key] is not None}
+
+
+def _in_u3(circuit: QuantumCircuit) -> QuantumCircuit:
+    """OpenQASM 2 has no delay, and of Qiskit's one-qubit gates its standard header lacks many."""
+    result = circuit.copy_empty_like()
+    for item in flatten(circuit, np.random.default_rng(0)).data:
+        result.append(item.replace(operation=U3Gate(*item.params)) if item.name == "u" else item)
+    return result
+
+
+def _qasm(circuit: QuantumCircuit, kind: str, facts: dict[str, object]) -> str:
+    if kind == "qasm2":
+        text = qasm2.dumps(_in_u3(circuit))
+    elif "unitary" in circuit.count_ops():
+        text = qasm3.dumps(flatten(circuit, np.random.default_rng(0)))
+    else:
+        text = qasm3.dumps(circuit)
+    version, body = text.rstrip().split("\n", 1)
+    comments = [f"// {key}: {json.dumps(value)}" for key, value in facts.items()]
+    return "\n".join([version, *comments, body, ""])
+
+
+def _picture(circuit: QuantumCircuit, kind: str) -> bytes:
+    from matplotlib import pyplot
+
+    figure, stream = circuit.draw("mpl", idle_wires=True), io.BytesIO()
+    try:
+        figure.savefig(stream, format=kind, bbox_inches="tight")
+    finally:
+        pyplot.close(figure)
+    return stream.getvalue()
+
+
+def render(circuits: Circuits, name: str, kind: str) -> bytes:
+    """Return the content of a file of one circuit, in one of ``FORMATS``."""
+    circuit = circuits.part(name)
+    if len(circuit.data) > _MOST_DRAWN.get(kind, np.inf):
+        raise TooLargeError(
+            f"the {name} has {len(circuit.data):,} operations, and a {kind} drawing holds at most "
+            f"{_MOST_DRAWN[kind]:,}. Export it as qasm3, or allow a larger tolerance."
+        )
+    if kind in ("qasm2", "qasm3"):
+        return _qasm(circuit, kind, _facts(circuits, name)).encode()
+    if kind == "qpy":
+        labelled, stream = circuit.copy(), io.BytesIO()
+        labelled.metadata = _facts(circuits, name)
+        qpy.dump(labelled, stream)
+        return stream.getvalue()
+    drawn = circuit.copy()
+    drawn.global_phase = 0
+    if kind == "text":
+        text = drawn.draw("text", fold=100, idle_wires=True)
+        return f"{text}\n".encode()
+    return _picture(drawn, kind)
+
+
+def export(circuits: Circuits, path: StrPath, name: str, *, format: str | None = None) -> None:
+    """Write one circuit to a file, which replaces ``path`` only once it is complete."""
+    kind = format_for(path, format)
+    check_writable(path)
+    content = render(circuits, name, kind)
+    with atomic_write(path) as file:
+        file.write(content)

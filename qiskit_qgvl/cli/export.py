@@ -1,0 +1,118 @@
+"""``qgvl export``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qiskit_qgvl.circuits import files
+from qiskit_qgvl.circuits.compiler import to_circuits
+from qiskit_qgvl.circuits.result import PARTS, Circuits
+from qiskit_qgvl.circuits.storage import load_either
+from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say
+from qiskit_qgvl.cli.run import whole_numbers
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import check_writable
+
+
+def _compiled(source: Path, options: dict[str, Any], seed: int | None) -> Circuits:
+    loaded = load_either(source)
+    if isinstance(loaded, Circuits):
+        if options:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in options)
+            raise ValueError(f"{source} holds circuits that are compiled, so {flags} cannot apply")
+        return loaded
+    if "backend" in options:
+        from qiskit_qgvl.backends.names import get_backend
+
+        options["backend"] = get_backend(options["backend"])
+    with progress() as callback:
+        return to_circuits(loaded, **options, seed=seed, callback=callback)
+
+
+def command(
+    source: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A saved model, or circuits kept with --save.")
+    ],
+    circuit: Annotated[
+        str, typer.Option(metavar="NAME", help="encoder, corrector or decoder.")
+    ] = "corrector",
+    format: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="qasm3, qasm2, qpy, or a drawing: text, png, pdf, svg. By default the ending of "
+            "--out decides, and without --out it is qasm3.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the circuit here, not to standard output."),
+    ] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Keep all three circuits, to export or run them later."),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="auto (the default), structured, fitted, exact, or the paper's unitary.",
+        ),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="LOSS", help="The fidelity that may be given up; 1e-6 by default."),
+    ] = None,
+    max_two_qubit_gates: Annotated[
+        int | None, typer.Option(metavar="N", help="Give the best circuits within N gates.")
+    ] = None,
+    backend: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Use the gates and couplers of fake_<name> or a device."),
+    ] = None,
+    qubits: Annotated[
+        str | None, typer.Option(metavar="A,B,...", help="The backend's qubits for the code.")
+    ] = None,
+    effort: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="Scales the searches; 1 by default.")
+    ] = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Compile a model, and write its encoder, corrector or decoder for plain Qiskit.
+
+    Example: qgvl export model.npz --circuit corrector --format qasm3 --out corrector.qasm
+    """
+    checks.choice("--circuit", circuit, PARTS)
+    kind = files.format_for(out or "circuit.qasm", format)
+    if out is None and kind not in files.TEXT_FORMATS:
+        raise ValueError(f"{kind} is not text, so give a file with --out")
+    targets = [check_writable(path) for path in (out, save) if path is not None]
+    if len({source.expanduser().resolve(), *targets}) <= len(targets):
+        raise ValueError("FILE, --out and --save must be different files")
+    stated = {
+        "method": method,
+        "tolerance": tolerance,
+        "max_two_qubit_gates": max_two_qubit_gates,
+        "backend": backend,
+        "qubits": None if qubits is None else whole_numbers("--qubits", qubits),
+        "effort": effort,
+    }
+    options = {name: value for name, value in stated.items() if value is not None}
+    # The three circuits belong together only if separate calls compile the same ones.
+    circuits = _compiled(source, options, 0 if seed is None else seed)
+    summary = {**circuits.summary(), "circuit": circuit, "format": kind, "out": out}
+    if save is not None:
+        circuits.save(save)
+        say(f"saved the circuits to {save}")
+    if out is not None:
+        circuits.export(out, circuit, format=kind)
+        say(f"wrote the {circuit} to {out}")
+    if out is not None or (save is not None and format is None):
+        emit(summary, str(circuits), as_json)
+        return
+    text = files.render(circuits, circuit, kind).decode()
+    if not as_json:
+        say(str(circuits))
+    emit({**summary, "text": text}, text.rstrip("\n"), as_json)
