@@ -206,6 +206,13 @@ def test_a_recovery_that_is_stationary_but_wrong_is_left():
     assert recovery.infidelity == pytest.approx(majority_infidelity(3, 0.1))
 
 
+def test_a_block_of_full_rank_still_leaves_a_wrong_recovery():
+    codewords, source = np.eye(4)[:, :2], noise.depolarizing(1.0)
+    recovery = solve(codewords, source, start=solve(codewords, noise.bit_flip(0.1)).isometry)
+    assert recovery.converged
+    assert recovery.fidelity == pytest.approx(5 / 9)
+
+
 def test_a_real_problem_gives_a_real_layer_with_one_operator_a_syndrome():
     isometry = solve(codes.five_qubit(), noise.depolarizing(0.05)).isometry
     assert isometry.dtype == float

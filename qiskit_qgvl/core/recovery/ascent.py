@@ -7,10 +7,12 @@ import numpy as np
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger
 from qiskit_qgvl.core.recovery import dual
 from qiskit_qgvl.core.recovery.problem import Blocks, overlaps
-from qiskit_qgvl.core.recovery.starts import nearest_channel, on_physical, widen
+from qiskit_qgvl.core.recovery.starts import nearest_channel, on_physical, warm_start, widen
 
 _SADDLE = 3
 """A rise this many times the slope lies outside the Kraus operators in use."""
+
+_DISPLACING_STEPS = 50
 
 
 class _Point(NamedTuple):
@@ -93,25 +95,34 @@ class BlockAscent:
         if not len(stuck):
             return
         blocks, (columns, image, values) = self.blocks, self._point
-        multiplier = dual.multiplier(blocks, columns[stuck], image[stuck])
-        rises, vectors = np.linalg.eigh(dual.excess(blocks.choi[stuck], multiplier))
-        wanted = int((rises > np.maximum(1e-3 * rises[:, -1:], EPSILON)).sum(axis=1).max())
-        weights, mixing = np.linalg.eigh(dagger(columns[stuck]) @ columns[stuck])
-        in_use = int((weights > 1e-8).sum(axis=1).max())
-        rank = min(blocks.size, max(columns.shape[2], in_use + wanted))
-        wanted = min(wanted, rank)
-
-        rises, vectors = rises[:, -wanted:].clip(0), vectors[:, :, -wanted:]
-        costs = (vectors.conj() * on_physical(multiplier, vectors)).real.sum(axis=1)
-        amounts = rises / (2 * (abs(costs) + rises) + EPSILON)
-        moved = widen((columns[stuck] @ mixing)[:, :, ::-1], rank)
-        spare = np.linalg.norm(moved[:, :, -wanted:], axis=1) ** 2 < amounts
-        fresh = vectors * np.sqrt(amounts)[:, None, :]
-        moved[:, :, -wanted:] = np.where(spare[:, None, :], fresh, moved[:, :, -wanted:])
-
+        part = Blocks(blocks.states[stuck], blocks.weights[stuck], blocks.choi[stuck])
+        grown = _grown(part, columns[stuck], image[stuck])
+        rank = max(columns.shape[2], grown.shape[2])
         old = _Point(widen(columns, rank), widen(image, rank), values)
         trial = old.columns.copy()
-        trial[stuck] = nearest_channel(moved, blocks.size)
+        trial[stuck] = widen(grown, rank)
         self._previous = widen(self._previous, rank)
         self._streak[stuck] = 0
         self._keep_better(old, self._at(trial))
+
+
+def _grown(blocks: Blocks, columns: Array, image: Array) -> Array:
+    """Return the recovery with Kraus operators added along which the fidelity rises."""
+    multiplier = dual.multiplier(blocks, columns, image)
+    rises, vectors = np.linalg.eigh(dual.excess(blocks.choi, multiplier))
+    wanted = int((rises > 1e-3 * rises[:, -1:]).sum(axis=1).max(initial=1))
+    weights, mixing = np.linalg.eigh(dagger(columns) @ columns)
+    in_use = int((weights > 1e-8).sum(axis=1).max())
+    wanted = min(wanted, blocks.size - in_use) or wanted
+    kept = (columns @ mixing)[:, :, -max(in_use, columns.shape[2] - wanted) :]
+
+    rises, vectors = rises[:, -wanted:].clip(0), vectors[:, :, -wanted:]
+    costs = (vectors.conj() * on_physical(multiplier, vectors)).real.sum(axis=1)
+    fresh = vectors * np.sqrt(rises / (2 * (abs(costs) + rises) + EPSILON))[:, None, :]
+    grown = nearest_channel(np.concatenate([kept, fresh], axis=2), blocks.size)
+    if grown.shape[2] <= blocks.size:
+        return grown
+    # A layer has no room for so many, so the new operators must first displace old ones.
+    for _ in range(_DISPLACING_STEPS):
+        grown = nearest_channel(blocks.choi @ grown + EPSILON * grown, blocks.size)
+    return warm_start(blocks, grown)
