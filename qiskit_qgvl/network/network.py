@@ -191,7 +191,8 @@ def _checked(name: str, value: Any, shape: tuple[int, int]) -> Array:
     rows = shape[0]
     if matrix.shape not in (shape, (rows, rows)):
         raise ValueError(f"{name} must be a {rows} x {rows} unitary, got shape {matrix.shape}")
-    if abs(matrix).max() > 2:
+    parts = matrix.view(float)
+    if max(parts.max(), -parts.min()) > 2:
         error = np.inf
     elif matrix.shape[1] < _PROBED_FROM:
         error = isometry_error(matrix)
