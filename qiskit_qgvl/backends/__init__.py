@@ -6,6 +6,7 @@ from qiskit_qgvl.backends.jobs import MemoryJob, load_job
 from qiskit_qgvl.backends.memory import plan_memory, run_memory, submit_memory
 from qiskit_qgvl.backends.memory_result import MemoryResult
 from qiskit_qgvl.backends.names import get_backend
+from qiskit_qgvl.backends.tailoring.tailor import tailor
 from qiskit_qgvl.backends.tomography import process_tomography
 from qiskit_qgvl.backends.tomography_result import TomographyResult
 from qiskit_qgvl.backends.transfer import stabilizer_channel
@@ -25,4 +26,5 @@ __all__ = [
     "simple_device",
     "stabilizer_channel",
     "submit_memory",
+    "tailor",
 ]

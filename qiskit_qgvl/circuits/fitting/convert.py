@@ -54,7 +54,7 @@ def from_circuit(circuit: QuantumCircuit, outputs: int) -> Template:
             template = template.insert(0, DECODER, dict(zip(wires, frames, strict=True)))
         else:
             raise ValueError(
-                f"a circuit to fit from must hold one-qubit gates, cx and cz, got {instruction.name}"
+                f"a circuit to fit from takes one-qubit gates, cx and cz, got {instruction.name}"
             )
     return template
 

@@ -7,13 +7,14 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.fitting.convert import prepared, to_circuit
 from qiskit_qgvl.circuits.fitting.descent import newton
+from qiskit_qgvl.circuits.fitting.effort import Effort
 from qiskit_qgvl.circuits.fitting.growth import climb, grow
 from qiskit_qgvl.circuits.fitting.kernel import Kernel
-from qiskit_qgvl.circuits.fitting.search import Effort, Search
+from qiskit_qgvl.circuits.fitting.search import Search
 from qiskit_qgvl.circuits.fitting.task import can_fit, encoding, wiring
 from qiskit_qgvl.circuits.fitting.template import DECODER, Pair, Template
 from qiskit_qgvl.core.linalg import Array, qubit_count
-from qiskit_qgvl.support.progress import Callback, reporter
+from qiskit_qgvl.support.progress import Callback
 
 _WORK = 10.0
 _EXACT = 1e-13
@@ -73,7 +74,7 @@ def fit_encoder(
     n, k = qubit_count(len(codewords)), qubit_count(codewords.shape[1])
     if not can_fit(n, k):
         return None
-    effort = Effort(_WORK, reporter(callback), "fitting the encoder")
+    effort = Effort(_WORK, callback, "fitting the encoder")
     parent = Search(effort, np.random.default_rng(seed), _EXACT)
     with effort.running():
         return exact_encoder(codewords, wiring(edges, n, n), parent, _WORK)

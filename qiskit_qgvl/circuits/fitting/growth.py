@@ -25,11 +25,11 @@ def grow(search: Search, task: Task, start: Template, work: float, guide: Task |
         The last point, which reaches the goal unless the work or the budget ran out.
     """
     effort, rng = search.effort, search.rng
-    end = min(effort.spent + work, effort.total)
+    end = max(effort.left - work, 0)
     most = min(_MOST_GATES, 1.5 * search.budget + 8)
     point = search.keep(search.descend(task, start, patience=3))
     failures: list[Point] = []
-    while point.infidelity > search.goal and effort.spent < end and point.template.count < most:
+    while point.infidelity > search.goal and effort.left > end and point.template.count < most:
         controls = int(rng.integers(min(3, task.width - 1), min(task.width, 5)))
         trial = moves.add_multiplexer(task, point.template, rng, controls)
         if trial.count < point.template.count + 8 or rng.random() < 0.25:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,14 +10,15 @@ import numpy as np
 
 from qiskit_qgvl.circuits.fitting import moves
 from qiskit_qgvl.circuits.fitting.descent import minimize
+from qiskit_qgvl.circuits.fitting.effort import Effort
 from qiskit_qgvl.circuits.fitting.kernel import Kernel
 from qiskit_qgvl.circuits.fitting.task import Task
 from qiskit_qgvl.circuits.fitting.template import Template
-from qiskit_qgvl.support.progress import Callback, Progress
-from qiskit_qgvl.support.resources import blas_threads
+
+RESOLUTION = 1e-12
+"""Infidelities that differ by less are alike."""
 
 TEMPERATURE = 0.02
-PRICES = (0.02, 0.12)
 SHAKE = 0.06
 HORIZON = 5
 SLACK = 0.8
@@ -33,53 +32,6 @@ class Point(NamedTuple):
 
 
 @dataclass
-class Effort:
-    """The work that a search may do, counted from evaluations so that a seed repeats.
-
-    Attributes:
-        total: All the work allowed. One unit takes roughly a second.
-        report: Where progress goes. If it raises StopIteration, the work counts as done.
-        stage: What is reported as being done.
-        spent: The work done so far.
-        fidelity: What is reported as reached.
-    """
-
-    total: float
-    report: Callback
-    stage: str = "fitting circuits"
-    spent: float = 0.0
-    fidelity: float | None = None
-    _percent: int = -1
-
-    @property
-    def left(self) -> float:
-        """The work that remains."""
-        return self.total - self.spent
-
-    @contextlib.contextmanager
-    def running(self) -> Iterator[None]:
-        """Keep BLAS to one thread, and report the end, which often comes early."""
-        with blas_threads(0):
-            yield
-        self._announce(100)
-
-    def charge(self, task: Task, template: Template, calls: int) -> None:
-        """Count ``calls`` evaluations of a template, with the descent's own algebra."""
-        blocks, size = len(template.pairs), task.states.size
-        coupled = size / 4 if task.waiting and task.factors is None else 0
-        self.spent += 1e-6 * calls * (70 + coupled + blocks * (6 + size / 260 + blocks / 40))
-        self._announce(int(100 * min(self.spent / self.total, 0.99)))
-
-    def _announce(self, percent: int) -> None:
-        if percent > self._percent:
-            self._percent = percent
-            try:
-                self.report(Progress(self.stage, percent, 100, self.fidelity))
-            except StopIteration:
-                self.spent, self._percent = max(self.spent, self.total), 100
-
-
-@dataclass
 class Search:
     """Looks for the fewest gates that reach an infidelity, or the best within a budget.
 
@@ -89,6 +41,7 @@ class Search:
         goal: The infidelity wanted.
         floor: Infidelities are compared by their ratio above this, which is below ``goal``.
         budget: The most gates allowed.
+        prices: The least and the most that a gate must gain, as the logarithm of that ratio.
         best: The best point found for each number of gates.
     """
 
@@ -97,9 +50,10 @@ class Search:
     goal: float
     floor: float = 0.0
     budget: float = math.inf
+    prices: tuple[float, float] = (0.02, 0.12)
     best: dict[int, Point] = field(default_factory=dict)
 
-    def aside(self, goal: float = 1e-12, floor: float = 0.0) -> Search:
+    def aside(self, goal: float = RESOLUTION, floor: float = 0.0) -> Search:
         """Return a search with a record of its own, which shares this one's work and budget."""
         return Search(self.effort, self.rng, goal, floor, self.budget)
 
@@ -175,13 +129,15 @@ class Search:
             The point where the walk ended.
         """
         point = self.keep(self.descend(task, start))
-        end, price, waited = min(self.effort.spent + work, self.effort.total), 0.04, 0
-        while self.effort.spent < end and waited < idle:
+        end, price, waited = self.effort.left - work, 0.04, 0
+        while self.effort.left > max(end, 0) and waited < idle:
             if size == math.inf and point.infidelity <= self.goal:
                 break
             waited += 1
             wanted, count = self._size() if size is None else size, point.template.count
-            price = min(max(price * 1.03 ** np.sign(count - wanted), PRICES[0]), PRICES[1])
+            price = min(
+                max(price * 1.03 ** np.sign(count - wanted), self.prices[0]), self.prices[1]
+            )
             move = moves.MOVES[self.rng.integers(len(moves.MOVES))]
             trial = move(task, point.template, self.rng)
             allowance = price * (count - trial.count) + self.rng.exponential(TEMPERATURE)

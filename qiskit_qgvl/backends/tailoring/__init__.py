@@ -1,0 +1,1 @@
+"""Codes that are learned gate by gate for a device's own qubits."""

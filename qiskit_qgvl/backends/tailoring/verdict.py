@@ -1,0 +1,111 @@
+"""Designs as native circuits, and the comparison with bare qubits that decides among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qiskit_qgvl.backends.tailoring.forecast import forecast
+from qiskit_qgvl.backends.tailoring.patch import Device, Patch, misread
+from qiskit_qgvl.circuits.assemble import assemble
+from qiskit_qgvl.circuits.fitting.convert import prepared, to_circuit
+from qiskit_qgvl.circuits.fitting.template import DECODER, ENCODER, Template
+from qiskit_qgvl.circuits.placement import place
+from qiskit_qgvl.circuits.result import Circuits
+from qiskit_qgvl.codes.code import Code, learned_code
+
+MARGIN = 1e-4
+"""A smaller gain is no win: ten million shots would not show it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """Circuits, and their forecast infidelity without and with the readout error."""
+
+    circuits: Circuits
+    clean: float
+    measured: float
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The physical qubits."""
+        return self.circuits.qubits or ()
+
+    def gain(self, rivals: Sequence["Entry"]) -> float:
+        """Return the lesser lead over the best rival, so that a good readout alone cannot win."""
+        clean = min(rival.clean for rival in rivals) - self.clean
+        return min(clean, min(rival.measured for rival in rivals) - self.measured)
+
+
+def _entry(
+    backend: Any, patch: Patch, parts: tuple[QuantumCircuit, QuantumCircuit], code: Code, route: str
+) -> Entry:
+    device = patch.device
+    placement = place(backend, code.n, qubits=patch.qubits)
+    bare = 1 - min(map(device.bare, patch.qubits))
+    circuits = assemble(*parts, code, patch.noise, route, place=placement, bare_fidelity=bare)
+    clean = forecast(placement, circuits.encoder, circuits.decoder, device.delay)
+    return Entry(circuits, clean, misread(clean, device.readout(patch.qubits[0])))
+
+
+def coded(backend: Any, patch: Patch, template: Template) -> Entry:
+    """Return the circuits of a template."""
+    n = len(patch.qubits)
+    encoder, decoder = to_circuit(template, ENCODER, n, n), to_circuit(template, DECODER, n, 1)
+    code = learned_code(prepared(encoder, 2), "tailored")
+    return _entry(backend, patch, (encoder, decoder), code, "tailored")
+
+
+def bare(backend: Any, device: Device, qubits: Sequence[int]) -> list[Entry]:
+    """Return those of ``qubits`` that may be the best when left bare, best as measured first."""
+    close = {q for key in (device.bare, device.measured) for q in sorted(qubits, key=key)[:2]}
+    code, nothing = Code(np.eye(2), "bare qubit"), (QuantumCircuit(1), QuantumCircuit(1))
+    entries = [_entry(backend, Patch(device, (q,)), nothing, code, "bare") for q in sorted(close)]
+    return sorted(entries, key=lambda entry: entry.measured)
+
+
+def _listed(qubits: Sequence[int]) -> str:
+    return ", ".join(map(str, qubits))
+
+
+def annotated(
+    chosen: Entry, code: Entry | None, rivals: Sequence[Entry], overall: Entry, reason: str
+) -> Circuits:
+    """Return the chosen circuits with the verdict in words and in figures.
+
+    Args:
+        chosen: The code, or the first rival.
+        code: The best code found, if any.
+        rivals: The bare qubits that the code had to beat, best first.
+        overall: The best bare qubit that could have been chosen.
+        reason: Why there is no code, or a remark to add.
+    """
+    rival = rivals[0]
+    against = f"qubit {rival.qubits[0]}, at {1 - rival.measured:.4f}"
+    details = {
+        "device_fidelity": 1 - chosen.measured,
+        "bare_fidelity": 1 - rival.measured,
+        "bare_qubit": rival.qubits[0],
+        "best_qubit": overall.qubits[0],
+        "best_qubit_fidelity": 1 - overall.measured,
+    }
+    sentences = [f"No code was found that beats the best bare qubit ({against} on the device)."]
+    if code is not None:
+        details["code_fidelity"] = 1 - code.measured
+        reaches = f"{1 - code.measured:.4f} with the device's gate and readout errors"
+        if code.gain(rivals) > MARGIN:
+            sentences = [f"The code beats the best bare qubit ({against}): it reaches {reaches}."]
+        else:
+            sentences.append(f"The best code, on qubits {_listed(code.qubits)}, reaches {reaches}.")
+            if code.measured < rival.measured - MARGIN:
+                sentences.append("It leads only through a better readout.")
+    if chosen is rival:
+        sentences.append("These circuits are the bare qubit.")
+    elif overall.measured < min(rival.measured, chosen.measured):
+        sentences.append(
+            f"Elsewhere, bare qubit {overall.qubits[0]} is better: {1 - overall.measured:.4f}."
+        )
+    note = " ".join([*sentences, reason]).strip()
+    return replace(chosen.circuits, note=note, details=details)

@@ -1,0 +1,97 @@
+"""``qgvl tailor``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qiskit_qgvl.backends import tailor
+from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say
+from qiskit_qgvl.cli.run import whole_numbers
+from qiskit_qgvl.noise.parse import parse_time
+from qiskit_qgvl.support.files import check_writable
+
+
+def command(
+    backend: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="A snapshot such as fake_boston, or a device in your saved IBM Quantum account. "
+            "Only its calibration is read.",
+        ),
+    ],
+    delay: Annotated[str, typer.Option(metavar="TIME", help="The wait, such as 30us.")],
+    size: Annotated[
+        int | None,
+        typer.Option(
+            "--size",
+            "-n",
+            "--n",
+            metavar="N",
+            help="The number of the code's qubits: by default all of --qubits, or else 3.",
+        ),
+    ] = None,
+    qubits: Annotated[
+        str | None,
+        typer.Option(
+            metavar="Q,Q,...",
+            help="The physical qubits to use, or to choose from. A single number is the size.",
+        ),
+    ] = None,
+    goal: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="fidelity, to beat every qubit that could be chosen; or gain, for the widest "
+            "lead over the best of the code's own qubits.",
+        ),
+    ] = "fidelity",
+    fallback: Annotated[
+        bool, typer.Option(help="Return the bare qubit in place of a code that loses.")
+    ] = True,
+    effort: Annotated[float, typer.Option(metavar="X", help="Scales the search's work.")] = 1.0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the circuits, for qgvl run and qgvl export."),
+    ] = None,
+    seed: Seed = None,
+    as_json: Json = False,
+) -> None:
+    """Learn a code for a device's own noise and gates, and say whether it beats a bare qubit.
+
+    Example: qgvl tailor --backend fake_boston --size 4 --delay 50us --goal gain --out code.npz
+    """
+    wait = parse_time(delay, "--delay")
+    pool = None if qubits is None else whole_numbers("--qubits", qubits)
+    if size is None and pool is not None and len(pool) == 1:
+        # As in qgvl discover. One physical qubit would leave nothing to tailor.
+        size, pool = pool[0], None
+    if out is not None:
+        check_writable(out)
+    n = (len(pool) if pool else 3) if size is None else size
+    with progress() as callback:
+        circuits = tailor(
+            backend,
+            n,
+            wait,
+            qubits=pool,
+            goal=goal,
+            fallback=fallback,
+            effort=effort,
+            seed=seed,
+            callback=callback,
+        )
+    if out is not None:
+        circuits.save(out)
+        say(f"Saved the circuits to {out}")
+    details = circuits.details
+    summary = {
+        "fidelity": details["device_fidelity"],
+        "bare_fidelity": details["bare_fidelity"],
+        "encoded": circuits.route == "tailored",
+        "qubits": circuits.qubits,
+        "verdict": circuits.note,
+        "circuits": circuits.summary(),
+    }
+    emit(summary, str(circuits), as_json)
