@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_qgvl.codes.code import Code, as_code, learned_code
 from qiskit_qgvl.core.channels import Channel, is_real
-from qiskit_qgvl.core.linalg import Array, polar, random_isometry
+from qiskit_qgvl.core.linalg import Array, dagger, polar, random_isometry
 from qiskit_qgvl.core.seesaw import SeeSaw
 from qiskit_qgvl.core.wires import split_indices
 from qiskit_qgvl.noise.base import NoiseLike
@@ -85,11 +85,12 @@ def discover(
     if not best.cancelled and best.fidelity < bare_fidelity(given, n, k):
         plain += [_unencoded(n, wires) for wires in itertools.combinations(range(n), k)]
 
-    code = learned_code(best.parameters[0])
+    found, decoder = _in_plain_basis(*best.parameters)
+    code = learned_code(found)
     recovery = optimal_recovery(
         code.codewords,
         channel,
-        start=best.parameters[1] if best.cancelled else "petz",
+        start=decoder if best.cancelled else "petz",
         max_steps=0 if best.cancelled else None,
         on_step=step_reports(report, "training the corrector"),
     )
@@ -122,6 +123,21 @@ def _checked_start(start: Code | Model | None, n: int, k: int) -> Code | None:
             f"start must be a code with n = {n} and k = {k}, got n = {code.n} and k = {code.k}"
         )
     return code
+
+
+def _in_plain_basis(codewords: Array, recovery: Array) -> tuple[Array, Array]:
+    """Turn the logical basis, which the search leaves random, so that codewords are readable.
+
+    They become eigenvectors of a diagonal operator within the code. Codewords that can have
+    no basis state in common then have none.
+    """
+    spread = np.sqrt(np.arange(len(codewords)))[:, None]
+    basis = np.linalg.eigh(dagger(codewords) @ (spread * codewords))[1]
+    turned = codewords @ basis
+    leading = turned[abs(turned).argmax(axis=0), range(len(basis))]
+    basis = basis * (abs(leading) / leading)
+    decoder = dagger(basis) @ recovery.reshape(len(basis), -1)
+    return codewords @ basis, decoder.reshape(recovery.shape)
 
 
 def _unencoded(n: int, wires: tuple[int, ...]) -> Array:

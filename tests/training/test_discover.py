@@ -107,3 +107,8 @@ def test_bad_input_names_its_cause(options, cause):
 def test_a_search_that_is_too_large_is_refused_with_its_size():
     with pytest.raises(TooLargeError, match="16 qubits needs about"):
         discover(16, DAMPING)
+
+
+def test_learned_codewords_come_in_a_readable_basis():
+    words = discover(2, noise.collective_dephasing(), seed=0).code.codewords
+    np.testing.assert_allclose(words, np.eye(4)[:, 1:3], atol=1e-6)
