@@ -1,19 +1,19 @@
 """Noise as Aer errors, and circuits on Aer with independent random numbers."""
 
 import copy
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
+from qiskit.circuit import CircuitInstruction, Instruction
 from qiskit.circuit.library import UnitaryGate
 from qiskit.primitives import BackendSamplerV2
 
 from qiskit_qgvl.codes.decoder.branches import wires_of
-from qiskit_qgvl.core.channels import Diagonal, Factor, Kraus, Mixture, relabel
+from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Kraus, Mixture, relabel
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import require_memory
 
@@ -27,6 +27,8 @@ _SUPEROPERATOR_WIRES = 5
 _CHEAP_DENSITY_WIRES = 8
 _BATCH_WORK = 2**29
 _INSTRUCTION_WORK = 2**13
+# Entries that Aer updates in about a minute on one core.
+_MINUTE_OF_WORK = 8e9
 
 
 def _operators(factor: Kraus | Diagonal) -> Array:
@@ -68,12 +70,12 @@ def _branches(factor: Factor, width: int) -> list[tuple[QuantumCircuit, float]]:
     return [(alone(Instruction("kraus", len(factor.wires), 0, list(operators))), 1.0)]
 
 
-def noise_circuit(noise: Noise, width: int) -> QuantumCircuit:
-    """Return a noise as Aer errors, which Aer moves into its noise model when they run."""
+def noise_circuit(channel: Channel, width: int) -> QuantumCircuit:
+    """Return a channel as Aer errors, which Aer moves into its noise model when they run."""
     from qiskit_aer.noise import QuantumError
 
     circuit = QuantumCircuit(width)
-    for factor in noise.factors(width):
+    for factor in channel:
         wires = wires_of(factor)
         if not isinstance(factor, Mixture) and len(wires) > _SMALL_ERROR_WIRES:
             # A QuantumError would build this factor's superoperator, even for trajectories.
@@ -116,6 +118,11 @@ def narrowed(model: Any, qubits: Collection[int], *, readout: bool = True) -> An
     return cut
 
 
+def wires_in(circuit: QuantumCircuit, step: CircuitInstruction) -> tuple[int, ...]:
+    """Return the wires of one of a circuit's instructions."""
+    return tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
+
+
 def _width(circuit: QuantumCircuit) -> int:
     return len({qubit for instruction in circuit.data for qubit in instruction.qubits})
 
@@ -155,6 +162,13 @@ class Simulation:
             require_memory(32 * 4.0**self._width + 96 * 16.0**widest, job)
         elif self.method == "statevector":
             require_memory(32 * 2.0**self._width, job, "Use fewer qubits or rounds")
+        columns = 2**self._width if self.method == "density_matrix" else shots or 1
+        size = sum(len(circuit) for circuit in self._circuits if 2 * len(circuit) > len(largest))
+        if (minutes := size * columns * 2**self._width / _MINUTE_OF_WORK) > 2:
+            warnings.warn(
+                f"{job} may take some {minutes:.0f} minutes. Fewer rounds or shots are quicker.",
+                stacklevel=2,
+            )
         self._simulator = AerSimulator(
             **{**options, "method": self.method, "noise_model": noise_model}
         )

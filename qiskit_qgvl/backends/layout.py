@@ -12,6 +12,8 @@ from qiskit_qgvl.circuits import calibration
 
 Graph = Mapping[int, set[int]]
 
+_LARGEST_GROUP = 5
+
 
 def _nearest_first(graph: Graph, start: Iterable[int]) -> dict[int, int | None]:
     """Return the qubits that ``start`` reaches, nearest first, each with the one before it."""
@@ -60,9 +62,7 @@ def _searched(target: Target, program: Program, name: str) -> list[int]:
         optimization_level=1,
         seed_transpiler=0,
     )
-    start = routed.layout.initial_index_layout(filter_ancillas=True) if routed.layout else None
-    touched = {routed.find_bit(q).index for instruction in routed.data for q in instruction.qubits}
-    wires = dict.fromkeys([*(start or range(program.width)), *sorted(touched)])
+    wires = routed.layout.initial_index_layout(filter_ancillas=True)
     return _connected(graph, [island[wire] for wire in wires])
 
 
@@ -105,10 +105,14 @@ def keeps_numbers(machine: Machine) -> bool:
 
 
 def apart(target: Target) -> list[tuple[int, ...]]:
-    """Split a target's wires into a few groups, none of which holds two neighbours."""
+    """Split a target's wires into groups that are quick to simulate and hold no neighbours."""
     groups: list[list[int]] = []
     for wire, neighbours in calibration.coupling_graph(target, range(target.num_qubits)).items():
-        free = [group for group in groups if neighbours.isdisjoint(group)]
+        free = [
+            group
+            for group in groups
+            if neighbours.isdisjoint(group) and len(group) < _LARGEST_GROUP
+        ]
         if free:
             free[0].append(wire)
         else:

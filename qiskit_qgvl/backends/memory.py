@@ -104,7 +104,9 @@ def _bare_groups(site: Site, wait: Wait, n: int, k: int, rounds: int) -> list[tu
             if site.machine.target is not None
             else [tuple(range(site.width))]
         )
-    if _is_correlated(wait, n):
+    only_noise = site.machine.kind == "simulator" and site.machine.noise_model is None
+    if only_noise or _is_correlated(wait, n):
+        # Choosing beforehand spares the bias of taking the best of several noisy estimates.
         return [best_qubits(sequence([wait.noise] * rounds), n, k)]
     return [tuple(range(n))]
 

@@ -15,6 +15,7 @@ from qiskit_qgvl.backends import aer, layout
 from qiskit_qgvl.backends.devices import SimulatedDevice, warn_of_missing_coherence
 from qiskit_qgvl.backends.machine import Machine, Wait
 from qiskit_qgvl.backends.program import Pause, Program
+from qiskit_qgvl.backends.recycling import recycled
 from qiskit_qgvl.circuits import calibration
 
 _NOTICEABLE_ROUNDING = 0.01
@@ -87,7 +88,7 @@ class Site:
         placed.compose(piece, at[: piece.num_qubits], inplace=True)
         if all(
             step.name == "barrier"
-            or self.target.instruction_supported(step.name, self._wires(placed, step))
+            or self.target.instruction_supported(step.name, aer.wires_in(placed, step))
             for step in placed.data
         ):
             return placed, list(at)
@@ -133,7 +134,7 @@ class Site:
         if wait.noise is not None:
             label = f"{wait.noise!r} on {len(wires)}"
             if label not in self._noises:
-                self._noises[label] = aer.noise_circuit(wait.noise, len(wires))
+                self._noises[label] = aer.noise_circuit(wait.noise.factors(len(wires)), len(wires))
         circuit.append(Barrier(len(wires), label=label), wires)
         if wait.delay:
             dt = self.target.dt
@@ -178,7 +179,7 @@ class Site:
         size = self.machine.backend.num_qubits if hardware else max(self.places) + 1
         final = QuantumCircuit(size)
         final.add_register(*circuit.cregs)
-        steps = [(step, self._wires(circuit, step)) for step in circuit.data]
+        steps = [(step, aer.wires_in(circuit, step)) for step in circuit.data]
         busy = [
             (i, w) for i, (step, wires) in enumerate(steps) if step.name != "delay" for w in wires
         ]
@@ -199,10 +200,6 @@ class Site:
                 final.compose(insert, places, inplace=True, copy=False)
         return final
 
-    @staticmethod
-    def _wires(circuit: QuantumCircuit, step: CircuitInstruction) -> tuple[int, ...]:
-        return tuple(circuit.find_bit(qubit).index for qubit in step.qubits)
-
     def _relaxation(self, wire: int, delay: CircuitInstruction) -> QuantumCircuit:
         """Return the idle noise of a delay, which Aer's own pass would build anew each time."""
         operation = delay.operation
@@ -210,7 +207,7 @@ class Site:
         key = (wire, operation.duration * unit)
         if key not in self._relaxations:
             noise = calibration.relaxation(self.target, *key)
-            self._relaxations[key] = aer.noise_circuit(noise, 1)
+            self._relaxations[key] = aer.noise_circuit(noise.factors(1), 1)
         return self._relaxations[key]
 
     @functools.cached_property
@@ -225,6 +222,9 @@ class Site:
         self, circuits: Sequence[QuantumCircuit], shots: int | None, *, readout: bool = True
     ) -> aer.Simulation:
         """Return finished circuits on Aer, with the noise of these qubits alone."""
+        if self.machine.calibrated and not self.machine.can_reset():
+            narrow = list(recycled(circuits, self.target, readout=readout))
+            return aer.Simulation(narrow, None, self.machine.options, shots)
         model = self._noise_model
         if model is not None:
             model = aer.narrowed(model, self.places, readout=readout)

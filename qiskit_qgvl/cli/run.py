@@ -11,6 +11,7 @@ from qiskit_qgvl.backends.machine import choose_wait, machine_of
 from qiskit_qgvl.backends.memory import MAX_ROUNDS, check_rounds, check_shots
 from qiskit_qgvl.backends.names import is_local
 from qiskit_qgvl.circuits import Circuits, to_circuits
+from qiskit_qgvl.circuits.storage import load_either
 from qiskit_qgvl.cli.common import Json, Seed, progress
 from qiskit_qgvl.cli.inputs import (
     CodeOption,
@@ -53,8 +54,6 @@ def _load(
     """Return the saved file, or None if there is a code and a noise to train on."""
     if file is not None:
         _refuse("with a saved file, which holds its code", code=code, order=order)
-        from qiskit_qgvl.circuits.storage import load_either
-
         return load_either(file)
     if not (code and noise):
         raise ValueError(

@@ -8,10 +8,17 @@ from qiskit.providers import QubitProperties
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import thermal_relaxation_error
+from qiskit_aer.noise import NoiseModel, thermal_relaxation_error
 
 from qiskit_qgvl import codes, noise, train
-from qiskit_qgvl.backends import get_backend, idle_noise, plan_memory, run_memory, simple_device
+from qiskit_qgvl.backends import (
+    get_backend,
+    idle_noise,
+    plan_memory,
+    run_corrector,
+    run_memory,
+    simple_device,
+)
 from qiskit_qgvl.backends.design import two_design
 from qiskit_qgvl.circuits import calibration, to_circuits
 
@@ -195,3 +202,28 @@ def test_backends_are_found_by_name():
         get_backend("fake_bostn")
     with pytest.raises(ValueError, match="must be aer, a snapshot"):
         get_backend("boston")
+
+
+def test_recycled_wires_give_what_aers_own_device_model_gives(uneven_device, flip_model):
+    times = {"one_qubit_time": 5e-8, "two_qubit_time": 3e-7, "reset_time": None}
+    device = uneven_device(5, two_qubit_error=0.02, readout_error=0.03, **times)
+    circuits, model = to_circuits(flip_model, seed=1), NoiseModel.from_backend(device)
+    ours, aers = (
+        run_corrector(circuits, device, delay=5e-6, shots=None, noise_model=m)
+        for m in (None, model)
+    )
+    assert ours.fidelity == pytest.approx(aers.fidelity, abs=1e-6)
+    assert ours.fidelity < 0.9
+    ours, aers = (
+        run_memory(circuits, device, delay=5e-6, rounds=2, seed=1, noise_model=m)
+        for m in (None, model)
+    )
+    assert ours.fidelity == pytest.approx(aers.fidelity, abs=5 * ours.stderr)
+    assert ours.bare_fidelity == pytest.approx(aers.bare_fidelity, abs=5 * ours.bare_stderr)
+
+
+def test_many_rounds_without_reset_are_simulated_on_few_wires(uneven_device, flip_circuits):
+    device, wait = uneven_device(17, reset_time=None), noise.bit_flip(0.1)
+    result = run_memory(flip_circuits, device, noise=wait, rounds=8, seed=1)
+    assert len(result.settings.qubits) == 17
+    assert result.fidelity == pytest.approx(1 - (1 - 0.944**8) / 3, abs=4 * result.stderr)

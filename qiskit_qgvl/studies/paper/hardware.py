@@ -44,7 +44,9 @@ def _repetition_tomography(section: Section) -> None:
     section.text(
         f"The 3-1-3 network for p = {_TOMOGRAPHY_P} runs on Aer as its two unitaries, in "
         f"{measured.settings['num_circuits']} circuits of {_SHOTS} shots. The identity and the "
-        "stabilizer decoder are exact. Qubit 0 is the rightmost."
+        "stabilizer decoder are exact. Qubit 0 is the rightmost, and large tables label every "
+        "fourth row and column. Tomography prepares 0, 1, + and +i, so rows with a - follow by "
+        "linearity and carry more shot noise."
     )
     section.claim(
         f"Tomography gives the exact channel (within {_SHOT_NOISE} times the shot noise)",
@@ -71,7 +73,7 @@ def _repetition_tomography(section: Section) -> None:
             f"The network acts as the stabilizer decoder on inputs from {', '.join(states)} "
             "(to 1e-4)",
             paper="shown in a figure",
-            ours=f"differs by at most {gap:.0e}, and by {sampled:.3f} as measured",
+            ours=f"differs by at most {gap:.1g}, and by {sampled:.3f} as measured",
             holds=gap < 1e-4,
         )
         caption = (
@@ -178,7 +180,7 @@ def _gate_curve(job: tuple[str, str, list[float], int]) -> tuple[int, float, flo
 
 
 def _by_the_gate(section: Section) -> None:
-    errors = np.geomspace(1e-5, 0.1, 5 if section.quick else 17).tolist()
+    errors = np.geomspace(1e-5, 0.1, 9 if section.quick else 17).tolist()
     jobs = [(ansatz, method, errors, section.seed) for method in _METHODS for ansatz in _ANSATZES]
     found = {
         job[:2]: result for job, result in zip(jobs, section.map(_gate_curve, jobs), strict=True)
