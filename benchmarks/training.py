@@ -16,7 +16,7 @@ import scipy
 from measure import apart, duration, figure, print_table, product, repeated, timed
 from rivals import paper_steps, solve_sdp
 
-from qiskit_qgvl import codes, discover, load, noise, train
+from qiskit_qgvl import codes, load, noise, train
 from qiskit_qgvl.core.linalg import random_isometry
 from qiskit_qgvl.support.resources import format_bytes
 
@@ -24,17 +24,18 @@ DAMPING = noise.amplitude_damping(0.1)
 FLIPS = noise.bit_flip(0.1)
 RELAXATION = noise.thermal_relaxation(180e-6, 120e-6, 10e-6)
 
+# The cyclic [[12,0,6]] code with one qubit removed.
 DISTANCE_FIVE = [
-    "ZZZZZZIIIII",
-    "XXXXXXIIIII",
-    "IIIZXYYYYXZ",
-    "IIIXYZZZZYX",
-    "ZYXIIIZYXII",
-    "XZYIIIXZYII",
-    "IIIZYXXYZII",
-    "IIIXZYZXYII",
-    "ZXYIIIZZZXY",
-    "YZXIIIYYYZX",
+    "ZIIXXIXXIIZ",
+    "XIIXIIXIXZX",
+    "ZXXXIXXXZII",
+    "IXIIXIXZXIX",
+    "XIIXIXZXIXI",
+    "ZXXXXZIIXXI",
+    "IXIXZXIXIIX",
+    "XIXZXIXIIXI",
+    "ZIZIIXXIXXI",
+    "XZXIXIIXIIX",
 ]
 
 SAMPLES = 1000
@@ -60,7 +61,6 @@ def certify(code, source, **options) -> dict:
         raise RuntimeError(f"{model!r} is not certified to 1e-6: its bound is {bound}")
     return {
         "seconds": seconds,
-        "first": first[0],
         "fidelity": model.fidelity,
         "gap": gap,
         "steps": model.steps,
@@ -91,6 +91,8 @@ COST = ["fidelity", "gap", "steps", "time", "products", "peak memory"]
 
 def large(_) -> None:
     eleven = codes.from_stabilizers(DISTANCE_FIVE)
+    if codes.distance(eleven) != 5:
+        raise RuntimeError("the 11-qubit code does not have distance 5")
     cases = [
         ("Shor, damping 0.1", codes.shor(), DAMPING),
         ("random dense 9 qubits, relaxation", dense_code(9), RELAXATION),
@@ -220,23 +222,7 @@ def files(_) -> None:
         print(f"\nThe file takes {format_bytes(path.stat().st_size)}.")
 
 
-def search(n: int, start) -> dict:
-    seconds, model = timed(lambda: discover(n, DAMPING, start=start, seed=0))
-    return {"seconds": seconds, "fidelity": model.fidelity}
-
-
-def discovery(_) -> None:
-    def rows() -> Iterator[list]:
-        for n, start in ((7, None), (8, None), (9, codes.shor())):
-            run = apart(search, n, start)
-            origin = "random" if start is None else start.name
-            costs = duration(run["seconds"]), format_bytes(run["peak"])
-            yield [n, origin, f"{run['fidelity']:.6f}", *costs]
-
-    print_table("Discovering codes", ["n", "start", "fidelity", "time", "peak memory"], rows())
-
-
-SECTIONS = {f.__name__: f for f in (large, growth, sdp, paper, samples, files, discovery)}
+SECTIONS = {f.__name__: f for f in (large, growth, sdp, paper, samples, files)}
 
 
 def main() -> None:
