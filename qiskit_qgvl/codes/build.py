@@ -1,6 +1,7 @@
 """Codes from stabilizers and from codewords."""
 
 from collections.abc import Iterable
+from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 from qiskit import quantum_info as qi
@@ -10,7 +11,7 @@ from qiskit_qgvl.codes.group import Group, check_group, clean_labels
 from qiskit_qgvl.codes.recognize import find_group
 from qiskit_qgvl.core.linalg import qubit_count
 
-Paulis = str | qi.Pauli | qi.PauliList | Iterable[str | qi.Pauli]
+Paulis: TypeAlias = str | qi.Pauli | qi.PauliList | Iterable[str | qi.Pauli]
 
 
 def _name(name: str | None, n: int, k: int) -> str:

@@ -45,7 +45,7 @@ class Code:
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
-            raise TypeError(f"name must be a string, got {self.name!r}")
+            raise TypeError(f"name must be a string, got {type(self.name).__name__}")
         self.codewords.flags.writeable = False
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_qgvl.codes.code import Code, as_code, group_of
 from qiskit_qgvl.codes.decoder.branches import MATRICES
-from qiskit_qgvl.codes.decoder.classes import letter_classes
+from qiskit_qgvl.codes.decoder.classes import least_weights, letter_classes
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.codes.paulis import LETTERS
 from qiskit_qgvl.core.linalg import Array
@@ -48,11 +48,8 @@ def hamming_bound(k: int = 1, *, errors: int = 1, paulis: str = "XYZ") -> int:
 
 
 def _stabilizer_distance(group: Group, letters: list[int]) -> int | None:
-    index = np.arange(2 ** (group.n + len(group.logical_x)))
-    lightest = np.where(index == 0, 0, group.n + 1)
-    for classes in letter_classes(group):
-        for moved in [lightest[index ^ classes[letter]] + 1 for letter in letters]:
-            lightest = np.minimum(lightest, moved)
+    count = 2 ** (group.n + len(group.logical_x))
+    lightest = least_weights(letter_classes(group)[:, letters], count)[-1]
     found = int(lightest[:: 2 ** len(group.stabilizers)][1:].min())
     return found if found <= group.n else None
 

@@ -78,12 +78,16 @@ def _matrix(operation: Operation, wires: Wires, used: set[int]) -> Array:
         fresh = wires[qubit_count(columns.shape[1]) :]
         if len(columns) == 2 ** len(wires) and used.isdisjoint(fresh):
             return np.pad(columns, ((0, 0), (0, len(columns) - columns.shape[1])))
-    if isinstance(operation, ControlFlowOp) or operation.num_clbits or operation.name == "reset":
+    if isinstance(operation, ControlFlowOp):
+        raise ValueError(
+            f"an encoder must be unitary gates without control flow, but has a {operation.name}"
+        )
+    if operation.num_clbits or operation.name == "reset":
         raise ValueError(f"an encoder must be unitary, but this one has a {operation.name}")
     require_memory(64 * 4.0 ** len(wires), f"the matrix of the encoder's {operation.name}")
     try:
         return qi.Operator(operation).data
-    except (QiskitError, TypeError) as error:
+    except (QiskitError, TypeError, ValueError) as error:
         raise ValueError(
             f"an encoder must be unitary, but its {operation.name} has no matrix"
         ) from error
@@ -139,7 +143,8 @@ def from_circuit(
         states = _run(encoder, wires)
     else:
         start = layout.initial_index_layout(filter_ancillas=False)
-        end = layout.final_index_layout(filter_ancillas=False)
+        routed = range(n) if layout.final_layout is None else layout.routing_permutation()
+        end = [routed[wire] for wire in start]
         states = _run(encoder, [start[wire] for wire in wires])[:, all_sums(1 << w for w in end)]
     for part in (states.real, states.imag):
         part[abs(part) < _ROUNDING] = 0

@@ -70,7 +70,7 @@ def read_kraus(path: StrPath) -> Noise:
             arrays = reading.read_arrays(data)
             return from_kraus(arrays[0] if len(arrays) == 1 else arrays)
         try:
-            return from_kraus(reading.json_array(json.loads(reading.decode(data))))
+            return from_kraus(reading.json_array(reading.load_json(reading.decode(data))))
         except json.JSONDecodeError as error:
             raise ValueError(f"Kraus operators must be .npy, .npz or JSON ({error})") from None
 
@@ -180,7 +180,7 @@ def _kind(name: str) -> str:
     return known.get(key.replace("_", "")) or checks.choice("the noise", key, (*KINDS, "none"))
 
 
-def _single(text: str) -> Noise:
+def _single(text: str, depth: int) -> Noise:
     name = re.split("[:(=]", text, maxsplit=1)[0]
     if _unquote(text).lower().endswith(_FILE_SUFFIXES) and (name == text or len(name) <= 2):
         return read_kraus(_unquote(text))
@@ -202,18 +202,20 @@ def _single(text: str) -> Noise:
     if kind == "correlated":
         return KINDS[kind](_errors(body))
     if kind in ("per_qubit", "sequence"):
-        return KINDS[kind]([_expression(item) for item in _items(body, "[]")])
+        return KINDS[kind]([_expression(item, depth + 1) for item in _items(body, "[]")])
     return _numeric(kind, body, python=called is not None)
 
 
-def _expression(text: str) -> Noise:
+def _expression(text: str, depth: int = 0) -> Noise:
+    if depth > _MAX_DEPTH:
+        raise ValueError("the noise is nested too deeply")
     if not text:
         raise ValueError("a noise is missing: write one such as bit_flip:0.1, or none")
     for separator, combine in ((";", per_qubit), ("+", sequence)):
         if len(parts := _split(text, separator)) > 1:
-            return combine([_expression(part) for part in parts])
+            return combine([_expression(part, depth + 1) for part in parts])
     grouped = _inside(text, "()")
-    return _single(text) if grouped is None else _expression(grouped)
+    return _single(text, depth) if grouped is None else _expression(grouped, depth + 1)
 
 
 def parse_noise(text: str) -> Noise:
@@ -229,7 +231,4 @@ def parse_noise(text: str) -> Noise:
     path = text.removeprefix("kraus:")
     if (path != text or path.lower().endswith(_FILE_SUFFIXES)) and os.path.isfile(path):
         return read_kraus(path)
-    try:
-        return _expression(text)
-    except RecursionError:
-        raise ValueError("the noise is nested too deeply") from None
+    return _expression(re.sub(r"[\r\n]", " ", text))

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -48,7 +49,7 @@ def write_archive(path: StrPath, kind: str, version: int, content: Mapping[str, 
 def is_archive(path: StrPath) -> bool:
     """Return whether ``path`` is a file that ``write_archive`` may have written."""
     with contextlib.suppress(*DAMAGE, ValueError):
-        if (source := Path(path).expanduser()).is_file():
+        if (source := Path(os.path.expanduser(path))).is_file():
             with zipfile.ZipFile(source) as archive:
                 return f"{_HEADER}.npy" in archive.namelist()
     return False
@@ -100,7 +101,7 @@ def read_archive(path: StrPath, kind: str, newest: int) -> Iterator[dict[str, An
 
     Rebuild objects inside the ``with`` block: an error there is reported as damage to the file.
     """
-    source = Path(path).expanduser()
+    source = Path(os.path.expanduser(path))
     with source.open("rb") as file:
         if file.read(2) != b"PK":
             empty = "it is empty" if file.tell() == 0 else "it is not an .npz archive"

@@ -14,7 +14,10 @@ def real(name: str, value: object) -> float:
     """Return ``value`` as a float, which may be infinite or NaN."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a real number, got {value!r}")
-    return float(value)
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
 
 
 def probability(name: str, value: object) -> float:
@@ -68,7 +71,7 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
         return value
     near = difflib.get_close_matches(str(value).lower(), known, n=1)
     hint = f". Did you mean {near[0]!r}?" if near else ""
-    raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r}{hint}")
+    raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r:.80}{hint}")
 
 
 def seed(value: object) -> int:

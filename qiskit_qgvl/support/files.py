@@ -17,7 +17,7 @@ def check_writable(path: StrPath) -> Path:
 
     Call this before long work whose result goes to ``path``.
     """
-    target = Path(path).expanduser().resolve()
+    target = Path(os.path.expanduser(path)).resolve()
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
     if target.exists() and not target.is_file():

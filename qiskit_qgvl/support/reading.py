@@ -1,9 +1,12 @@
 """Reading the files that users bring: text in any usual encoding, and numeric arrays."""
 
+import collections
 import contextlib
 import errno
 import io
 import json
+import os
+import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -47,7 +50,7 @@ def require_size(size: int, limit: int) -> None:
 
 def read_bytes(path: StrPath) -> bytes:
     """Return the content of a file or a pipe, refusing one past the limit for its kind."""
-    source = Path(path).expanduser()
+    source = Path(os.path.expanduser(path))
     if source.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
     with source.open("rb") as file:
@@ -96,7 +99,7 @@ def encoding_of(data: bytes) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Return text with plain line ends.
+    """Return the text of a file, as ``plain_text`` leaves it.
 
     Bytes that are not Unicode become U+FFFD rather than a guess at a code page. They do no harm
     in a comment, and anywhere else the parser refuses them.
@@ -104,7 +107,26 @@ def decode(data: bytes) -> str:
     text = data.decode(encoding_of(data), errors="replace").replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise ValueError("it is not text, nor any binary format that is read here")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return plain_text(text)
+
+
+def plain_text(text: str) -> str:
+    """Return pasted text with plain line ends, and without colour codes or Markdown fences."""
+    text = re.sub(r"\r\r\n|\r\n?", "\n", text)
+    return re.sub(r"(?m)\x1b\[[\d;]*m|^```\w*[ \t]*$", "", text)
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for key, count in collections.Counter(key for key, _ in pairs).most_common(1):
+        if count > 1:
+            raise ValueError(f"the key {key!r:.60} appears twice")
+    return dict(pairs)
+
+
+def load_json(text: str) -> Any:
+    """Read JSON that may have comment lines and trailing commas, but no key twice."""
+    text = re.sub(r"(?m)^[ \t]*//.*$", "", text)
+    return json.loads(re.sub(r",(?=\s*[\]}])", " ", text), object_pairs_hook=_unique)
 
 
 def json_array(value: object) -> NDArray[Any]:

@@ -156,7 +156,8 @@ def diagnose(
         tolerance: As for ``codes.distance``.
     """
     if isinstance(code, Model):
-        code, noise = code.code, code.noise if noise is None else noise
+        noise = code.noise if noise is None else noise
+        code = code.code
     code = as_code(code)
     figures: dict[str, Any] = {}
     if noise is not None:

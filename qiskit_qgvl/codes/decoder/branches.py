@@ -29,6 +29,13 @@ def is_local(factor: Factor) -> bool:
     return len(factor.wires) == 1
 
 
+def _fewer(stack: Array) -> Array:
+    """Return the same mixture in fewer terms. Unlike a density matrix, QR keeps its tiny parts."""
+    return np.asarray(np.linalg.qr(stack.reshape(len(stack), -1), "r")).reshape(
+        -1, *stack.shape[1:]
+    )
+
+
 def operators_of(factor: Factor) -> Array:
     """Return the Kraus operators of a factor on one wire."""
     if isinstance(factor, Kraus):
@@ -45,7 +52,7 @@ def compose(channel: Channel) -> Array:
     for factor in channel:
         operators = (operators_of(factor)[:, None] @ operators).reshape(-1, 2, 2)
         if len(operators) > _MAX_OPERATORS:
-            operators = np.linalg.qr(operators.reshape(-1, 4), mode="r").reshape(-1, 2, 2)
+            operators = _fewer(operators)
     return operators
 
 
@@ -81,7 +88,7 @@ def _images(factor: Factor, states: Array, n: int) -> Iterator[Array]:
 
 
 def _spread(channel: Channel, states: Array, n: int) -> Array:
-    shape, size = states.shape[1:], states[0].size
+    size = states[0].size
     for factor in channel:
         kept, count = [], 0
         for image in _images(factor, states, n):
@@ -92,9 +99,7 @@ def _spread(channel: Channel, states: Array, n: int) -> Array:
                 f"following this correlated noise on {n} qubits",
             )
             if count > 2 * size:
-                # QR keeps the mixed state, and unlike a density matrix also its tiny parts.
-                rows = np.linalg.qr(np.concatenate(kept).reshape(count, size), mode="r")
-                kept, count = [rows.reshape(size, *shape)], size
+                kept, count = [_fewer(np.concatenate(kept))], size
         states = np.concatenate(kept)
     return states
 

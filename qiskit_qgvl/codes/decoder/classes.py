@@ -3,6 +3,8 @@
 Small probabilities are summed directly, never found as a difference from 1.
 """
 
+import functools
+
 import numpy as np
 import scipy.sparse
 
@@ -12,6 +14,7 @@ from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.codes.paulis import IDENTITY, Pauli, all_sums, parity_signs, solve
 from qiskit_qgvl.core.channels import Channel, Factor, Mixture
 from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.support.resources import require_memory
 
 _STABILIZERS_AT_A_TIME = 256
 
@@ -31,6 +34,19 @@ def letter_classes(group: Group) -> Array:
     return np.array([all_sums(flips[2 * qubit : 2 * qubit + 2]) for qubit in range(group.n)])
 
 
+def least_weights(letters: Array, count: int) -> list[Array]:
+    """Return the least weight of each class, among errors on the first 1, 2, ... qubits.
+
+    ``letters`` holds the classes of each qubit's errors. A class that none has gets ``n + 1``.
+    """
+    require_memory((24 + len(letters)) * count, "the table of the code's errors")
+    index = np.arange(count)
+    tables = [np.where(index == 0, 0, len(letters) + 1).astype(np.int8)]
+    for row in letters:
+        tables.append(np.min([tables[-1], *(tables[-1][index ^ shift] + 1 for shift in row)], 0))
+    return tables[1:]
+
+
 def is_pauli(factor: Factor) -> bool:
     """Return whether a factor is written as a mixture of Pauli errors."""
     if isinstance(factor, Mixture):
@@ -44,7 +60,8 @@ def _after_pauli(weights: Array, factor: Factor, letters: Array) -> Array:
     errors, rates = joint_table((factor,))
     shifts = np.bitwise_xor.reduce([row[errors >> 2 * q & 3] for q, row in enumerate(letters)])
     index = np.arange(len(weights))
-    return sum(rate * weights[index ^ shift] for shift, rate in zip(shifts, rates, strict=True))
+    terms = (rate * weights[index ^ shift] for shift, rate in zip(shifts, rates, strict=True))
+    return functools.reduce(np.add, terms)
 
 
 def _half(terms: list[Array], letters: Array, stabilizers: Array) -> tuple[Array, Array]:
@@ -132,6 +149,7 @@ def class_weights(group: Group, channel: Channel) -> Array:
     split = len(channel)
     while split and is_pauli(channel[split - 1]):
         split -= 1
+    require_memory(48 * 2.0 ** len(_checks(group)), "the table of the code's errors")
     weights = np.zeros(2 ** len(_checks(group)))
     if not split:
         weights[0] = 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.classes import class_weights, letter_classes
+from qiskit_qgvl.codes.decoder.classes import class_weights, least_weights, letter_classes
 from qiskit_qgvl.codes.decoder.twirl import error_probabilities
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.codes.paulis import LETTERS
@@ -23,18 +23,19 @@ class Decoder(NamedTuple):
 
 def _lightest(group: Group) -> tuple[Array, Array]:
     """Return every error that has the least weight for its syndrome, and its class."""
-    count = 2 ** len(group.stabilizers)
-    errors = classes = weights = np.zeros(1, np.int64)
-    letters = np.arange(4)[:, None]
-    for qubit, row in enumerate(letter_classes(group)):
-        errors = (errors | letters << 2 * qubit).ravel()
-        classes = (classes ^ row[:, None]).ravel()
-        weights = (weights + (letters > 0)).ravel()
+    count, letters = 2 ** len(group.stabilizers), letter_classes(group)
+    tables = least_weights(letters % count, count)
+    errors = classes = np.zeros(1, np.int64)
+    weights = np.zeros(1, np.int8)
+    for qubit, (row, least) in enumerate(zip(letters, tables, strict=True)):
         # Each beginning of a lightest error is itself the lightest for its own syndrome.
-        least = np.full(count, group.n)
-        np.minimum.at(least, classes % count, weights)
-        keep = weights == least[classes % count]
-        errors, classes, weights = errors[keep], classes[keep], weights[keep]
+        least = np.where(least <= tables[-1].max(), least, -1)
+        parts = []
+        for letter, shift in enumerate(row):
+            grown, moved = weights + (letter > 0), classes ^ shift
+            keep = grown == least[moved % count]
+            parts.append((errors[keep] | letter << 2 * qubit, moved[keep], grown[keep]))
+        errors, classes, weights = map(np.concatenate, zip(*parts, strict=True))
     return errors, classes
 
 

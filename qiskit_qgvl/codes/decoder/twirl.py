@@ -63,16 +63,18 @@ def joint_table(channel: Channel) -> Table:
     return functools.reduce(_convolve, map(_table, channel), (np.zeros(1, np.int64), np.ones(1)))
 
 
+def _product(rates: list[Array]) -> Array:
+    return np.kron(rates[-1], _product(rates[:-1])) if rates else np.ones(1)
+
+
 def error_probabilities(channel: Channel, n: int, errors: Array) -> Array:
     """Return the probability of each error. For Pauli noise the twirl changes nothing."""
     joint, rates = joint_table(tuple(f for f in channel if len(wires_of(f)) > 1))
     local = [(abs(coefficients(kraus)) ** 2).sum(axis=0) for kraus in by_wire(channel, n)]
+    local = [np.where(own > _ROUNDING, own, 0) for own in local]
     # The independent part is a product over two halves, so no table has all 4**n errors.
     half = n // 2
-    low, high = (
-        functools.reduce(np.kron, reversed(part), np.ones(1))
-        for part in (local[:half], local[half:])
-    )
+    low, high = _product(local[:half]), _product(local[half:])
     (joint_high, joint_low), (own_high, own_low) = divmod(joint, 4**half), divmod(errors, 4**half)
     lows, row = np.unique(joint_low, return_inverse=True)
     highs, column = np.unique(joint_high, return_inverse=True)

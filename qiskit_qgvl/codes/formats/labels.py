@@ -12,7 +12,7 @@ from qiskit_qgvl.codes.formats.options import STATE_ORDER, Options, Reading
 from qiskit_qgvl.codes.group import check_group
 from qiskit_qgvl.support.resources import require_qubits
 
-_SIGNS = {"+": False, "-": True, "1": False, "+1": False, "-1": True}
+_QUBIT = re.compile(r"(?:q|qubit)?[ _]?(\d{1,3})", re.I)
 _SKIP = "If it is not a generator, start the line with #."
 
 
@@ -42,7 +42,7 @@ def _check_leftovers(row: Row, n: int, *, table: bool) -> None:
 def _is_prose(text: str, n: int, *, between: bool) -> bool:
     """Return whether a line surely is no generator. Between generators it must be a heading."""
     role, ending = role_of(text), text.rstrip(" \t[(,;\"'")[-1:]
-    if role in (LOGICAL_X, LOGICAL_Z) and (ending in ":=" or len(text.strip()) > 4):
+    if role in (LOGICAL_X, LOGICAL_Z) and (ending in ":=" or re.search("log|bar", text, re.I)):
         return True
     if lines.resembles_label(text, n) or not re.search(r"[^\W\d_]", text):
         return False
@@ -55,32 +55,48 @@ def _is_prose(text: str, n: int, *, between: bool) -> bool:
     return not (between or numbered or (not name and lines.is_lone_word(value, n)))
 
 
+def _names_columns(row: Row) -> bool:
+    return any(lines.HEADER_WORDS.fullmatch(w) or _QUBIT.fullmatch(w) for w in row.words.values())
+
+
 def _check_unread(rows: list[Row], header: Row | None, n: int) -> None:
     """Refuse whatever is left unread and might be a generator, or say something about one."""
-    filled = [index for index, row in enumerate(rows) if row.operators]
+    filled = [index for index, row in enumerate(rows) if row.operators] or [len(rows)]
+    width = 0
     for index, row in enumerate(rows):
         text = row.line.text
         if row.operators:
             _check_leftovers(row, n, table=header is not None and len(row.operators) == 1)
         elif not lines.is_blank(text) and not (row is header and _is_numbering(row)):
             repeated = header is not None and text == header.line.text
-            between = bool(filled) and filled[0] < index < filled[-1] and not repeated
-            if not _is_prose(text, n, between=between):
+            between = filled[0] < index < filled[-1] and not repeated
+            # Under the titles of a table, a line with as many cells is one of its rows.
+            tabled = row.width == width and not _names_columns(row)
+            full = len(row.words) + len(row.numbers) > 1 or (width == 1 and index < filled[0])
+            cut = lines.holds_operator(row.line.comment, n)
+            if cut or not _is_prose(text, n, between=between or (tabled and full)):
                 raise _unreadable(row.line, text)
+            width = row.width if _names_columns(row) else width
 
 
 def _is_numbering(header: Row) -> bool:
     """Return whether a header of numbers alone counts the columns, as pandas writes it."""
-    found = [int(float(cell)) for cell in header.numbers.values() if cell[-1].isdigit()]
+    found = [int(cell) for cell in header.numbers.values() if cell.isdigit()]
     counts = (list(range(len(found))), list(range(1, len(found) + 1)))
     return not header.words and bool(found) and sorted(found) in counts
 
 
 def _signed(rows: list[Row], header: Row | None) -> None:
     """Apply a column of signs. Any other column of numbers must count rows or have a heading."""
+    for row in rows:
+        for column, word in row.words.items():
+            title = header.words.get(column, "") if header else ""
+            numeric = not title and re.fullmatch(r"[.+ -]*\d[\d .+eEij-]*", word)
+            if numeric or lines.SIGN_WORDS.search(title):
+                raise row.line.refusal("has a sign that is not one of +, -, 1 and -1")
     for column in sorted({column for row in rows for column in row.numbers}):
         having = [row for row in rows if column in row.numbers]
-        values = [re.sub(r"\.0*$", "", row.numbers[column]) for row in having]
+        values = [row.numbers[column] for row in having]
         title = header.words.get(column, "") if header else ""
         counting = [str(int(values[0] != "0") + i) for i in range(len(values))] == values
         if (
@@ -93,14 +109,14 @@ def _signed(rows: list[Row], header: Row | None) -> None:
             unclear = value == "1" and "phase" in title.lower()
             if value == "0" and "phase" in title.lower():
                 continue
-            if value not in _SIGNS or unclear or column < 0 or len(row.operators) > 1:
+            if value not in lines.SIGNS or unclear or column < 0 or len(row.operators) > 1:
                 raise row.line.refusal(
                     f"has {value}, which is neither a sign (+1 or -1) nor the number of its row"
                 )
             (operator,) = row.operators
-            if _SIGNS[value] and operator.negative:
+            if lines.SIGNS[value] and operator.negative:
                 raise row.line.refusal("gives its minus sign twice")
-            row.operators = [replace(operator, negative=operator.negative or _SIGNS[value])]
+            row.operators = [replace(operator, negative=operator.negative or lines.SIGNS[value])]
 
 
 def _check_layout(rows: list[Row]) -> None:
@@ -125,13 +141,14 @@ def _check_layout(rows: list[Row]) -> None:
 
 def _roles(rows: list[Row]) -> Iterator[tuple[str, Operator]]:
     """Yield each operator with what its name, its comment or the last heading says it is."""
-    section, started = STABILIZER, False
+    section, outer, started = STABILIZER, STABILIZER, False
     for row in rows:
         line = row.line
         if not row.operators:
             section = role_of(line.text) or role_of(line.comment) or section
             if started and not role_of(line.text) and "logical" in line.text.lower():
                 section = OTHER
+            section = outer if line.text.strip(" ,") == "]" else section
             continue
         started = True
         beside = [role for text in (*row.words.values(), line.comment) if (role := role_of(text))]
@@ -144,8 +161,8 @@ def _roles(rows: list[Row]) -> Iterator[tuple[str, Operator]]:
                     "logical_x and logical_z, and start other lines with #."
                 )
             yield role, operator
-        if line.text.count("[") > line.text.count("]"):
-            section = role
+        if opened := line.text.count("[") - line.text.count("]"):
+            section, outer = (role, section) if opened > 0 else (outer, outer)
 
 
 def _column_order(header: Row | None, rows: list[Row], options: Options) -> bool | None:
@@ -153,9 +170,11 @@ def _column_order(header: Row | None, rows: list[Row], options: Options) -> bool
     if header is None or options.order is not None or not rows[0].letter_columns:
         return None
     titles = [{**header.numbers, **header.words}.get(c, "") for c in rows[0].letter_columns]
-    found = [re.fullmatch(r"(?:q|qubit)?[ _]?(\d{1,3})", title, re.I) for title in titles]
+    found = [_QUBIT.fullmatch(title) for title in titles]
     if not all(found):
         return None
+    if sum(bool(_QUBIT.fullmatch(word)) for word in header.words.values()) > len(found):
+        raise rows[0].line.refusal("has fewer letters than the header has qubits")
     numbers = [int(match[1]) for match in found if match]
     rising = numbers == sorted(numbers)
     if (rising and titles[0].isdigit()) or (not rising and numbers != sorted(numbers)[::-1]):

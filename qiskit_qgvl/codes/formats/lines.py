@@ -1,21 +1,28 @@
 """Text as rows of cells, and the difference between prose and a damaged generator."""
 
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from qiskit_qgvl.support.resources import TooLargeError
 
-MAX_LINES = 100_000
-MAX_LINE_LENGTH = 100_000
+MAX_LINES = 10_000
+MAX_LINE_LENGTH = 10_000
+MAX_OPERATOR_BYTES = 2**20
+"""The largest text of operators. Only circuits and codewords need more."""
 
 STABILIZER, LOGICAL_X, LOGICAL_Z, OTHER = "stabilizers", "logical_x", "logical_z", "other"
+
+SIGNS = {"+": False, "-": True, "1": False, "+1": False, "-1": True}
+"""Whether each way to write a sign means minus."""
 
 SIGN_WORDS = re.compile(r"signs?|phases?|coeff\w*|eigenvalues?", re.I)
 HEADER_WORDS = re.compile(
     r"(stabili[sz]er|generator|pauli|label|operator|string|code|name|check|value|data|list|row"
-    r"|text|note|term|item|word|type|end|gen|stab|op|id|index|matrix|sign|phase|qubit|title)s?",
+    r"|text|note|term|item|word|type|end|gen|stab|op|id|index|matrix|sign|phase|qubit|title"
+    r"|total|sum)s?",
     re.I,
 )
 _SHORT_WORDS = frozenset(
@@ -35,8 +42,8 @@ _REPLACEMENTS = (
     (r"\b(?:\w+\.)*(?:Pauli|PauliList|PauliString|array|matrix|from_stabilizers)\(", "("),
     (r",\s?dtype=[^)]*", ""),
 )
-_COMMENT = re.compile(r"#|//|^\s*%")
-_SPREADSHEET_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|ERROR!|N/A\b)|Err:5\d\d", re.I)
+_COMMENT = re.compile(r"^\s*#|#(?!\d)|//|^\s*%")
+_SPREADSHEET_ERROR = re.compile(r"#(?:NAME\?|(?:REF|VALUE|ERROR|NUM|DIV/0)!|N/A\b)|Err:5\d\d", re.I)
 
 
 class Line(NamedTuple):
@@ -53,6 +60,8 @@ class Line(NamedTuple):
 
 def clean(text: str) -> str:
     """Replace typographic signs, LaTeX and Python wrappers by plain text."""
+    if len(text) > MAX_LINE_LENGTH:
+        raise TooLargeError(f"a line is longer than the limit of {MAX_LINE_LENGTH:,} characters")
     text = unicodedata.normalize("NFKC", text)
     for pattern, plain in _REPLACEMENTS:
         text = re.sub(pattern, plain, text)
@@ -61,25 +70,29 @@ def clean(text: str) -> str:
 
 def split_lines(text: str) -> Iterator[Line]:
     """Yield each row. Rows in brackets on one line, as in ``[[1, 0], [0, 1]]``, come separately."""
-    if text.count("\n") > MAX_LINES:
-        raise TooLargeError(f"it has more than the limit of {MAX_LINES:,} lines")
     opened: list[int] = []
     for number, raw in enumerate(text.splitlines(), 1):
         where = f"line {number}"
-        if len(raw) > MAX_LINE_LENGTH:
-            raise TooLargeError(f"{where} is longer than the limit of {MAX_LINE_LENGTH:,} letters")
         if _SPREADSHEET_ERROR.search(raw):
             raise Line(where, raw).refusal(
-                "is a spreadsheet's error value: a label that starts with a sign was taken for a "
-                "formula. Format the cells as text and enter it again."
+                "has a spreadsheet's error value. A label that starts with a sign is taken for a "
+                "formula: format the cells as text and enter it again."
             )
         body, *comment = _COMMENT.split(raw, maxsplit=1)
         for bracket in re.findall(r"[\[\]]", body):
             opened = [*opened[:8], number] if bracket == "[" else opened[:-1]
         for row in re.split(r"(?<=\])[\s,]*(?=\[)", clean(body)):
-            yield Line(where, row, "".join(comment))
+            yield Line(where, row, "".join(comment)[:MAX_LINE_LENGTH])
     if opened:
         raise ValueError(f"the [ on line {opened[0]} is never closed: the text may be cut off")
+
+
+def bounded(source: Iterable[Line]) -> list[Line]:
+    """Return the rows, unless they are past the limits."""
+    rows = list(itertools.islice(source, MAX_LINES + 1))
+    if len(rows) > MAX_LINES:
+        raise TooLargeError(f"it has more than the limit of {MAX_LINES:,} lines")
+    return rows
 
 
 def cells(text: str, separators: str) -> list[str]:
@@ -91,9 +104,9 @@ def cells(text: str, separators: str) -> list[str]:
 
 def role_of(name: str) -> str | None:
     """Return which kind of operator a name or a heading announces, if it announces one."""
-    key = re.sub(r"[^a-z]", "", name.lower())
-    key = re.sub(r"^the|(operators?|ops|matrix)$", "", key)
-    if found := re.fullmatch(r"(?:logicals?|log|l)([xz])s?|([xz])s?(?:logicals?|log|l|bar)", key):
+    short = re.fullmatch(r"(?:l_?([xz])|([xz])_?l)_?\d*", name.lower().strip(" \t\"':=[(,;"))
+    key = re.sub(r"^the|(operators?|ops|matrix)$", "", re.sub(r"[^a-z]", "", name.lower()))
+    if found := short or re.fullmatch(r"log(?:icals?)?([xz])s?|([xz])s?(?:logicals?|log|bar)", key):
         return LOGICAL_X if "x" in found.groups() else LOGICAL_Z
     if re.fullmatch(
         r"(logical|destabili[sz]er|normali[sz]er|gauge|error|observable)s?(generators?)?", key

@@ -1,6 +1,7 @@
 """Codes written as a binary check matrix ``[X|Z]``, alone, in a table or amid other text."""
 
 import re
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qiskit_qgvl.codes.build import from_group
@@ -10,9 +11,9 @@ from qiskit_qgvl.codes.formats.options import RIGHT_TO_LEFT, Options, Reading
 from qiskit_qgvl.codes.group import check_group
 from qiskit_qgvl.codes.paulis import LETTERS
 
-_NAME = re.compile(r"^\W*[A-Za-z]\w*\W*?[=:]|^\W*(?:[gs]|row)_?\d+\b", re.I)
-_BITS = re.compile(r"[01]+|([01])\.0*(?:e[+-]0+)?", re.I)
-_HALF = re.compile(r"\W*[hgs]_?([xz])(?![a-z\d])", re.I)
+_NAME = re.compile(r"^\W{0,20}(?:[A-Za-z]\w{0,30}\W{0,3}?[=:]|(?:[gs]|row)_?\d+\b)", re.I)
+_BITS = re.compile(r"[01]+|([01])(?:\.0*)?(?:e[+-]0+)?", re.I)
+_HALF = re.compile(r"\W*(?:[hgs]_?([xz])(?![a-z\d])|([xz])[ _-].{0,9}(?:stab|check|gen))", re.I)
 _COLUMN = re.compile(r"([xz])[_ ]?(\d{1,3})", re.I)
 _SKIP = "If it is not part of the matrix, start the line with #."
 
@@ -23,65 +24,92 @@ class _Row(NamedTuple):
     negative: bool
 
 
-def _words(text: str) -> list[str]:
-    return " ".join(lines.cells(text, ",;\t&")).split()
-
-
 def _bits(word: str) -> str | None:
     found = _BITS.fullmatch(word)
     return (found[1] or word) if found else {"true": "1", "false": "0"}.get(word.lower())
 
 
 def _row(line: Line, counted: bool = False) -> _Row | None:
+    """Return the line's bits, in the blocks that ``|`` separates, if it holds nothing else."""
     text = _NAME.sub("", line.text).strip()
     text = re.sub(r"^\W*\d+", "", text) if counted else text
-    sign = re.match(r"""["'\[( ]*([+-])""", text)
+    sign = re.match(r"""["'\[( ]*([+-])(?![01]+\.?0*[,;\t ])""", text)
     blocks = []
     for part in text[sign.end() if sign else 0 :].split("|"):
-        bits = [_bits(word) for word in _words(part)]
+        bits = [_bits(word) for word in " ".join(lines.cells(part, ",;\t&")).split()]
         if None in bits:
             return None
         blocks += ["".join(filter(None, bits))] * bool(bits)
     if len(blocks) > 3:
         blocks = ["".join(blocks)]
+    if _NAME.match(line.text) and len("".join(blocks)) < 4 and not _HALF.match(line.text):
+        return None
     return _Row(line, blocks, bool(sign and sign[1] == "-")) if blocks else None
 
 
+def _cells(line: Line) -> list[str]:
+    """Return the cells of a table whose columns are separated by marks, or else by spaces."""
+    found = lines.cells(line.text, ",;\t&|")
+    return found if len(found) > 3 else " ".join(found).split()
+
+
+def _titles(line: Line) -> list[str] | None:
+    """Return the titles of the columns, if a line names them ``x0``, ``x1``, ``z0``, ``z1``."""
+    titles = _cells(line)
+    named = [(m[1].lower(), m[2]) for title in titles if (m := _COLUMN.fullmatch(title))]
+    x, z = ([index for letter, index in named if letter == half] for half in "xz")
+    return titles if len(x) > 1 and sorted(x) == sorted(set(z)) == sorted(z) else None
+
+
+def _is_numbering(line: Line) -> bool:
+    found = [cell for cell in _cells(line) if cell]
+    return len(found) > 3 and found == list(map(str, range(len(found))))
+
+
 def holds_matrix(source: list[Line]) -> bool:
-    """Return whether any line is a row of at least four bits, or a header such as ``x0,z0``."""
-    rows = (_row(line) for line in source if not re.search(r"[a-z]{3}\W*[=:][ \d]*$", line.text))
-    return any(row is not None and len("".join(row.blocks)) >= 4 for row in rows)
+    """Return whether a line is a row of at least four bits, or is a table's row with as many."""
+    if any(map(_titles, source)):
+        return any(sum(_bits(cell) is not None for cell in _cells(line)) >= 4 for line in source)
+    numbered = any(map(_is_numbering, source))
+    settings = re.compile(r"[a-z]{3}\W{0,3}[=:] *\d+\W*$")
+    rows = (_row(line, numbered) for line in source if not settings.search(line.text))
+    return any(
+        row is not None and len("".join(row.blocks)) >= 4 - bool(_HALF.match(row.line.text))
+        for row in rows
+    ) or (any(_HALF.match(line.text + line.comment) for line in source) and any(map(_row, source)))
 
 
-def _header(line: Line) -> list[str] | None:
-    """Return the titles of the columns, if a line numbers them or names them ``x0``, ``z0``."""
-    cells = [cell for cell in lines.cells(line.text, ",;\t&|") if cell]
-    titles = cells if len(cells) > 3 else _words(line.text.replace("|", " "))
-    named = [found[1].lower() for title in titles if (found := _COLUMN.fullmatch(title))]
-    if len(named) >= 4 and named.count("x") == named.count("z"):
-        return titles
-    return titles if len(titles) > 3 and titles == list(map(str, range(len(titles)))) else None
+def _by_titles(line: Line, titles: list[str]) -> tuple[str, str, bool] | None:
+    """Read a row of a table. A line with bits in few of the named columns is none."""
+    cells = _cells(line)
+    columns = {
+        (m[1].lower(), int(m[2])): _bits(cells[i]) if i < len(cells) else None
+        for i, title in enumerate(titles)
+        if (m := _COLUMN.fullmatch(title))
+    }
+    if not any(columns.values()):
+        return None
+    if any(bit not in ("0", "1") for bit in columns.values()) or any(cells[len(titles) :]):
+        raise line.refusal("does not have one bit, 0 or 1, in each column of the header")
+    negative = False
+    for title, cell in zip(titles, [*cells, *[""] * len(titles)], strict=False):
+        if title.lower() in ("phase", "r", "p") and _bits(cell) in ("0", "1"):
+            negative = _bits(cell) == "1"
+        elif lines.SIGN_WORDS.search(title):
+            if cell not in lines.SIGNS:
+                raise line.refusal("must have a sign of 1 or -1, or a phase bit of 0 or 1")
+            negative = lines.SIGNS[cell]
+    x, z = ("".join(columns[key] or "" for key in sorted(columns) if key[0] == h) for h in "xz")
+    return x, z, negative
 
 
-def _by_header(row: _Row, titles: list[str]) -> tuple[str, str, str]:
-    bits = "".join(row.blocks)
-    named = [(m[1].lower(), int(m[2])) if (m := _COLUMN.fullmatch(t)) else None for t in titles]
-    kept = [key for key, t in zip(named, titles, strict=True) if key or lines.SIGN_WORDS.match(t)]
-    if len(bits) != len(kept) or len(set(kept)) < len(kept):
-        raise row.line.refusal(f"has {len(bits)} bits, which do not fit the header's columns")
-    value = dict(zip(kept, bits, strict=True))
-    x, z = ("".join(value[k] for k in sorted(filter(None, kept)) if k[0] == half) for half in "xz")
-    if None in value and "phase" not in " ".join(titles).lower():
-        raise row.line.refusal("has a sign column of bits. Call it phase, with 1 for a minus sign.")
-    return x, z, value.get(None, "0")
-
-
-def _halves(row: _Row, half: str | None) -> tuple[str, str, str]:
+def _halves(row: _Row, half: str | None) -> tuple[str, str, bool]:
     first, *rest = row.blocks
     if not rest and half:
-        return (first, "0" * len(first), "0") if half == "x" else ("0" * len(first), first, "0")
+        blank = "0" * len(first)
+        return (first, blank, row.negative) if half == "x" else (blank, first, row.negative)
     if not rest and len(first) % 2 == 0:
-        return first[: len(first) // 2], first[len(first) // 2 :], "0"
+        return first[: len(first) // 2], first[len(first) // 2 :], row.negative
     if not rest:
         raise row.line.refusal(
             f"has {len(first)} bits, but a row [X|Z] has two for each qubit. A sign bit goes "
@@ -90,70 +118,95 @@ def _halves(row: _Row, half: str | None) -> tuple[str, str, str]:
     if len(first) != len(rest[0]) or any(len(block) != 1 for block in rest[1:]):
         sizes = " and ".join(str(len(block)) for block in row.blocks)
         raise row.line.refusal(f"has parts of {sizes} bits, but X and Z must be of one length")
-    return first, rest[0], "".join(rest[1:]) or "0"
+    return first, rest[0], row.negative != (rest[1:] == ["1"])
 
 
 def _check_prose(line: Line, n: int) -> None:
-    text = re.sub(r"\[\[\d+, ?\d+(, ?\d+)?\]\]|\d+([-./:]\d+){2}", "", line.text)
-    letters = re.sub(r"[\W_]", "", _NAME.sub("", text))
+    text = re.sub(r"\[\[\d+, ?\d+(, ?\d+)?\]\]|\d{1,4}([-./:]\d+){2}", "", line.text)
+    text = text if lines.is_blank(text) else f"{text} {line.comment}"
+    entries = re.findall(r"[^\W_]+", _NAME.sub("", text))
+    letters = "".join(entries)
     bits = sum(letter in "01" for letter in letters)
     mostly_bits = 2 * bits >= len(letters) and (bits >= max(2, n) or len(letters) == 2 * n)
     halved = "|" in text and bits >= 2 and len(letters) <= 2 * n + 2
-    entries = re.findall(r"\w+", text)
-    if mostly_bits or halved or (len(entries) >= 2 * n and bits and len(letters) == len(entries)):
+    spelled = sum(len(entry) == 1 for entry in entries) >= 2 * n - 1 and bits >= 2
+    if mostly_bits or halved or spelled or re.search(rf"[01]{{{n}}}\W*[01]{{{max(n, 3)}}}", text):
         raise line.refusal(f"is not a row of the bits 0 and 1. {_SKIP}")
-    if lines.holds_operator(text, n):
+    if lines.holds_operator(line.text, n):
         raise line.refusal(f"looks like a Pauli operator, beside a check matrix. {_SKIP}")
+
+
+@dataclass
+class _Reader:
+    """What the lines so far say about the rows to come."""
+
+    reverse: bool
+    titles: list[str] | None = None
+    counted: bool = False
+    swapped: bool = False
+    half: str | None = None
+    role: str = STABILIZER
+    gap: Line | None = None
+    prose: list[Line] = field(default_factory=list)
+    parts: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+
+    def _announce(self, heading: str) -> bool:
+        half, role = _HALF.match(heading), lines.role_of(heading)
+        if half or role:
+            self.half = (half[1] or half[2]).lower() if half else None
+            self.role, self.gap = role or STABILIZER, None
+        return bool(half or role)
+
+    def _halves(self, line: Line) -> tuple[str, str, bool] | None:
+        if self.titles:
+            return _by_titles(line, self.titles)
+        if (row := _row(line, self.counted)) is None:
+            return None
+        if named := _NAME.match(line.text):
+            self._announce(named[0])
+        x, z, negative = _halves(row, self.half)
+        x, z = (z, x) if self.swapped else (x, z)
+        return (x[::-1], z[::-1], negative) if self.reverse else (x, z, negative)
+
+    def take(self, line: Line) -> None:
+        """Read the next line."""
+        if titles := _titles(line):
+            self.titles = titles
+        elif not self.parts and _is_numbering(line):
+            self.counted = not _cells(line)[0]
+        elif found := self._halves(line):
+            x, z, negative = found
+            if self.gap or self.role == lines.OTHER:
+                for skipped in self.prose:
+                    _check_prose(skipped, len(x))
+                cause = f"comes after {self.gap.where}, which is no row" if self.gap else ""
+                cause = cause or "is announced as something other than a stabilizer"
+                raise line.refusal(f"{cause}. Keep one matrix, and start other lines with #.")
+            label = "".join(LETTERS[int(a) + 2 * int(b)] for a, b in zip(x, z, strict=True))
+            self.parts.setdefault(self.role, []).append((line.where, "-" * negative + label[::-1]))
+        else:
+            heading = self._announce(line.text + line.comment)
+            self.swapped |= not self.parts and bool(
+                re.search(r"\b(?:H_?)?Z\W{0,9}\|\W{0,9}(?:H_?)?X\b", line.text + line.comment, re.I)
+            )
+            if not lines.is_blank(line.text):
+                self.prose.append(line)
+                self.gap = self.gap or (line if self.parts and not heading else None)
 
 
 def read_matrix(source: list[Line], options: Options) -> Reading:
     """Read a check matrix, in which column ``j`` of each half is qubit ``j``."""
-    titles: list[str] | None = None
-    half, role, counted, swapped = None, STABILIZER, False, False
-    prose: list[Line] = []
-    gap: Line | None = None
-    parts: dict[str, list[tuple[str, str]]] = {}
+    reader = _Reader(reverse=options.order == RIGHT_TO_LEFT)
     for line in source:
-        announced = _HALF.match(line.text) or _HALF.match(line.comment)
-        named = _NAME.match(line.text)
-        row = _row(line, counted)
-        heading = named[0] if row and named else "" if row else line.text + line.comment
-        if announced or lines.role_of(heading):
-            role, gap = lines.role_of(heading) or STABILIZER, None
-            half = announced[1].lower() if announced else None
-            if not announced and (
-                kind := re.match(r"\W*([xz])\b.*(stab|check|gen)", heading, re.I)
-            ):
-                half = kind[1].lower()
-        if not parts and (found := _header(line)):
-            titles = found if any(map(_COLUMN.fullmatch, found)) else None
-            counted = bool(re.match(r"""["' ]*[,;\t]|\W*(index|row|id)\b""", line.text, re.I))
-        elif row is None or (named and not announced and len("".join(row.blocks)) < 4):
-            if not lines.is_blank(line.text):
-                prose.append(line)
-                swapped |= not parts and bool(re.search(r"\bZ\W*\|\W*X\b", line.text))
-                gap = gap or (line if parts and not (announced or lines.role_of(heading)) else None)
-        else:
-            if gap is not None or role == lines.OTHER:
-                cause = (
-                    f"is parted from the rows above by {gap.where}" if gap else "is no stabilizer"
-                )
-                for skipped in prose:
-                    _check_prose(skipped, len("".join(row.blocks)) // 2)
-                raise line.refusal(f"{cause}. Keep one matrix, and start other lines with #.")
-            x, z, phase = _by_header(row, titles) if titles else _halves(row, half)
-            x, z = (z, x) if swapped and not titles else (x, z)
-            label = "".join(LETTERS[int(a) + 2 * int(b)] for a, b in zip(x, z, strict=True))
-            label = label if options.order == RIGHT_TO_LEFT and not titles else label[::-1]
-            sign = "-" * (row.negative != (phase == "1"))
-            parts.setdefault(role, []).append((line.where, sign + label))
+        reader.take(line)
+    parts = reader.parts
     generators = parts.get(STABILIZER, [])
-    for line in prose:
+    for line in reader.prose:
         _check_prose(line, len(generators[0][1].lstrip("-")) if generators else 2)
     if not generators:
         raise ValueError("there are no generators")
     group = check_group(generators, parts.get(lines.LOGICAL_X), parts.get(lines.LOGICAL_Z))
-    side = "last" if options.order == RIGHT_TO_LEFT else "first"
-    how = "the qubits of its header" if titles else f"qubit 0 as the {side} column of each half"
-    form = "[Z|X]" if swapped and not titles else "[X|Z]"
-    return Reading(from_group(group, options.name), f"a check matrix {form} with {how}")
+    form, side = "[Z|X]" if reader.swapped else "[X|Z]", "last" if reader.reverse else "first"
+    how = f"{form} with qubit 0 as the {side} column of each half"
+    how = "with the qubits that its header names" if reader.titles else how
+    return Reading(from_group(group, options.name), f"a check matrix {how}")

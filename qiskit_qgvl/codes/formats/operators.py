@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from qiskit_qgvl.codes.formats.lines import Line, cells
 
 _SEPARATORS = ",;\t|&"
-_SIGN = re.compile(r"([+-]?) ?(?:(?<=[+-])1(?:\.0)? ?\*? ?|(?<=[+-] )1 ?\* ?)?")
+_SIGN = re.compile(r"([+-]?) ?(?:(?<=[+-])1(?:\.0)? ?\* ?|(?<=[+-])1(?:\.0)? |1(?:\.0)? ?\* ?)?")
 _DENSE = re.compile(r"[IXYZ_]+(?:(?: | ?[*\u2297] ?)[IXYZ_]+)*", re.I | re.A)
-_INDEXED = re.compile(r"[IXYZ]_?\d+(?: ?[*\u2297]? ?[IXYZ]_?\d+)*", re.I | re.A)
+_INDEXED = re.compile(r"[IXYZ]_?\d+(?: ?+[*\u2297]?+ ?+[IXYZ]_?\d+)*", re.I | re.A)
 _FACTOR = re.compile(r"([IXYZ])_?(\d+)")
-_NUMBER = re.compile(r"[+-]|[+-]?\d{1,9}(?:[.,]0*)?", re.A)
+_NUMBER = re.compile(r"[+-]|[+-]?\d{1,9}(?:\.0*)?(?:[eE][+-]?0+)?", re.A)
 _SPACED_NAME = re.compile(
     r"((?:[gsmk]|gen[a-z]*|stab[a-z]*|row)[_ ]?\d+|MPP|[XZ]_?L\d*|[*\u2022]|\d+\.) ", re.I
 )
@@ -36,6 +36,7 @@ class Row:
     numbers: dict[int, str] = field(default_factory=dict)
     words: dict[int, str] = field(default_factory=dict)
     letter_columns: list[int] = field(default_factory=list)
+    width: int = 0
     space_separated: bool = False
     dashed: bool = False
 
@@ -101,12 +102,14 @@ def _cell(row: Row, column: int, text: str) -> list[Operator]:
 
 def read_row(line: Line) -> Row:
     """Sort the cells of a line into operators, numbers and other words."""
-    row = Row(line)
+    row = Row(line, width=len(cells(re.sub('"[^"]*"', "", line.text), _SEPARATORS)))
     text = re.sub(r"(?<=[IXYZ\d_]),? and (?=[+-]?[IXYZ_]{2}|[+-]?[XYZ]\d)", ",", line.text)
+    # In a spreadsheet, (1) may be minus one.
+    text = re.sub(r"""(?<![^,;\t"])\((1[.0]*)\)(?![^,;\t"])""", r"\1-", text)
     columns = []
     for column, cell in enumerate(cells(text, _SEPARATORS)):
         if _NUMBER.fullmatch(cell):
-            row.numbers[column] = cell
+            row.numbers[column] = re.sub("[.eE].*", "", cell)
         elif cell and (found := _cell(row, column, cell)):
             row.operators += found
             columns.append(column)

@@ -15,6 +15,7 @@ MAX_QASM3_BYTES = 2**20
 """The OpenQASM 3 parser is slow, so its files have a lower limit."""
 
 _MAX_BITS = 1000
+_MAX_POWER_QUBITS = 8
 _COMMENTS = re.compile(r"//[^\n]*|/\*.*?(?:\*/|\Z)", re.S)
 _STATEMENT = re.compile(
     r"^[ \t]*(?:OPENQASM\b|include[ \t]*\"|qreg\b[^;\n]{0,99};"
@@ -59,7 +60,13 @@ def _check_sizes(code: str) -> set[str]:
     if bits > _MAX_BITS:
         raise TooLargeError(f"the encoder has {bits} classical bits, and the limit is {_MAX_BITS}")
     sizes: dict[str, int] = {}
-    for name, body in re.findall(r"\bgate\s+(\w+)[^{]{0,2000}\{([^{}]*)\}", code):
+    powers = re.search(r"\bpow\b", code)
+    for name, head, body in re.findall(r"\bgate\s+(\w++)([^{]{0,2000})\{([^{}]*)\}", code):
+        if powers and head.rpartition(")")[2].count(",") >= _MAX_POWER_QUBITS:
+            raise TooLargeError(
+                f"pow builds a gate's whole matrix, so with it the limit on a gate is "
+                f"{_MAX_POWER_QUBITS} qubits, and {name:.40} has more"
+            )
         sizes[name] = body.count(";") + sum(sizes.get(word, 0) for word in re.findall(r"\w+", body))
         if sizes[name] > MAX_OPERATIONS:
             raise TooLargeError(
@@ -93,7 +100,9 @@ def load_qasm(text: str) -> tuple[QuantumCircuit, int]:
     if not re.search(r"\binclude\b", code) and defined.isdisjoint(get_standard_gate_name_mapping()):
         library, end = "stdgates" if version == 3 else "qelib1", header.end() if header else 0
         code = f'{code[:end]} include "{library}.inc";{code[end:]}'
-    legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
+    # Qiskit expands u0(count) into that many gates.
+    unwanted = defined | {"u0"}
+    legacy = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in unwanted]
     try:
         if version == 3:
             return _load_3(code), 3

@@ -1,20 +1,24 @@
 """Finding which form a code is in, from the content and never from the file's name."""
 
+import json
 import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from qiskit_qgvl.codes.build import from_codewords
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.codes.encoder import from_circuit
 from qiskit_qgvl.codes.formats import qasm, qpy, structured
 from qiskit_qgvl.codes.formats.labels import read_labels
-from qiskit_qgvl.codes.formats.lines import split_lines
+from qiskit_qgvl.codes.formats.lines import MAX_OPERATOR_BYTES, bounded, split_lines
 from qiskit_qgvl.codes.formats.matrix import holds_matrix, read_matrix
-from qiskit_qgvl.codes.formats.options import Options, Reading
+from qiskit_qgvl.codes.formats.options import ORDERS, Options, Reading
 from qiskit_qgvl.support import reading
 from qiskit_qgvl.support.files import StrPath
+
+_ORDER = re.compile(rf"""\border["' ]*[=:]["' ]*({"|".join(ORDERS)})\b""", re.I)
 
 
 def _encoder(code: Code, form: str, options: Options) -> Reading:
@@ -31,8 +35,19 @@ def _with_claim(found: Reading, text: str) -> Reading:
     return found._replace(how=f"{found.how}, although it mentions [[{','.join(claims[-1])}]]")
 
 
+def _json(text: str) -> list[Any] | dict[str, Any] | None:
+    if not re.search(r"^[ \t]*[\[{]", text, re.M):
+        return None
+    try:
+        return reading.load_json(text)
+    except json.JSONDecodeError:
+        return None
+
+
 def _from_text(text: str, options: Options) -> Reading:
-    data = structured.load_json(text)
+    data = _json(text)
+    if data is None and options.order is None and (stated := _ORDER.search(text)):
+        options = replace(options, order=stated[1].lower())
     if isinstance(data, dict):
         options = structured.stated_options(data, options)
         if "codewords" in data:
@@ -41,7 +56,8 @@ def _from_text(text: str, options: Options) -> Reading:
         circuit, version = qasm.load_qasm(text)
         code = from_circuit(circuit, inputs=options.inputs, name=options.name)
         return _encoder(code, f"an OpenQASM {version}", options)
-    source = list(split_lines(text) if data is None else structured.json_lines(data))
+    reading.require_size(len(text), MAX_OPERATOR_BYTES)
+    source = bounded(split_lines(text) if data is None else structured.json_lines(data))
     if holds_matrix(source):
         found = read_matrix(source, options)
     else:
@@ -75,7 +91,7 @@ def _checked(found: Reading, options: Options) -> Reading:
 def read_text(text: str, options: Options) -> Reading:
     """Read a code from text, and say how."""
     try:
-        return _checked(_from_text(text, options), options)
+        return _checked(_from_text(reading.plain_text(text), options), options)
     except RecursionError:
         raise ValueError("the text is nested too deeply") from None
 

@@ -1,6 +1,5 @@
 """Codes in JSON and in NumPy files."""
 
-import contextlib
 import json
 import re
 from collections.abc import Iterator
@@ -22,25 +21,6 @@ _METADATA = re.compile(
 )
 
 
-class Object(dict[str, Any]):
-    """A JSON object that refuses a repeated key, which would hide the first value."""
-
-    def __init__(self, pairs: list[tuple[str, Any]]) -> None:
-        super().__init__(pairs)
-        if len(self) < len(pairs):
-            keys = sorted(key for key, _ in pairs)
-            twice = next(key for key, after in zip(keys, keys[1:], strict=False) if key == after)  # noqa: RUF007
-            raise ValueError(f"the key {twice!r:.60} appears twice")
-
-
-def load_json(text: str) -> list[Any] | dict[str, Any] | None:
-    """Return the list or object that ``text`` is, or None if it is not JSON."""
-    if text.lstrip().startswith(("[", "{")):
-        with contextlib.suppress(json.JSONDecodeError):
-            return json.loads(text, object_pairs_hook=Object)
-    return None
-
-
 def stated_options(data: dict[str, Any], options: Options) -> Options:
     """Add what an object says about its name, its order and its size to the caller's options."""
     keys = {key.lower(): value for key, value in data.items()}
@@ -50,6 +30,9 @@ def stated_options(data: dict[str, Any], options: Options) -> Options:
         "num_qubits": keys.get("n", keys.get("num_qubits")),
         "name": keys.get("name") if isinstance(keys.get("name"), str) else None,
     }
+    for key in ("first_index", "num_qubits"):
+        if found := re.fullmatch(r"(\d{1,9})(?:\.0)?", str(given[key])):
+            given[key] = int(found[1])
     return replace(options, **{k: v for k, v in given.items() if getattr(options, k) is None})
 
 
@@ -78,6 +61,8 @@ def json_lines(value: Any, where: str = "") -> Iterator[Line]:
         for index, item in enumerate(value):
             yield from json_lines(item, f"{where or 'entry '}[{index}]")
     elif isinstance(value, list):
+        if None in value:
+            raise ValueError(f"{where or 'its list'} has a null, where a generator may be missing")
         yield Line(where or "its list", ",".join(map(_text, value)))
     else:
         yield Line(where, _text(value))
@@ -98,6 +83,8 @@ def _object_lines(data: dict[str, Any], where: str) -> Iterator[Line]:
         place = f"{where}.{key:.40}" if where else key[:40]
         if isinstance(value, str):
             yield Line(place, f"{_text(key)} = {_text(value)}")
+        elif isinstance(value, int | float) and lines.resembles_label(key, 0):
+            yield Line(place, f"{_text(key)},{value}")
         elif isinstance(value, list | dict) and value:
             unknown = has_stabilizers and role_of(key) is None
             if unknown and not _METADATA.fullmatch(key):
