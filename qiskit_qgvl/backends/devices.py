@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qiskit.circuit import Delay, Measure, Parameter, Reset
@@ -139,7 +139,7 @@ def simple_device(
     )
     singles = [(qubit,) for qubit in range(count)]
     pairs = [order for edge in _edges(coupling, count) for order in (edge, edge[::-1])]
-    rows = [
+    rows: list[tuple[Any, Sequence[tuple[int, ...]], str, float, float]] = [
         (RZGate(Parameter("angle")), singles, "one_qubit", 0.0, 0.0),
         (SXGate(), singles, "one_qubit", one_qubit_time, one_qubit_error),
         (XGate(), singles, "one_qubit", one_qubit_time, one_qubit_error),

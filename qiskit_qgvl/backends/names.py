@@ -53,9 +53,9 @@ def _snapshot(name: str) -> BackendV2:
     from qiskit_ibm_runtime import fake_provider
 
     classes = {
-        kind.backend_name: kind
+        str(vars(kind)["backend_name"]): kind
         for kind in vars(fake_provider).values()
-        if isinstance(kind, type) and isinstance(getattr(kind, "backend_name", None), str)
+        if isinstance(kind, type) and vars(kind).get("backend_name")
     }
     chosen = classes[checks.choice("the snapshot", name, sorted(classes))]
     with warnings.catch_warnings():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from qiskit import QuantumCircuit
 
@@ -18,7 +19,7 @@ class Pause:
     wait: Wait
 
 
-Step = QuantumCircuit | Pause
+Step: TypeAlias = QuantumCircuit | Pause
 
 
 def check_circuits(circuits: object) -> Circuits:

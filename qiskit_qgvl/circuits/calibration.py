@@ -38,7 +38,7 @@ def target_of(backend: Any) -> Target:
     return target
 
 
-def _properties(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
+def stated(target: Target, name: str, qubits: tuple[int, ...]) -> tuple[float, float]:
     """Return an instruction's error and duration, each zero where none is given."""
     found = target[name].get(qubits) if name in target else None
     return (found.error or 0.0, found.duration or 0.0) if found else (0.0, 0.0)
@@ -69,18 +69,18 @@ def live_qubits(target: Target) -> list[int]:
     that states them for others, since they would pass for perfect.
     """
     everyone = range(target.num_qubits or 0)
-    stated = {q for q in everyone if any(stated_coherence(target, q))}
+    timed = {q for q in everyone if any(stated_coherence(target, q))}
     names = _gate_names(target, 1)
 
     def works(qubit: int) -> bool:
         return (
             any(target.instruction_supported(name, (qubit,)) for name in names)
-            and all(_properties(target, name, (qubit,))[0] < 1 for name in names)
+            and all(stated(target, name, (qubit,))[0] < 1 for name in names)
             and ("measure" not in target or target.instruction_supported("measure", (qubit,)))
-            and _properties(target, "measure", (qubit,))[0] < _USELESS_READOUT
+            and stated(target, "measure", (qubit,))[0] < _USELESS_READOUT
         )
 
-    return [q for q in everyone if (q in stated or not stated) and works(q)]
+    return [q for q in everyone if (q in timed or not timed) and works(q)]
 
 
 def couplers(target: Target, qubits: Iterable[int] | None = None) -> dict[tuple[int, int], Coupler]:
@@ -94,7 +94,7 @@ def couplers(target: Target, qubits: Iterable[int] | None = None) -> dict[tuple[
         if pairs is None:
             pairs = anywhere if coupling is None else coupling.get_edges()
         for a, b in pairs:
-            error, duration = _properties(target, name, (a, b))
+            error, duration = stated(target, name, (a, b))
             pair = (min(a, b), max(a, b))
             best = found[pair].error if pair in found else 1
             if a in allowed and b in allowed and error < best:
@@ -150,12 +150,12 @@ def cut_target(target: Target, qubits: Sequence[int]) -> Target:
         name: [(q,) for q in wire] for name in (*_gate_names(target, 1), *_NOT_GATES)
     }
     for name in _gate_names(target, 2):
-        places[name] = [pair for pair in pairs if _properties(target, name, pair)[0] < 1]
+        places[name] = [pair for pair in pairs if stated(target, name, pair)[0] < 1]
     for name, candidates in places.items():
         kept = {}
         for place in candidates:
             if target.instruction_supported(name, place):
-                error, duration = _properties(target, name, place)
+                error, duration = stated(target, name, place)
                 known = None if name == "delay" else InstructionProperties(duration, error)
                 kept[tuple(wire[q] for q in place)] = known
         if kept:
@@ -173,7 +173,7 @@ def instruction_noise(target: Target, name: str, qubits: Sequence[int]) -> Chann
 
     That is relaxation for its duration, after the depolarizing noise that makes up its error.
     """
-    error, duration = _properties(target, name, tuple(qubits))
+    error, duration = stated(target, name, tuple(qubits))
     d = 2 ** len(qubits)
     channel: Channel = ()
     entanglement_fidelity = 1.0

@@ -120,8 +120,8 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
     bare = "bare qubit" + "s" * (code.k > 1)
     figures = {
         "trained_fidelity": model.fidelity if model else circuits.trained_fidelity,
-        "bound": model and model.bound,
-        "stabilizer_fidelity": model and model.stabilizer_fidelity,
+        "bound": model.bound if model else None,
+        "stabilizer_fidelity": model.stabilizer_fidelity if model else None,
         "exact_bare_fidelity": model.bare_fidelity if model else circuits.bare_fidelity,
         "circuit_fidelity": circuits.fidelity,
     }
