@@ -9,7 +9,6 @@ from qiskit_qgvl.studies.paper.section import Section, steps, whole
 from qiskit_qgvl.studies.plots import style
 
 _GHZ_NETWORKS = ((3, 1, 3), (4, 2, 1, 2, 4))
-_GHZ_PAIRS = 400
 
 
 def _learn_encoding(job: tuple[float, int]) -> list[float]:
@@ -71,14 +70,15 @@ def _ghz(n: int, sign: int, flips: int = 0) -> Array:
     return state / np.sqrt(2)
 
 
-def _denoise(job: tuple[tuple[int, ...], float, int]) -> list[float]:
+def _denoise(job: tuple[tuple[int, ...], float, int, int]) -> list[float]:
     """Train on pairs of noisy copies, and return the exact fidelity before and after."""
-    widths, p, seed = job
+    widths, p, pairs, seed = job
     n, rng = widths[0], np.random.default_rng(seed)
     chances = np.array([p ** e.bit_count() * (1 - p) ** (n - e.bit_count()) for e in range(2**n)])
-    signs = [1, -1] * (_GHZ_PAIRS // 2)
+    signs = [1, -1] * (pairs // 2)
     inputs, targets = (
-        [_ghz(n, sign, rng.choice(2**n, p=chances)) for sign in signs] for _ in range(2)
+        [_ghz(n, *drawn) for drawn in zip(signs, flips, strict=True)]
+        for flips in rng.choice(2**n, (2, pairs), p=chances)
     )
     starts = (Network.random(widths, ansatz="qae", seed=int(rng.integers(2**31))) for _ in range(2))
     fits = [whole(fit(start, inputs, targets, max_steps=150)) for start in starts]
@@ -94,12 +94,12 @@ def _denoise(job: tuple[tuple[int, ...], float, int]) -> list[float]:
 
 def ghz(section: Section) -> None:
     """Denoising GHZ states with networks that never see a clean one."""
-    grid = [0.1, 0.3] if section.quick else steps(0.4, 0.05)
-    jobs = [(widths, p, section.seed) for widths in _GHZ_NETWORKS for p in grid]
+    grid, pairs = ([0.1, 0.3], 600) if section.quick else (steps(0.4, 0.05), 10_000)
+    jobs = [(widths, p, pairs, section.seed) for widths in _GHZ_NETWORKS for p in grid]
     results = section.map(_denoise, jobs)
     rows = [
         ("-".join(map(str, widths)), p, *values)
-        for (widths, p, _), values in zip(jobs, results, strict=True)
+        for (widths, p, *_), values in zip(jobs, results, strict=True)
     ]
     section.data(
         "ghz",
@@ -108,23 +108,24 @@ def ghz(section: Section) -> None:
     )
     section.text(
         "This experiment of Bondarenko and Feldmann, on which the paper builds, uses `fit`. "
-        f"A QAE is trained on {_GHZ_PAIRS} pairs of noisy copies of the GHZ states with phases 0 "
+        f"A QAE is trained on {pairs:,} pairs of noisy copies of the GHZ states with phases 0 "
         "and π, and never sees a clean one. The better of two random starts on those pairs is then "
-        "tested against the clean states, with the exact mean over bit flips."
+        "tested against the clean states, with the exact mean over bit flips. The network "
+        "learns the commonest target, so the nearer p is to 0.5, the more pairs it needs."
     )
     caption = "Fidelity with the clean GHZ state, before and after the network."
     with section.figure("ghz", caption) as (ax,):
         for index, widths in enumerate(_GHZ_NETWORKS):
             name = "-".join(map(str, widths))
             p, before, after = np.transpose([row[1:] for row in rows if row[0] == name])
-            color, at = style.color(index), grid.index(0.3)
+            color = style.color(index)
             marker, size = style.MARKERS[index], 5 + 4 * index
             ax.plot(p, after, color=color, marker=marker, ms=size, fillstyle="none", label=name)
             ax.plot(p, before, "--", color=color, label=f"no network, {widths[0]} qubits")
             section.claim(
-                f"Earlier work: a {name} network denoises GHZ states at every p above 0",
+                f"Earlier work: a {name} network denoises GHZ states for 0 < p <= {grid[-1]}",
                 paper="cited",
-                ours=f"from {before[at]:.3f} to {after[at]:.3f} at p = 0.3",
+                ours=f"the lowest fidelity goes from {before.min():.3f} to {after.min():.3f}",
                 holds=(after > before)[p > 0].all(),
             )
         style.label_axes(ax, "Bit-flip probability $p$", "Fidelity")
