@@ -9,7 +9,7 @@ from qiskit.transpiler import Target
 
 from qiskit_qgvl.backends.design import two_design
 from qiskit_qgvl.circuits import calibration
-from qiskit_qgvl.circuits.calibration import _properties as stated
+from qiskit_qgvl.circuits.calibration import stated
 from qiskit_qgvl.circuits.placement import Placement
 from qiskit_qgvl.core.channels import Channel, Factor, Kraus, apply_channel, relabel
 

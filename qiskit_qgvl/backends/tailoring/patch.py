@@ -12,7 +12,7 @@ import numpy as np
 from qiskit.transpiler import Target
 
 from qiskit_qgvl.circuits import calibration
-from qiskit_qgvl.circuits.calibration import _properties as stated
+from qiskit_qgvl.circuits.calibration import stated
 from qiskit_qgvl.circuits.fitting import task as tasks
 from qiskit_qgvl.circuits.fitting.paulis import kron, transfer_matrix
 from qiskit_qgvl.circuits.fitting.task import Task
