@@ -72,7 +72,7 @@ class _Request:
             watch,
             budget is not None,
             settings["effort"],
-            code.learned and not checks.flag("keep_code", settings["keep_code"]),
+            not checks.flag("keep_code", settings["keep_code"]) and code.learned,
         )
         self.fields: dict[str, Any] = {
             "place": self.place,

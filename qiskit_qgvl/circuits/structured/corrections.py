@@ -61,6 +61,10 @@ class Table:
         picks = np.unique(np.linspace(0, len(values) - 1, min(count, len(values))).round())
         return values[picks.astype(int)].tolist()
 
+    def idle(self) -> Plan:
+        """Return the plan that corrects nothing."""
+        return Plan([], [], mean_fidelity(float(self._gains[:, 0].sum()), self._d))
+
     def plan(self, threshold: float, rng: np.random.Generator) -> Plan:
         """Return cheap corrections, none of which loses more than ``threshold``."""
         bits, basis = 2 * qubit_count(self._d), Span()

@@ -27,6 +27,7 @@ _PLANS_FOR_A_THRESHOLD = 6
 _THRESHOLDS = 10
 _FRONTIER_POINTS = 8
 _SEARCHES = 48
+_LEAST_SEARCHES = 6
 _WIDEST = 32
 _WORK = 6e7
 """Operators moved in the searches for one decoder. Effort is never set by the clock."""
@@ -65,12 +66,12 @@ def _plans(job: Job, table: Table, syndromes: int) -> list[Plan]:
     safe, *bold = sorted(thresholds)
     share = job.effort * min(1, syndromes / 8, 256 / syndromes)
     draws = [safe] * max(2, round(share * _PLANS))
-    draws += bold * max(1, round(share * _PLANS_FOR_A_THRESHOLD))
-    plans = []
+    draws += bold * max(2, round(share * _PLANS_FOR_A_THRESHOLD))
+    plans = [table.idle()]
     for step, threshold in enumerate(draws):
         job.report(Progress("simplifying the corrections", step, len(draws), table.fidelity))
         plans.append(table.plan(threshold, rng))
-    return sorted(plans, key=lambda plan: (plan.size, -plan.fidelity))
+    return sorted(plans, key=lambda plan: (plan.size, -round(plan.fidelity, 13)))
 
 
 def _search(
@@ -80,6 +81,7 @@ def _search(
     rng, n, k, size = job.rng(), group.n, len(group.logical_x), plans[0].size
     beams = effort * _WORK / (1 + (size + n) * len(moves.all) * (min(size, WINDOW) + 3 * k))
     searches = int(np.clip(min(beams**0.6, effort * min(4 + 3 * size, _SEARCHES)), 1, None))
+    searches = max(searches, min(len(plans), _LEAST_SEARCHES) if size < WINDOW / 4 else 1)
     width = int(np.clip(beams / searches, 1, _WIDEST))
     best: tuple[Plan, Program, list[Move]] | None = None
     for step in range(searches):
