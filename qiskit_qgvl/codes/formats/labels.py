@@ -13,6 +13,7 @@ from qiskit_qgvl.codes.group import check_group
 from qiskit_qgvl.support.resources import require_qubits
 
 _QUBIT = re.compile(r"(?:q|qubit)?[ _]?(\d{1,3})", re.I)
+_NOTES = re.compile(r"name|id|type|kind", re.I)
 _SKIP = "If it is not a generator, start the line with #."
 
 
@@ -40,10 +41,15 @@ def _check_leftovers(row: Row, n: int, *, table: bool) -> None:
 
 
 def _is_prose(text: str, n: int, *, between: bool) -> bool:
-    """Return whether a line surely is no generator. Between generators it must be a heading."""
+    """Return whether a line surely is no generator. Between generators it must be a heading.
+
+    ``n`` is the length of a label, or 0 among indexed products.
+    """
     role, ending = role_of(text), text.rstrip(" \t[(,;\"'")[-1:]
     if role in (LOGICAL_X, LOGICAL_Z) and (ending in ":=" or re.search("log|bar", text, re.I)):
         return True
+    if not n and re.fullmatch(r"\s*[+-]?(?:[^\W\d]_?\d+[ *]*)+", text):
+        return False
     if lines.resembles_label(text, n) or not re.search(r"[^\W\d_]", text):
         return False
     if re.match(rf"\W*(?:{lines.SIGN_WORDS.pattern})\W*[=:]", text, re.I):
@@ -64,15 +70,15 @@ def _check_unread(rows: list[Row], header: Row | None, n: int) -> None:
     filled = [index for index, row in enumerate(rows) if row.operators] or [len(rows)]
     width = 0
     for index, row in enumerate(rows):
-        text = row.line.text
+        text = lines.without_numbers(row.line.text)
         if row.operators:
             _check_leftovers(row, n, table=header is not None and len(row.operators) == 1)
         elif not lines.is_blank(text) and not (row is header and _is_numbering(row)):
-            repeated = header is not None and text == header.line.text
+            repeated = header is not None and row.line.text == header.line.text
             between = filled[0] < index < filled[-1] and not repeated
             # Under the titles of a table, a line with as many cells is one of its rows.
             tabled = row.width == width and not _names_columns(row)
-            full = len(row.words) + len(row.numbers) > 1 or (width == 1 and index < filled[0])
+            full = len(row.words) + len(row.numbers) > 1 or (width == 1 and index == filled[0] - 1)
             cut = lines.holds_operator(row.line.comment, n)
             if cut or not _is_prose(text, n, between=between or (tabled and full)):
                 raise _unreadable(row.line, text)
@@ -137,6 +143,19 @@ def _check_layout(rows: list[Row]) -> None:
         shifted = first != tables[0].letter_columns[0] and not (row.numbers or tables[0].numbers)
         if shifted or last - first >= len(row.letter_columns):
             raise row.line.refusal("has a cell without a Pauli letter. Write I for the identity.")
+
+
+def _apply_titles(rows: list[Row], header: Row) -> None:
+    """Let a column's title say that it holds logical operators, or names such as ``Z01``."""
+    if not any(role_of(title) not in (None, STABILIZER) for title in header.words.values()):
+        header = replace(header, words={c: t for c, t in header.words.items() if not role_of(t)})
+    for row in rows:
+        titled = [(header.words.get(op.column, ""), op) for op in row.operators]
+        kept = [(title, op) for title, op in titled if not _NOTES.fullmatch(title)] or titled
+        row.operators = [
+            replace(op, name=title) if row.width > 1 and role_of(title) and not op.name else op
+            for title, op in kept
+        ]
 
 
 def _roles(rows: list[Row]) -> Iterator[tuple[str, Operator]]:
@@ -221,6 +240,8 @@ def read_labels(source: list[Line], options: Options, *, stim: bool = False) -> 
     filled = [row for row in rows if row.operators]
     before = rows[: rows.index(filled[0])] if filled else []
     header = next((row for row in reversed(before) if not lines.is_blank(row.line.text)), None)
+    if header is not None:
+        _apply_titles(filled, header)
     first = filled[0].operators[0] if filled else None
     _check_unread(rows, header, len(first.letters) if first and not first.indices else 0)
     if first is None:

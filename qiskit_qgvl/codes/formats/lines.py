@@ -39,6 +39,8 @@ _REPLACEMENTS = (
     (r"\\langle|[\u27e8\u3008]", "("),
     (r"\\rangle|[\u27e9\u3009]", ")"),
     (r"_\{(\w+)\}", r"_\1"),
+    (r"(?<![A-Za-z])([IXYZ])(?:\[(\d+)\]|\((\d+)\))", r"\1\2\3"),
+    (r"(?<=[IXYZ] )x(?= [IXYZ]\b)", "\u2297"),
     (r"\b(?:\w+\.)*(?:Pauli|PauliList|PauliString|array|matrix|from_stabilizers)\(", "("),
     (r",\s?dtype=[^)]*", ""),
 )
@@ -146,6 +148,11 @@ def is_lone_word(text: str, n: int) -> bool:
     """Return whether ``text`` is one unknown word as long as a label on ``n`` qubits."""
     word = re.sub(r"""^[+-]|[\s"',;:|()\[\]]""", "", text.strip())
     return len(word) == n and not HEADER_WORDS.fullmatch(word.rstrip("0123456789_"))
+
+
+def without_numbers(text: str) -> str:
+    """Remove the numbers that titles have: dates, times, and parameters such as ``[[5,1,3]]``."""
+    return re.sub(r"\[\[ ?\d+, ?\d+(, ?\d+)? ?\]\]|\b\d{1,4}([-./:]\d{1,4}){2}\b", "", text)
 
 
 def is_blank(text: str) -> bool:

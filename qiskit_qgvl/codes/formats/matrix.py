@@ -14,6 +14,9 @@ from qiskit_qgvl.codes.paulis import LETTERS
 _NAME = re.compile(r"^\W{0,20}(?:[A-Za-z]\w{0,30}\W{0,3}?[=:]|(?:[gs]|row)_?\d+\b)", re.I)
 _BITS = re.compile(r"[01]+|([01])(?:\.0*)?(?:e[+-]0+)?", re.I)
 _HALF = re.compile(r"\W*(?:[hgs]_?([xz])(?![a-z\d])|([xz])[ _-].{0,9}(?:stab|check|gen))", re.I)
+_SWAPPED = re.compile(
+    r"\b(?:H_?)?Z\W{0,9}\|\W{0,9}(?:H_?)?X\b|^\W{0,3}(?:Z\W{1,9})+(?:X\W{0,9})+$", re.I
+)
 _COLUMN = re.compile(r"([xz])[_ ]?(\d{1,3})", re.I)
 _SKIP = "If it is not part of the matrix, start the line with #."
 
@@ -122,7 +125,7 @@ def _halves(row: _Row, half: str | None) -> tuple[str, str, bool]:
 
 
 def _check_prose(line: Line, n: int) -> None:
-    text = re.sub(r"\[\[\d+, ?\d+(, ?\d+)?\]\]|\d{1,4}([-./:]\d+){2}", "", line.text)
+    text = lines.without_numbers(line.text)
     text = text if lines.is_blank(text) else f"{text} {line.comment}"
     entries = re.findall(r"[^\W_]+", _NAME.sub("", text))
     letters = "".join(entries)
@@ -186,9 +189,7 @@ class _Reader:
             self.parts.setdefault(self.role, []).append((line.where, "-" * negative + label[::-1]))
         else:
             heading = self._announce(line.text + line.comment)
-            self.swapped |= not self.parts and bool(
-                re.search(r"\b(?:H_?)?Z\W{0,9}\|\W{0,9}(?:H_?)?X\b", line.text + line.comment, re.I)
-            )
+            self.swapped |= not self.parts and bool(_SWAPPED.search(line.text + line.comment))
             if not lines.is_blank(line.text):
                 self.prose.append(line)
                 self.gap = self.gap or (line if self.parts and not heading else None)

@@ -25,6 +25,7 @@ class Operator:
     letters: str
     indices: tuple[int, ...] | None = None
     name: str = ""
+    column: int = 0
 
 
 @dataclass
@@ -97,7 +98,7 @@ def _cell(row: Row, column: int, text: str) -> list[Operator]:
     found = _several(row, body) if body else []
     if not found:
         row.words[column] = text
-    return [replace(operator, name=name) for operator in found]
+    return [replace(operator, name=name, column=column) for operator in found]
 
 
 def read_row(line: Line) -> Row:

@@ -72,6 +72,14 @@ def _is_record(item: Any) -> bool:
     return isinstance(item, dict) and not any(isinstance(v, list | dict) for v in item.values())
 
 
+def _may_matter(key: str, value: Any) -> bool:
+    """Return whether an entry may hold operators, a matrix or signs."""
+    text = json.dumps(value)
+    return bool(
+        lines.SIGN_WORDS.search(key) or re.search(r"\[\[|-1\b", text)
+    ) or lines.resembles_label(text, 0)
+
+
 def _object_lines(data: dict[str, Any], where: str) -> Iterator[Line]:
     content = {
         key: value
@@ -87,7 +95,7 @@ def _object_lines(data: dict[str, Any], where: str) -> Iterator[Line]:
             yield Line(place, f"{_text(key)},{value}")
         elif isinstance(value, list | dict) and value:
             unknown = has_stabilizers and role_of(key) is None
-            if unknown and not _METADATA.fullmatch(key):
+            if unknown and not _METADATA.fullmatch(key) and _may_matter(key, value):
                 raise ValueError(
                     f"the key {key!r:.60} is not known. Use stabilizers, logical_x and logical_z."
                 )
