@@ -1,8 +1,7 @@
 """Noise as Aer errors, and circuits on Aer with independent random numbers."""
 
-import copy
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,38 +83,6 @@ def noise_circuit(channel: Channel, width: int) -> QuantumCircuit:
             (local,) = relabel((factor,), {wire: i for i, wire in enumerate(wires)})
             circuit.append(QuantumError(_branches(local, len(wires))).to_instruction(), wires)
     return circuit
-
-
-def has_local_errors(model: Any) -> bool:
-    """Return whether a noise model tells its qubits apart."""
-    return bool(model.noise_qubits or model._custom_noise_passes)
-
-
-def has_idle_noise(model: Any) -> bool:
-    """Return whether a noise model does anything during a ``delay``."""
-    return bool("delay" in model.noise_instructions or model._custom_noise_passes)
-
-
-def narrowed(model: Any, qubits: Collection[int], *, readout: bool = True) -> Any:
-    """Return a noise model without its errors on other qubits, which cost seconds a job.
-
-    Aer has no public way to read a noise model's errors without loss.
-    """
-    used = set(qubits)
-    cut = copy.copy(model)
-    cut._local_quantum_errors = {
-        name: {place: error for place, error in errors.items() if used.issuperset(place)}
-        for name, errors in model._local_quantum_errors.items()
-        if readout or name != "measure"
-    }
-    cut._default_quantum_errors = {
-        name: e for name, e in model._default_quantum_errors.items() if readout or name != "measure"
-    }
-    cut._local_readout_errors = {
-        place: e for place, e in model._local_readout_errors.items() if readout and used >= {*place}
-    }
-    cut._default_readout_error = model._default_readout_error if readout else None
-    return cut
 
 
 def wires_in(circuit: QuantumCircuit, step: CircuitInstruction) -> tuple[int, ...]:
@@ -203,7 +170,13 @@ class Simulation:
         found = []
         for batch, own in self._batches(seed, report):
             sampler = BackendSamplerV2(backend=self._simulator, options={"seed_simulator": own})
-            found += counts_of(sampler.run(batch, shots=self._shots).result())
+            try:
+                result = sampler.run(batch, shots=self._shots).result()
+            except ValueError as error:  # The Sampler trips over the empty result of a failed job.
+                raise ValueError(
+                    f"Aer's {self.method} method could not run the circuits"
+                ) from error
+            found += counts_of(result)
         return found
 
     def count(self, seed: int, report: Callback) -> list[Counts]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
 
-from qiskit_qgvl.backends import aer
+from qiskit_qgvl.backends import noise_models
 from qiskit_qgvl.backends.machine import Machine
 from qiskit_qgvl.backends.program import Pause, Program
 from qiskit_qgvl.circuits import calibration
@@ -101,7 +101,9 @@ def choose_qubits(
 def keeps_numbers(machine: Machine) -> bool:
     """Return whether circuits must be on the physical qubits, and not on compact wires."""
     model = machine.noise_model
-    return machine.kind == "hardware" or (model is not None and aer.has_local_errors(model))
+    return machine.kind == "hardware" or (
+        model is not None and noise_models.has_local_errors(model)
+    )
 
 
 def apart(target: Target) -> list[tuple[int, ...]]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import InstructionProperties, Target
 
-from qiskit_qgvl.backends import aer
+from qiskit_qgvl.backends import noise_models
 from qiskit_qgvl.backends.names import get_backend
 from qiskit_qgvl.circuits import calibration
 from qiskit_qgvl.noise import Noise
@@ -16,7 +16,6 @@ from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.support import checks
 
-_PASSIVE = ("delay", "measure", "reset")
 _OWN_OPTIONS = ("noise_model", "seed_simulator", "shots", "memory")
 
 
@@ -61,8 +60,8 @@ class Machine:
 
         known = get_standard_gate_name_mapping()
         names = set(AerSimulator(method="density_matrix").configuration().basis_gates)
-        noisy = set(self.noise_model.noise_instructions) if self.noise_model else set()
-        if noisy - set(_PASSIVE):
+        noisy = noise_models.noisy_gates(self.noise_model) if self.noise_model else set()
+        if noisy:
             names &= set(self.noise_model.basis_gates)
             # A noiseless two-qubit gate beside a noisy one would let a circuit dodge the noise.
             pairs = {name for name in names if name in known and known[name].num_qubits == 2}
@@ -70,7 +69,7 @@ class Machine:
         elif self.noise_model is None:
             names &= set(self.backend.configuration().basis_gates)
         target = Target(num_qubits=width)
-        for name in sorted({*names, *_PASSIVE} & set(known)):
+        for name in sorted({*names, *calibration.NOT_GATES} & set(known)):
             target.add_instruction(known[name], name=name)
         if "unitary" in names:
             target.add_instruction(UnitaryGate, name="unitary")
@@ -83,14 +82,16 @@ def _coupled_target(simulator: Any) -> Target | None:
     if coupling is None and not target.qubit_properties:
         return None
     if coupling is None or any(place is not None for place in target.qargs or ()):
-        gates = [name for name in target.operation_names if name not in _PASSIVE]
+        gates = [name for name in target.operation_names if name not in calibration.NOT_GATES]
         if any(target.qargs_for_operation_name(name) for name in gates):
             return target
     if coupling is None:
         return None
     known = get_standard_gate_name_mapping()
     model = simulator.options.noise_model
-    names = set(simulator.configuration().basis_gates if model else ("u", "cx")) | set(_PASSIVE)
+    names = set(simulator.configuration().basis_gates if model else ("u", "cx")) | set(
+        calibration.NOT_GATES
+    )
     places = {1: [(qubit,) for qubit in coupling.physical_qubits], 2: coupling.get_edges()}
     coupled = Target(num_qubits=coupling.size())
     for name in sorted(names & set(known)):
@@ -166,7 +167,9 @@ def choose_wait(
     if delay is not None:
         delay = checks.non_negative("delay", delay)
         model = machine.noise_model
-        idles = aer.has_idle_noise(model) if model is not None else machine.kind != "simulator"
+        idles = (
+            noise_models.has_idle_noise(model) if model is not None else machine.kind != "simulator"
+        )
         if delay and not idles:
             raise ValueError(
                 "this simulator has no idle noise, so a delay would do nothing. Give a noise in "

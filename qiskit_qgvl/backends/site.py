@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
-from qiskit.circuit import Barrier, CircuitInstruction
+from qiskit.circuit import Barrier, Delay
 from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
 
-from qiskit_qgvl.backends import aer, layout
+from qiskit_qgvl.backends import aer, layout, noise_models
 from qiskit_qgvl.backends.devices import SimulatedDevice, warn_of_missing_coherence
 from qiskit_qgvl.backends.machine import Machine, Wait
 from qiskit_qgvl.backends.program import Pause, Program
@@ -19,6 +19,8 @@ from qiskit_qgvl.backends.recycling import recycled
 from qiskit_qgvl.circuits import calibration
 
 _NOTICEABLE_ROUNDING = 0.01
+# Qiskit schedules only in whole steps, so a target without them gets steps too fine to matter.
+_FINEST_STEP = 1e-15
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
@@ -53,11 +55,12 @@ class Site:
             warn_of_missing_coherence(machine.target, self.qubits)
         self._scheduler = None
         if machine.target is not None and "delay" in self.target and self._timed():
+            self.target.dt = self.target.dt or _FINEST_STEP
             manager = generate_preset_pass_manager(0, target=self.target, scheduling_method="alap")
             self._scheduler = manager.scheduling
         self.places = self.qubits if layout.keeps_numbers(machine) else tuple(range(self.width))
         self._noises: dict[str, QuantumCircuit] = {}
-        self._relaxations: dict[tuple[int, float], QuantumCircuit] = {}
+        self._idles: dict[tuple[int, float], QuantumCircuit] = {}
 
     def _timed(self) -> bool:
         return any(
@@ -105,8 +108,8 @@ class Site:
         except TranspilerError as error:
             raise ValueError(
                 f"the circuits cannot run on qubits {list(self.qubits)} of {self.machine.name}, "
-                f"where a coupler may be dead or a gate missing ({error.message}). Choose other "
-                "qubits, or compile again with to_circuits(model, backend=...)."
+                f"where a coupler may be dead or a gate missing ({error.message.split('. ')[0]}). "
+                "Choose other qubits, or compile again with to_circuits(model, backend=...)."
             ) from None
         moved = routed.layout.final_index_layout() if routed.layout else range(self.width)
         native = QuantumCircuit(self.width).compose(routed)
@@ -174,7 +177,9 @@ class Site:
             inserts: What stands in for further labelled barriers, taking no time.
         """
         if self._scheduler is not None:
-            circuit = self._scheduler.run(circuit)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Duration is rounded")
+                circuit = self._scheduler.run(circuit)
         hardware = self.machine.kind == "hardware"
         size = self.machine.backend.num_qubits if hardware else max(self.places) + 1
         final = QuantumCircuit(size)
@@ -193,22 +198,26 @@ class Site:
                 # Hardware needs the padding before a qubit's first gate to keep the timing.
                 if wire not in first or not (hardware or first[wire] < index < last[wire]):
                     continue
-                insert = self._relaxation(wire, step) if self.machine.calibrated else None
+                insert = None if hardware else self._idling(wire, step.operation)
             if insert is None:
                 final._append(step.replace(qubits=places))
             else:
                 final.compose(insert, places, inplace=True, copy=False)
         return final
 
-    def _relaxation(self, wire: int, delay: CircuitInstruction) -> QuantumCircuit:
-        """Return the idle noise of a delay, which Aer's own pass would build anew each time."""
-        operation = delay.operation
-        unit = self.target.dt if operation.unit == "dt" else _SECONDS[operation.unit]
-        key = (wire, operation.duration * unit)
-        if key not in self._relaxations:
-            noise = calibration.relaxation(self.target, *key)
-            self._relaxations[key] = aer.noise_circuit(noise.factors(1), 1)
-        return self._relaxations[key]
+    def _idling(self, wire: int, delay: Delay) -> QuantumCircuit:
+        """Return a delay's idle noise, or the delay in seconds for the user's noise model.
+
+        Aer's own pass would build the same relaxation anew for each delay.
+        """
+        time = delay.duration * (self.target.dt if delay.unit == "dt" else _SECONDS[delay.unit])
+        if (wire, time) not in self._idles:
+            if self.machine.calibrated:
+                noise = calibration.relaxation(self.target, wire, time)
+                self._idles[wire, time] = aer.noise_circuit(noise.factors(1), 1)
+            else:
+                self._idles[wire, time] = QuantumCircuit(1).compose(Delay(time, "s"))
+        return self._idles[wire, time]
 
     @functools.cached_property
     def _noise_model(self) -> Any:
@@ -225,7 +234,9 @@ class Site:
         if self.machine.calibrated and not self.machine.can_reset():
             narrow = list(recycled(circuits, self.target, readout=readout))
             return aer.Simulation(narrow, None, self.machine.options, shots)
+        if self.machine.noise_model is not None:
+            noise_models.warn_of_misses(self.machine.noise_model, max(circuits, key=len))
         model = self._noise_model
         if model is not None:
-            model = aer.narrowed(model, self.places, readout=readout)
+            model = noise_models.narrowed(model, self.places, readout=readout)
         return aer.Simulation(circuits, model, self.machine.options, shots)

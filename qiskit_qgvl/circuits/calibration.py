@@ -14,7 +14,7 @@ from qiskit_qgvl.core.channels import Channel, Kraus, relabel
 from qiskit_qgvl.noise import Noise, thermal_relaxation
 from qiskit_qgvl.support import checks
 
-_NOT_GATES = ("delay", "measure", "reset")
+NOT_GATES = ("delay", "measure", "reset")
 _USELESS_READOUT = 0.5
 
 
@@ -147,7 +147,7 @@ def cut_target(target: Target, qubits: Sequence[int]) -> Target:
     )
     pairs = [order for pair in couplers(target, wire) for order in (pair, pair[::-1])]
     places: dict[str, Sequence[tuple[int, ...]]] = {
-        name: [(q,) for q in wire] for name in (*_gate_names(target, 1), *_NOT_GATES)
+        name: [(q,) for q in wire] for name in (*_gate_names(target, 1), *NOT_GATES)
     }
     for name in _gate_names(target, 2):
         places[name] = [pair for pair in pairs if stated(target, name, pair)[0] < 1]
@@ -183,7 +183,7 @@ def instruction_noise(target: Target, name: str, qubits: Sequence[int]) -> Chann
         channel += relabel(relaxation(target, qubit, duration).factors(1), [wire])
     relaxed = (d * entanglement_fidelity + 1) / (d + 1)
     excess = min(error, d / (d + 1)) - (1 - relaxed)
-    if excess <= 0 or name in _NOT_GATES:
+    if excess <= 0 or name in NOT_GATES:
         return channel
     strength = min(d * excess / (d * relaxed - 1), d * d / (d * d - 1))
     weights = np.full(d * d, strength / d**2)

@@ -98,7 +98,10 @@ def command(
     network_noise: NetworkNoiseOption = None,
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="auto for short circuits, or unitary for the paper's."),
+        typer.Option(
+            metavar="NAME",
+            help="auto for short circuits, exact for quick ones, unitary for the paper's.",
+        ),
     ] = None,
     tolerance: Annotated[
         float | None,

@@ -227,3 +227,14 @@ def test_many_rounds_without_reset_are_simulated_on_few_wires(uneven_device, fli
     result = run_memory(flip_circuits, device, noise=wait, rounds=8, seed=1)
     assert len(result.settings.qubits) == 17
     assert result.fidelity == pytest.approx(1 - (1 - 0.944**8) / 3, abs=4 * result.stderr)
+
+
+@pytest.mark.parametrize("wrap", [lambda device: device, AerSimulator.from_backend])
+def test_a_device_without_a_time_step_is_scheduled_too(flip_circuits, wrap):
+    results = []
+    for dt in (1e-9, None):
+        device = simple_device(3, t1=2e-5, two_qubit_time=500.4e-9)
+        device.target.dt = dt
+        results.append(run_corrector(flip_circuits, wrap(device), delay=1e-6, shots=None).fidelity)
+    assert results[0] == pytest.approx(results[1], abs=5e-4)
+    assert results[0] < 0.9

@@ -230,3 +230,13 @@ def test_a_model_or_a_non_backend_is_refused(flip_model, flip_circuits):
 def test_an_experiment_too_large_is_refused_before_it_is_built(flip_circuits):
     with pytest.raises(TooLargeError, match="memory"):
         run_memory(flip_circuits, "aer", rounds=range(1, 10_000))
+
+
+def test_a_noise_model_that_misses_the_gates_warns(flip_circuits):
+    one_pair, unused = NoiseModel(), NoiseModel()
+    one_pair.add_quantum_error(depolarizing_error(0.1, 2), "cx", [5, 6])
+    unused.add_all_qubit_quantum_error(depolarizing_error(0.1, 1), "my label")
+    with pytest.warns(UserWarning, match="no error for cx on qubits"):
+        plan_memory(flip_circuits, "aer", noise_model=one_pair)
+    with pytest.warns(UserWarning, match="use none of these"):
+        plan_memory(flip_circuits, "aer", noise_model=unused)

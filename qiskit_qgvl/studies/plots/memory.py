@@ -31,6 +31,7 @@ def plot_memory(result: MemoryResult, *, ax: Axes | None = None) -> Axes:
             rounds = np.linspace(settings.rounds[0], settings.rounds[-1], 200)
             ax.plot(rounds, fit.curve(rounds), color=shade, linewidth=1)
             name += f", lifetime {Estimate(fit.rounds, fit.stderr)} rounds".replace("+/-", "±")
+            name += "" if fit.exponential else " (poor fit)"
         values, errors = zip(*points, strict=True)
         ax.errorbar(
             settings.rounds, values, errors, fmt=marker, ms=4, color=shade, capsize=3, label=name
