@@ -2,14 +2,14 @@
 
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
 from qiskit_qgvl.backends.devices import idle_noise, simple_device
-from qiskit_qgvl.backends.jobs import MemoryJob, load_job
-from qiskit_qgvl.backends.memory import plan_memory, run_memory, submit_memory
-from qiskit_qgvl.backends.memory_result import MemoryResult
+from qiskit_qgvl.backends.memory.experiment import plan_memory, run_memory, submit_memory
+from qiskit_qgvl.backends.memory.jobs import MemoryJob, load_job
+from qiskit_qgvl.backends.memory.result import MemoryResult
 from qiskit_qgvl.backends.names import get_backend
 from qiskit_qgvl.backends.tailoring.tailor import tailor
-from qiskit_qgvl.backends.tomography import process_tomography
-from qiskit_qgvl.backends.tomography_result import TomographyResult
-from qiskit_qgvl.backends.transfer import stabilizer_channel
+from qiskit_qgvl.backends.tomography.experiment import process_tomography
+from qiskit_qgvl.backends.tomography.result import TomographyResult
+from qiskit_qgvl.backends.tomography.transfer import stabilizer_channel
 
 __all__ = [
     "CorrectorResult",

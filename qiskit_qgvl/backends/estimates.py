@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from qiskit_qgvl.backends.aer import Counts
+from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.core.ensembles import mean_fidelity
 
 

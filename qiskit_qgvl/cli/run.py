@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from qiskit_qgvl import backends
-from qiskit_qgvl.backends.machine import choose_wait, machine_of
-from qiskit_qgvl.backends.memory import MAX_ROUNDS, check_rounds, check_shots
+from qiskit_qgvl.backends.execution.machine import check_shots, choose_wait, machine_of
+from qiskit_qgvl.backends.memory.experiment import MAX_ROUNDS, check_rounds
 from qiskit_qgvl.backends.names import is_local
 from qiskit_qgvl.circuits import Circuits, to_circuits
 from qiskit_qgvl.circuits.storage import load_either

@@ -10,7 +10,7 @@ import typer
 
 from qiskit_qgvl.backends import CorrectorResult, MemoryJob, MemoryResult, load_job
 from qiskit_qgvl.backends.estimates import Estimate
-from qiskit_qgvl.backends.memory import MemoryPlan
+from qiskit_qgvl.backends.memory.experiment import MemoryPlan
 from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.cli.common import emit, progress, say
 from qiskit_qgvl.studies.plots.memory import plot_memory

@@ -13,7 +13,7 @@ from qiskit_qgvl import TooLargeError, codes, noise, train
 from qiskit_qgvl.backends import plan_memory, run_memory, submit_memory
 from qiskit_qgvl.backends.design import two_design
 from qiskit_qgvl.backends.estimates import Estimate
-from qiskit_qgvl.backends.lifetime import fit_lifetime
+from qiskit_qgvl.backends.memory.lifetime import fit_lifetime
 from qiskit_qgvl.circuits import to_circuits
 
 

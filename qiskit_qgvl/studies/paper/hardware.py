@@ -13,8 +13,8 @@ from qiskit_qgvl.backends import (
     process_tomography,
     run_corrector,
     stabilizer_channel,
-    transfer,
 )
+from qiskit_qgvl.backends.tomography import transfer
 from qiskit_qgvl.circuits import to_circuits
 from qiskit_qgvl.studies.paper.section import Section, steps, whole
 from qiskit_qgvl.studies.plots import style

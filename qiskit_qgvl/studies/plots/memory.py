@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qiskit_qgvl.backends.estimates import Estimate
-from qiskit_qgvl.backends.memory_result import MemoryResult
+from qiskit_qgvl.backends.memory.result import MemoryResult
 from qiskit_qgvl.studies.plots.style import BASELINE, axes_or_new, color, label_axes, plain
 
 if TYPE_CHECKING:

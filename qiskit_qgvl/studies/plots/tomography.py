@@ -9,8 +9,8 @@ import numpy as np
 from qiskit.quantum_info import Operator
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from qiskit_qgvl.backends import transfer
-from qiskit_qgvl.backends.tomography_result import TomographyResult
+from qiskit_qgvl.backends.tomography import transfer
+from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.studies.plots.style import axes_or_new, label_axes, plain
 from qiskit_qgvl.support.resources import require_memory

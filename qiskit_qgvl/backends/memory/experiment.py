@@ -8,13 +8,26 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.backends import design, jobs, layout
-from qiskit_qgvl.backends.aer import Simulation
-from qiskit_qgvl.backends.jobs import MemoryJob
-from qiskit_qgvl.backends.machine import Machine, Wait, choose_wait, machine_of
-from qiskit_qgvl.backends.memory_result import MemoryResult, MemorySettings
-from qiskit_qgvl.backends.program import Pause, Program, check_circuits, program_of, steps_of
-from qiskit_qgvl.backends.site import Body, Site
+from qiskit_qgvl.backends import design
+from qiskit_qgvl.backends.execution import hardware, layout
+from qiskit_qgvl.backends.execution.aer import Simulation
+from qiskit_qgvl.backends.execution.machine import (
+    Machine,
+    Wait,
+    check_shots,
+    choose_wait,
+    machine_of,
+)
+from qiskit_qgvl.backends.execution.program import (
+    Pause,
+    Program,
+    check_circuits,
+    program_of,
+    steps_of,
+)
+from qiskit_qgvl.backends.execution.site import Body, Site
+from qiskit_qgvl.backends.memory.jobs import MemoryJob
+from qiskit_qgvl.backends.memory.result import MemoryResult, MemorySettings
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.codes.decoder.branches import wires_of
 from qiskit_qgvl.noise import sequence
@@ -26,14 +39,8 @@ from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.baselines import best_qubits
 
 MAX_ROUNDS = 10_000
-MAX_SHOTS = 10**8
 _BYTES_A_SHOT = 300
 _BYTES_AN_INSTRUCTION = 1500
-
-
-def check_shots(shots: object) -> int:
-    """Return ``shots`` as a number of shots for one circuit."""
-    return checks.integer("shots", shots, minimum=1, maximum=MAX_SHOTS)
 
 
 def check_rounds(rounds: int | Iterable[int]) -> tuple[int, ...]:
@@ -67,8 +74,10 @@ class MemoryPlan:
         settings = self.settings
         if self._simulation is None:
             backend = self._machine.backend
-            job = jobs.submit_to_hardware(backend, self.circuits, settings.shots, sampler_options)
-            return MemoryJob(job.job_id(), settings, lambda: jobs.hardware_counts(job))
+            job = hardware.submit_to_hardware(
+                backend, self.circuits, settings.shots, sampler_options
+            )
+            return MemoryJob(job.job_id(), settings, lambda: hardware.hardware_counts(job))
         if sampler_options:
             raise ValueError(
                 f"sampler_options are for hardware, and {settings.backend} is simulated"

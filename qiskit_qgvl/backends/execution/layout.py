@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import Target
 
-from qiskit_qgvl.backends import noise_models
-from qiskit_qgvl.backends.machine import Machine
-from qiskit_qgvl.backends.program import Pause, Program
+from qiskit_qgvl.backends.execution import noise_models
+from qiskit_qgvl.backends.execution.machine import Machine
+from qiskit_qgvl.backends.execution.program import Pause, Program
 from qiskit_qgvl.circuits import calibration
 
 Graph = Mapping[int, set[int]]

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import InstructionProperties, Target
 
-from qiskit_qgvl.backends import noise_models
+from qiskit_qgvl.backends.execution import noise_models
 from qiskit_qgvl.backends.names import get_backend
 from qiskit_qgvl.circuits import calibration
 from qiskit_qgvl.noise import Noise
@@ -16,6 +16,7 @@ from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.support import checks
 
+MAX_SHOTS = 10**8
 _OWN_OPTIONS = ("noise_model", "seed_simulator", "shots", "memory")
 
 
@@ -190,3 +191,8 @@ def choose_wait(
     chosen = as_noise(default if noise is None else noise)
     chosen.factors(width)
     return Wait(noise=chosen)
+
+
+def check_shots(shots: object) -> int:
+    """Return ``shots`` as a number of shots for one circuit."""
+    return checks.integer("shots", shots, minimum=1, maximum=MAX_SHOTS)

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.backends.machine import Wait
+from qiskit_qgvl.backends.execution.machine import Wait
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.noise import Noise
 

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl.backends.estimates import Estimate
-from qiskit_qgvl.backends.transfer import transfer_matrix
+from qiskit_qgvl.backends.tomography.transfer import transfer_matrix
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.support.printing import fidelity_text, table_html, table_text

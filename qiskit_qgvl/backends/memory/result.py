@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from qiskit_qgvl.backends import estimates
-from qiskit_qgvl.backends.aer import Counts
 from qiskit_qgvl.backends.estimates import Estimate
-from qiskit_qgvl.backends.lifetime import Lifetime, fit_lifetime
+from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.backends.memory.lifetime import Lifetime, fit_lifetime
 from qiskit_qgvl.support.printing import table_html, table_text
 
 _SIGNIFICANT = 2.0

@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.backends.aer import wires_in
+from qiskit_qgvl.backends.execution.aer import wires_in
 from qiskit_qgvl.circuits.calibration import NOT_GATES
 
 

@@ -9,11 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.backends import jobs, layout, transfer
-from qiskit_qgvl.backends.aer import Counts
-from qiskit_qgvl.backends.machine import Wait, choose_wait, machine_of
-from qiskit_qgvl.backends.memory import check_shots
-from qiskit_qgvl.backends.program import (
+from qiskit_qgvl.backends.execution import hardware, layout
+from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.backends.execution.machine import Wait, check_shots, choose_wait, machine_of
+from qiskit_qgvl.backends.execution.program import (
     Pause,
     Program,
     Step,
@@ -21,8 +20,9 @@ from qiskit_qgvl.backends.program import (
     program_of,
     steps_of,
 )
-from qiskit_qgvl.backends.site import Body, Site
-from qiskit_qgvl.backends.tomography_result import TomographyResult
+from qiskit_qgvl.backends.execution.site import Body, Site
+from qiskit_qgvl.backends.tomography import transfer
+from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.circuits import calibration
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.simulate import propagate
@@ -223,10 +223,10 @@ def process_tomography(
     if simulated:
         counts = site.simulation(batch, shots).count(seed, report)
     else:
-        job = jobs.submit_to_hardware(machine.backend, batch, shots)
+        job = hardware.submit_to_hardware(machine.backend, batch, shots)
         job_id = job.job_id()
         report(Progress(f"waiting for job {job_id}", 0))
-        counts = jobs.hardware_counts(job)
+        counts = hardware.hardware_counts(job)
     frequencies = _frequencies(settings, counts)
     ptm, errors = transfer.invert(frequencies, shots)
     choi, data = _analyse(experiment, settings, counts, ptm)

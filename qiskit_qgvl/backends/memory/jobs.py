@@ -1,16 +1,15 @@
-"""Jobs on IBM hardware, and the record by which a result is collected later."""
+"""A submitted memory experiment, and the record by which its result is collected later."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from qiskit import QuantumCircuit
-
-from qiskit_qgvl.backends.aer import Counts, counts_of
 from qiskit_qgvl.backends.design import MAX_LOGICAL_QUBITS
-from qiskit_qgvl.backends.memory_result import MemoryResult, MemorySettings, read_counts
+from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.backends.execution.hardware import hardware_counts
+from qiskit_qgvl.backends.memory.result import MemoryResult, MemorySettings, read_counts
 from qiskit_qgvl.backends.names import ibm_errors, open_account
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, atomic_write
@@ -18,26 +17,6 @@ from qiskit_qgvl.support.files import StrPath, atomic_write
 FORMAT = "qiskit-qgvl memory job"
 FORMAT_VERSION = 1
 _MAX_RECORD_BYTES = 2**27
-
-
-def submit_to_hardware(
-    backend: Any,
-    circuits: Sequence[QuantumCircuit],
-    shots: int,
-    options: Mapping[str, Any] | None = None,
-) -> Any:
-    """Send circuits to an IBM device as one job of its Sampler."""
-    import qiskit_ibm_runtime
-
-    with ibm_errors(f"submit the job to {backend.name}"):
-        sampler = qiskit_ibm_runtime.Sampler(mode=backend, options=dict(options or {}))
-        return sampler.run(list(circuits), shots=shots)
-
-
-def hardware_counts(job: Any) -> list[Counts]:
-    """Wait for a job on hardware and return each circuit's counts."""
-    with ibm_errors(f"get the result of job {job.job_id()}"):
-        return counts_of(job.result())
 
 
 class MemoryJob:

@@ -1,0 +1,1 @@
+"""Putting circuits on a backend: choosing qubits, routing, scheduling, noise, running."""

@@ -1,0 +1,1 @@
+"""The memory experiment, its jobs and its results."""

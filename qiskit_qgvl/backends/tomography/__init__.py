@@ -1,0 +1,1 @@
+"""Process tomography, and channels in the Pauli basis."""
