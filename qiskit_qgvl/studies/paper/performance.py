@@ -198,3 +198,4 @@ def table_2(section: Section) -> None:
     caption = f"5-1-5 networks from random starts, under independent flips at p = {_P}."
     with section.figure("learning_curves", caption) as (ax,):
         plot_learning(curves, ax=ax).set_xscale("log")
+        ax.legend(fontsize="small", loc="center", bbox_to_anchor=(0.47, 0.3))

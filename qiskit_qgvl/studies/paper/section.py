@@ -116,7 +116,12 @@ class Section:
     def sweep(self, name: str, *arguments: Any, **options: Any) -> Sweep:
         """Run a whole sweep, going on from the rows in ``data/<name>.csv``."""
         tasks = plan(*arguments, **{"seeds": self.seed} | options)
-        result = run_tasks(tasks, self.path(f"data/{name}.csv"), self.workers, self.callback)
+        networks = dict.fromkeys(f"{task.setting.ansatz} {task.setting.network}" for task in tasks)
+
+        def report(progress: Progress) -> None:
+            self.callback(Progress(", ".join(networks), progress.step, progress.total))
+
+        result = run_tasks(tasks, self.path(f"data/{name}.csv"), self.workers, report)
         if result.pending:
             raise KeyboardInterrupt
         if result.failures:
