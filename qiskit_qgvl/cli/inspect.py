@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from qiskit_qgvl.cli.common import Json, emit
+from qiskit_qgvl.cli.common import Json, emit, progress
 from qiskit_qgvl.cli.inputs import CodeOption, NoiseOption, OrderOption, load_code, load_noise
 from qiskit_qgvl.codes.detection import TOLERANCE
 from qiskit_qgvl.support.archive import is_archive
@@ -35,7 +35,9 @@ def command(
         raise ValueError("give one saved model or one code, as in: qgvl inspect five_qubit")
     chosen = load_noise(noise) if noise else None
     model = load(text) if is_archive(text) else None
-    found = diagnose(model or load_code(text, order), chosen, tolerance=tolerance)
+    subject = model or load_code(text, order)
+    with progress() as callback:
+        found = diagnose(subject, chosen, tolerance=tolerance, callback=callback)
     summary = {"fidelity": found.best_fidelity, **found.summary()}
     if model is None:
         emit(summary, str(found), as_json)

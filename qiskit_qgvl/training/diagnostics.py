@@ -17,6 +17,7 @@ from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.support.printing import fidelity_text, table_html, table_text
+from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training import baselines
 from qiskit_qgvl.training.model import Model
@@ -146,7 +147,11 @@ class Diagnosis:
 
 
 def diagnose(
-    code: Code | Model, noise: NoiseLike = None, *, tolerance: float = detection.TOLERANCE
+    code: Code | Model,
+    noise: NoiseLike = None,
+    *,
+    tolerance: float = detection.TOLERANCE,
+    callback: Callback | None = None,
 ) -> Diagnosis:
     """Describe a code: its codewords, its distances, and how well it can correct a noise.
 
@@ -154,15 +159,20 @@ def diagnose(
         code: A code, or a model for its code.
         noise: The noise to test it against: by default a model's own, and otherwise none.
         tolerance: As for ``codes.distance``.
+        callback: Called with a ``Progress`` at each step towards the best recovery.
     """
     if isinstance(code, Model):
         noise = code.noise if noise is None else noise
         code = code.code
-    code = as_code(code)
+    code, report = as_code(code), reporter(callback)
     figures: dict[str, Any] = {}
     if noise is not None:
         noise = as_noise(noise)
-        best = optimal_recovery(code.codewords, noise.factors(code.n))
+        best = optimal_recovery(
+            code.codewords,
+            noise.factors(code.n),
+            on_step=lambda step, fidelity: report(Progress("best recovery", step, None, fidelity)),
+        )
         if best.stop_reason == INTERRUPTED:
             raise KeyboardInterrupt
         if not best.converged:

@@ -47,7 +47,9 @@ def test_it_is_zero_where_recovery_is_perfect():
 
 def test_a_model_is_diagnosed_under_its_own_noise():
     model = train(codes.five_qubit(), noise.amplitude_damping(0.1))
-    found = diagnose(model)
+    reports = []
+    found = diagnose(model, callback=reports.append)
+    assert reports[-1].fidelity == pytest.approx(found.best_fidelity)
     assert (found.distance, found.bit_flip_distance, found.hamming_bound) == (3, 5, 5)
     assert found.best_fidelity == pytest.approx(0.99211438, abs=1e-7)
     assert found.stabilizer_fidelity == model.stabilizer_fidelity
