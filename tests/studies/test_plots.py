@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from qiskit_qgvl import Network, codes, fit, noise, studies, train
+from qiskit_qgvl import Network, codes, discover, fit, noise, studies, train
 from qiskit_qgvl.studies.plots import style
 
 
@@ -129,7 +129,7 @@ def test_the_map_shows_the_winner_and_leaves_gaps_open(plane, ax):
 def test_learning_curves_of_models_and_fits(ax):
     model = train(codes.repetition(3), noise.bit_flip(0.1), start="random", seed=1)
     fitted = fit(Network.random([1, 1], seed=1), ["0"], ["1"])
-    studies.plot_learning([model, fitted], ax=ax)
+    studies.plot_learning([model, fitted, discover(2, noise.bit_flip(0.1), seed=1)], ax=ax)
     assert ax.lines[0].get_ydata() == pytest.approx(1 - np.array(model.history))
     assert lines(ax)["proven limit"][0, 1] == pytest.approx(1 - model.bound, rel=1e-9)
     assert legend(ax)[1] == "global 1-1"

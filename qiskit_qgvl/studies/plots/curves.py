@@ -217,4 +217,6 @@ def _name(run: Any) -> str:
     network = f"{run.network.ansatz} {'-'.join(map(str, run.network.widths))}"
     if not hasattr(run, "code"):
         return network
-    return f"{run.code.name}, {run.noise!r}, {network}, {run.settings['optimizer']}"
+    optimizer = run.settings.get("optimizer", "auto")
+    name = f"{run.code.name}, {run.noise!r}, {network}"
+    return name if optimizer == "auto" else f"{name}, {optimizer}"
