@@ -66,9 +66,7 @@ def _load(
 def command(
     file: Annotated[
         Path | None,
-        typer.Argument(
-            metavar="[FILE]", help="A saved model or saved circuits, in place of --code."
-        ),
+        typer.Argument(metavar="FILE", help="A saved model or saved circuits, in place of --code."),
     ] = None,
     code: CodeOption = None,
     noise: NoiseOption = None,
