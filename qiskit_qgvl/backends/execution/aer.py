@@ -26,6 +26,7 @@ _SUPEROPERATOR_WIRES = 5
 _CHEAP_DENSITY_WIRES = 8
 _BATCH_WORK = 2**29
 _INSTRUCTION_WORK = 2**13
+_SHOT_WORK = 2**9
 # Entries that Aer updates in about a minute on one core.
 _MINUTE_OF_WORK = 8e9
 
@@ -152,7 +153,9 @@ class Simulation:
         report(Progress("simulating circuits", 0, total))
         for done, circuit in enumerate(self._circuits, 1):
             batch.append(circuit)
-            work += len(circuit) * (4**self._width + _INSTRUCTION_WORK) + 64 * (self._shots or 0)
+            work += len(circuit) * (4**self._width + _INSTRUCTION_WORK) + _SHOT_WORK * (
+                self._shots or 0
+            )
             if self.method != "density_matrix" or work > _BATCH_WORK or done == total:
                 yield batch, int(seeds.integers(2**62))
                 report(Progress("simulating circuits", done, total))
