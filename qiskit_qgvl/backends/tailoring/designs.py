@@ -4,14 +4,18 @@ Layouts of gates are found with perfect gates, where a code cannot collapse into
 They are then tried on each promising set of qubits, and refined, with the device's gates.
 """
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_qgvl import codes
+from qiskit_qgvl.backends.devices import simple_device
+from qiskit_qgvl.backends.tailoring.ideas import FIVE_QUBIT, REAL_ROOM, Idea
 from qiskit_qgvl.backends.tailoring.patch import Patch
+from qiskit_qgvl.circuits import to_circuits
 from qiskit_qgvl.circuits.fitting.convert import from_circuit, to_circuit
 from qiskit_qgvl.circuits.fitting.effort import Effort
 from qiskit_qgvl.circuits.fitting.encoder import encoders
@@ -19,27 +23,16 @@ from qiskit_qgvl.circuits.fitting.kernel import infidelity_of
 from qiskit_qgvl.circuits.fitting.problem import Problem, shorten
 from qiskit_qgvl.circuits.fitting.pulses import fewer_pulses
 from qiskit_qgvl.circuits.fitting.search import Search
-from qiskit_qgvl.circuits.fitting.template import DECODER, Template
+from qiskit_qgvl.circuits.fitting.template import DECODER, ENCODER, Template
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.training.discover import discover
-from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
-from qiskit_qgvl.training.options import ConvergenceWarning
+from qiskit_qgvl.noise import depolarizing
 from qiskit_qgvl.training.recovery import optimal_recovery
+from qiskit_qgvl.training.train import train
 
 Score = Callable[[Patch, float], float]
 """Ranks an infidelity on a patch, lower being better."""
 
-_REAL_ROOM = 1e-6
 _WORTHWHILE = 0.2
-
-
-class Idea(NamedTuple):
-    """A code for a patch, and its infidelity with perfect gates and the best recovery."""
-
-    patch: Patch
-    codewords: Array
-    infidelity: float
-    learned: bool
 
 
 class Design(NamedTuple):
@@ -50,59 +43,63 @@ class Design(NamedTuple):
     infidelity: float
 
 
-def _best_bare(patch: Patch) -> float:
-    return min(map(patch.device.bare, patch.qubits))
+def _clifford_circuits(patch: Patch, seed: int) -> tuple[Array, Template, Template]:
+    """Return the five-qubit code, its encoder and its decoder from the structured route."""
+    model = train(codes.five_qubit(), depolarizing(0.01), seed=seed)
+    wires = simple_device(5, coupling=patch.couplers)
+    found = to_circuits(model, method="structured", backend=wires, qubits=range(5), seed=seed)
+    return found.code.codewords, from_circuit(found.encoder, 5), from_circuit(found.decoder, 1)
 
 
-def _phase_flip(size: int, n: int) -> Array:
-    """Return the phase-flip code on the first ``size`` of ``n`` wires."""
-    codewords = np.zeros((2**n, 2))
-    codewords[: 2**size] = [(1, (-1) ** row.bit_count()) for row in range(2**size)]
-    return codewords / np.sqrt(2**size)
-
-
-def ideas(patch: Patch, rng: np.random.Generator) -> Iterator[Idea]:
-    """Yield a learned code and phase-flip codes, where they beat each qubit of the patch."""
-    patch, n = patch.rooted()[0], len(patch.qubits)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        model = discover(n, patch.noise, restarts=4, max_steps=120, seed=int(rng.integers(2**31)))
-    if model.stop_reason == INTERRUPTED:
-        raise KeyboardInterrupt
-    learned = model.code.codewords
-    for codewords in (learned, *(_phase_flip(size, n) for size in range(3, n + 1, 2))):
-        infidelity = optimal_recovery(codewords, patch.noise.factors(n)).infidelity
-        if infidelity < _best_bare(patch) - _REAL_ROOM:
-            yield Idea(patch, codewords, infidelity, codewords is learned)
+def _widened(template: Template, size: int, n: int) -> Template:
+    """Return the same gates with further wires that only wait."""
+    encoder = from_circuit(to_circuit(template, ENCODER, size, size), n)
+    return from_circuit(to_circuit(template, DECODER, size, 1), 1).after(encoder)
 
 
 def layouts(idea: Idea, root: int, effort: Effort, rng: np.random.Generator) -> list[Design]:
-    """Return short circuits for a code, whose input is the patch's ``root``-th most central."""
-    patch, n = idea.patch.rooted()[root], len(idea.patch.qubits)
-    axes = [n - 1 - idea.patch.qubits.index(qubit) for qubit in reversed(patch.qubits)]
-    codewords = idea.codewords.reshape((2,) * (n + 1)).transpose(*axes, n).reshape(-1, 2)
-    channel, edges = patch.noise.factors(n), tuple(patch.couplers)
-    problem = Problem(codewords, channel, optimal_recovery(codewords, channel).isometry, edges, n)
-    room = _best_bare(patch) - idea.infidelity
+    """Return short circuits for a code, whose input is its ``root``-th most central qubit."""
+    used, size = idea.used.rooted()[root], len(idea.used.qubits)
+    channel, edges = used.noise.factors(size), tuple(used.couplers)
+    room = idea.patch.best_bare - idea.infidelity
     search = Search(effort, rng, idea.infidelity + 0.25 * room, max(0, idea.infidelity - room))
-    found = encoders(codewords, edges, search, effort.left / 6, 0.03 * room)
-    if not found:
-        return []
-    inverse = from_circuit(to_circuit(found[0], DECODER, n, n).inverse(), 1)
-    shorten(problem, search, [inverse, Template.empty(0, 1)], found[0])
-    useful = _best_bare(patch) - _WORTHWHILE * room
-    templates = [template for infidelity, template in search.frontier() if infidelity < useful]
-    return [_polished(patch, template, search) for template in templates]
+    if used.gate_error:
+        search.budget = max(idea.gates, round(1.5 * room / used.gate_error))
+    if idea.kind == FIVE_QUBIT:
+        codewords, encoder, decoder = _clifford_circuits(used, int(rng.integers(2**31)))
+        starts = [decoder]
+    else:
+        codewords = idea.reordered(used.qubits)
+        found = encoders(codewords, edges, search, effort.left / 6, 0.03 * room)
+        if not found:
+            return []
+        encoder = found[0]
+        inverse = from_circuit(to_circuit(encoder, DECODER, size, size).inverse(), 1)
+        starts = [inverse, Template.empty(0, 1)]
+    recovery = optimal_recovery(codewords, channel).isometry
+    shorten(Problem(codewords, channel, recovery, edges, size), search, starts, encoder)
+    patch = Patch(used.device, tuple(dict.fromkeys(used.qubits + idea.patch.qubits)))
+    return [
+        _polished(patch, _widened(template, size, len(patch.qubits)), search)
+        for infidelity, template in search.frontier()
+        if infidelity < patch.best_bare - _WORTHWHILE * room and template.count <= 2 * search.budget
+    ]
 
 
 def _polished(patch: Patch, template: Template, search: Search) -> Design:
-    infidelity, template = search.aside().descend(patch.noisy, template, patience=2)
-    return Design(patch, template, infidelity)
+    """Fit the rotations under the device's noise, unless that undoes the code."""
+    infidelity, fitted = search.aside().descend(patch.noisy, template, patience=2)
+    design = Design(patch, fitted, infidelity)
+    return design if _is_code(design) else _as_it_is(patch, template)
+
+
+def _as_it_is(patch: Patch, template: Template) -> Design:
+    return Design(patch, template, infidelity_of(patch.noisy, template))
 
 
 def _is_code(design: Design) -> bool:
     perfect = infidelity_of(design.patch.perfect, design.template)
-    return perfect < _best_bare(design.patch) - _REAL_ROOM
+    return perfect < design.patch.best_bare - REAL_ROOM
 
 
 def ranked(designs: Sequence[Design], score: Score) -> list[Design]:
@@ -112,21 +109,17 @@ def ranked(designs: Sequence[Design], score: Score) -> list[Design]:
 
 def moved(design: Design, patches: Sequence[Patch], score: Score, search: Search) -> list[Design]:
     """Return the same layout refitted on the few orders of qubits that suit it best."""
-    hosts = [host for patch in patches for host in _few(patch.hosts(design.template))]
-    tried = [Design(h, design.template, infidelity_of(h.noisy, design.template)) for h in hosts]
+    hosts = [host for patch in patches for host in islice(patch.hosts(design.template), 6)]
+    tried = [_as_it_is(host, design.template) for host in hosts]
     tried.sort(key=lambda d: score(d.patch, d.infidelity))
     return [_polished(d.patch, d.template, search) for d in tried[:4]]
-
-
-def _few(hosts: Iterator[Patch]) -> list[Patch]:
-    return [host for host, _ in zip(hosts, range(6), strict=False)]
 
 
 def refined(design: Design, search: Search, work: float) -> list[Design]:
     """Anneal a layout under the device's noise, which now sets the price of a gate."""
     patch = design.patch
     perfect = infidelity_of(patch.perfect, design.template)
-    floor = max(0.0, perfect - 0.5 * (_best_bare(patch) - perfect))
+    floor = max(0.0, perfect - 0.5 * (patch.best_bare - perfect))
     own = replace(search.aside(floor + 0.1 * (perfect - floor), floor), prices=(0.0, 0.0))
     own.walk(patch.noisy, design.template, work, size=design.template.count, idle=400)
     best = sorted(own.best.values(), key=lambda point: point.infidelity)
@@ -136,4 +129,6 @@ def refined(design: Design, search: Search, work: float) -> list[Design]:
 
 def simplified(design: Design, effort: Effort) -> Template:
     """Return the design's gates with fewer pulses."""
-    return fewer_pulses(design.patch.noisy, design.template, design.patch.pulse_errors, effort)
+    return fewer_pulses(
+        design.patch.noisy, design.template, design.patch.noisy.gates.pulse_errors, effort
+    )

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_qgvl.backends.tailoring import designs
-from qiskit_qgvl.backends.tailoring.designs import Design, Idea, Score
-from qiskit_qgvl.backends.tailoring.patch import Patch, misread
+from qiskit_qgvl.backends.tailoring.designs import Design, Score
+from qiskit_qgvl.backends.tailoring.device import misread
+from qiskit_qgvl.backends.tailoring.ideas import Idea, ideas
+from qiskit_qgvl.backends.tailoring.patch import Patch
 from qiskit_qgvl.circuits.fitting.effort import Effort
 from qiskit_qgvl.circuits.fitting.search import Search
 
+_LEARNED = 8
 _SEARCHES = 6
 _FINALISTS = 3
 
@@ -23,27 +26,32 @@ def survey(
         effort.announce(f"learning codes for set {done + 1} of {len(patches)}")
         if effort.stopped:
             break
-        found += designs.ideas(patch, rng)
+        found += ideas(patch, rng if done < _LEARNED else None)
 
     def promise(idea: Idea) -> float:
-        error = np.mean([coupler.error for coupler in idea.patch.couplers.values()])
-        gates = (4 if idea.learned else 2) * len(idea.patch.qubits)
-        return score(idea.patch, idea.infidelity + gates * error)
+        return score(idea.patch, idea.infidelity + idea.gates * idea.used.gate_error)
 
     return sorted(found, key=promise)
 
 
+def _plan(promising: Sequence[Idea]) -> list[tuple[Idea, int]]:
+    """Return ideas and roots: the best of three families, and more roots for the better ones."""
+    families: dict[str, Idea] = {}
+    for idea in promising:
+        families.setdefault(idea.kind, idea)
+    leaders = list(families.values())[:3]
+    turns = [(0, 0), (1, 0), (0, 1), (2, 0), (0, 0), (1, 1), (0, 2), (0, 0)]
+    plan = [(leaders[rank], root) for rank, root in turns if rank < len(leaders)]
+    return [(idea, root) for idea, root in plan if root < len(idea.used.qubits)][:_SEARCHES]
+
+
 def finalists(
-    ideas: Sequence[Idea], score: Score, effort: Effort, rng: np.random.Generator
+    promising: Sequence[Idea], score: Score, effort: Effort, rng: np.random.Generator
 ) -> list[Design]:
     """Return the best few designs under the device's noise, best first."""
     search = Search(effort, rng, 0.0).aside()
-    kinds = [[idea for idea in ideas if idea.learned == learned] for learned in (False, True)]
-    # The best two of each kind from their middle qubit, then the best from other qubits.
-    plan = [(kind[rank], 0) for rank in range(2) for kind in kinds if rank < len(kind)]
-    plan += [(ideas[0], root) for root in range(1, len(ideas[0].patch.qubits))]
-    plan = plan[:_SEARCHES]
-    patches = list({frozenset(idea.patch.qubits): idea.patch for idea in ideas}.values())
+    plan = _plan(promising)
+    patches = list({frozenset(idea.patch.qubits): idea.patch for idea in promising}.values())
     found: list[Design] = []
 
     def add(new: Sequence[Design]) -> None:

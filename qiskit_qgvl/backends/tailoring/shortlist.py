@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qiskit_qgvl.backends.tailoring.patch import Device, Patch
+from qiskit_qgvl.backends.tailoring.device import Device
+from qiskit_qgvl.backends.tailoring.patch import Patch
 
 _BEAM = 1500
 _EACH = 8

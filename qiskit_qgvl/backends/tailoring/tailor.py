@@ -9,7 +9,8 @@ import numpy as np
 from qiskit_qgvl.backends.devices import idle_noise
 from qiskit_qgvl.backends.names import get_backend
 from qiskit_qgvl.backends.tailoring import designs, search, verdict
-from qiskit_qgvl.backends.tailoring.patch import Device, Patch, misread
+from qiskit_qgvl.backends.tailoring.device import Device, misread
+from qiskit_qgvl.backends.tailoring.patch import Patch
 from qiskit_qgvl.backends.tailoring.shortlist import shortlist
 from qiskit_qgvl.backends.tailoring.verdict import Entry
 from qiskit_qgvl.circuits import calibration
@@ -161,7 +162,7 @@ def _codes(
         measured = misread(infidelity, device.readout(patch.qubits[0]))
         if not gain:
             return measured
-        clean = infidelity - min(map(device.bare, patch.qubits))
+        clean = infidelity - patch.best_bare
         return max(clean, measured - min(map(device.measured, patch.qubits)))
 
     ideas = search.survey(_usable(backend, device, n, gain), score, work, rng)

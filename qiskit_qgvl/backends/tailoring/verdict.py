@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.backends.tailoring.device import Device, misread
 from qiskit_qgvl.backends.tailoring.forecast import forecast
-from qiskit_qgvl.backends.tailoring.patch import Device, Patch, misread
+from qiskit_qgvl.backends.tailoring.patch import Patch
 from qiskit_qgvl.circuits.assemble import assemble
 from qiskit_qgvl.circuits.fitting.convert import prepared, to_circuit
 from qiskit_qgvl.circuits.fitting.template import DECODER, ENCODER, Template
@@ -44,7 +45,7 @@ def _entry(
 ) -> Entry:
     device = patch.device
     placement = place(backend, code.n, qubits=patch.qubits)
-    bare = 1 - min(map(device.bare, patch.qubits))
+    bare = 1 - patch.best_bare
     circuits = assemble(*parts, code, patch.noise, route, place=placement, bare_fidelity=bare)
     clean = forecast(placement, circuits.encoder, circuits.decoder, device.delay)
     return Entry(circuits, clean, misread(clean, device.readout(patch.qubits[0])))

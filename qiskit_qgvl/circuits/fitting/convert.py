@@ -40,13 +40,16 @@ def to_circuit(template: Template, stage: int, width: int, outputs: int) -> Quan
 
 
 def from_circuit(circuit: QuantumCircuit, outputs: int) -> Template:
-    """Return a circuit of one-qubit gates, CX and CZ as a decoder."""
+    """Return a circuit of one-qubit gates, CX and CZ as a decoder, less its last resets."""
     template, hadamard = Template.empty(0, outputs), quaternion_of(_HADAMARD)
     for instruction in reversed(circuit.data):
         wires = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
-        if instruction.name == "barrier":
+        unused = wires[0] >= outputs and not any(
+            wires[0] in template.pairs[i] for i in template.gates
+        )
+        if instruction.name == "barrier" or (instruction.name == "reset" and unused):
             continue
-        if len(wires) == 1:
+        if len(wires) == 1 and instruction.name != "reset":
             gate = quaternion_of(Operator(instruction.operation).data)
             template = template.rotated(0, wires[0], gate)
         elif instruction.name in ("cx", "cz"):

@@ -1,5 +1,6 @@
 """The plan of a search for one code: grow a decoder, shorten it, and start again a few times."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -16,13 +17,23 @@ _STARTS = 6
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A code, its noise and its trained decoder (an isometry, logical wires on top), on wires."""
+    """A code to find circuits for.
+
+    Attributes:
+        codewords: The code.
+        channel: Its noise.
+        recovery: Its trained decoder as an isometry, with the logical wires on top.
+        edges: The pairs of wires that a gate may couple.
+        width: The wires that the goal needs, ancillas included.
+        plateau: The least infidelity without ancillas, if there are any.
+    """
 
     codewords: Array
     channel: Channel
     recovery: Array
     edges: tuple[Pair, ...]
     width: int
+    plateau: float = 0.0
 
     @property
     def n(self) -> int:
@@ -53,6 +64,14 @@ def reach(problem: Problem, search: Search, start: Template, work: float) -> Poi
     narrow = max(problem.n, start.width)
     point = climb(search, problem.decoding(narrow), start, min(work / 4, 1.5))
     wide = max(problem.width, narrow)
+    if wide > narrow:
+        # An ancilla makes every step four times slower, and only helps near the plateau.
+        near = search.aside(problem.plateau + (problem.plateau - search.floor) / 2, search.floor)
+        near.best = search.best
+        task, guide = problem.decoding(narrow), problem.guide(narrow)
+        point = grow(near, task, point.template, work / 2, guide)
+        if point.infidelity > near.goal:
+            return point
     left = end - search.effort.spent
     return grow(search, problem.decoding(wide), point.template, left, problem.guide(wide))
 
@@ -78,23 +97,30 @@ def shorten(
         if encoder is not None:
             own, template = search.aside(search.goal, search.floor), template.after(encoder)
         task = task_for(template.width)
-        own.walk(task, template, 0.1 * total, idle=idle // 2)
+        hopeless = search.budget == math.inf and point.infidelity - search.floor > 10 * (
+            search.goal - search.floor
+        )
+        own.walk(task, template, 0 if hopeless else 0.1 * total, idle=idle // 2)
         own.cut(task, own.leader().template, search.budget)
         for point in own.best.values():
             search.keep(point)
         effort.fidelity = 1 - search.leader().infidelity
-    template = search.leader().template
-    search.walk(task_for(template.width), template, effort.left - 0.08 * total, idle=3 * idle)
-    _thin_out(search, task_for)
+        if hopeless and not search.shortest() and effort.left < 0.7 * total:
+            break
+    if search.shortest() or not hopeless:
+        template = search.leader().template
+        search.walk(task_for(template.width), template, effort.left - 0.08 * total, idle=3 * idle)
+    _thin_out(search, task_for, min(effort.left, 0.15 * total))
 
 
-def _thin_out(search: Search, task_for: Callable[[int], Task]) -> None:
+def _thin_out(search: Search, task_for: Callable[[int], Task], work: float) -> None:
     """Find good points below the leader too, and converge all of them."""
     leader = point = search.leader()
     sizes = range(leader.template.count - 1, -1, -max(1, leader.template.count // 16))
+    end = search.effort.left - work
     for done, size in enumerate(sizes):
-        share = max(0.0, search.effort.left) / (len(sizes) - done + 2)
-        if share:
+        share = (search.effort.left - end) / (len(sizes) - done + 2)
+        if share > 0 and search.effort.left:
             task = task_for(point.template.width)
             search.walk(task, search.cut(task, point.template, size), share, size=size, idle=20)
             point = search.best[size]

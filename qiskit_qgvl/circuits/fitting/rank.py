@@ -4,6 +4,8 @@ Each value of the discarded wires is one Kraus operator, so a circuit on the cod
 has a Kraus rank of at most ``2**(n - k)``, and each ancilla doubles that.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qiskit_qgvl.core.chain import Chain
@@ -15,16 +17,31 @@ from qiskit_qgvl.core.steps import Fixed, Isometry
 _SWEEPS = 150
 
 
+class Need(NamedTuple):
+    """What a decoder's Kraus rank asks for.
+
+    Attributes:
+        trained: The decoder's own fidelity.
+        ancillas: The fewest that allow the target, or all there are.
+        without: The best fidelity found without any, if some are needed.
+    """
+
+    trained: float
+    ancillas: int
+    without: float
+
+
 def ancillas_needed(
     codewords: Array, channel: Channel, kraus: Array, target: float, most: int
-) -> tuple[float, int]:
-    """Return the fidelity of ``kraus``, and the fewest ancillas, up to ``most``, for ``target``."""
+) -> Need:
+    """Return how many ancillas, up to ``most``, the decoder ``kraus`` needs for ``target``."""
     side, d = codewords.shape
     steps = [Fixed(channel), Isometry(0, qubit_count(d))]
     chain = Chain(steps, encode(codewords, matrix_units(d)), uniform_targets(d))
     trained = chain.fidelity([kraus.swapaxes(0, 1).reshape(-1, side)])
     _, weights, directions = svd(kraus.reshape(len(kraus), -1))
     heaviest = (weights[:, None] * directions).reshape(-1, d, side)
+    without = trained
     for ancillas in range(most):
         rank = side // d << ancillas
         kept = np.zeros((d, rank, side), complex)
@@ -35,5 +52,6 @@ def ancillas_needed(
         for _ in range(_SWEEPS):
             fidelity, isometry = chain.sweep(isometry, lambda _, gradient: polar(gradient))
             if fidelity >= target:
-                return trained, ancillas
-    return trained, most
+                return Need(trained, ancillas, without)
+        without = without if ancillas else fidelity
+    return Need(trained, most, without)

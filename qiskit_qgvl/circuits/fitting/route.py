@@ -19,7 +19,7 @@ from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.support.progress import Callback
 
-WORK = 32.0
+WORK = 30.0
 """The work that a fit may do, in units of roughly a second."""
 
 
@@ -85,8 +85,8 @@ def fit_circuits(
     pairs = tasks.wiring(edges, n, widest)
     recovery = kraus.swapaxes(0, 1).reshape(-1, 2**n)
     room = max(high for _, high in pairs) + 1 - n
-    trained, ancillas = ancillas_needed(codewords, channel, kraus, target, room)
-    problem = Problem(codewords, channel, recovery, pairs, n + ancillas)
+    trained, ancillas, without = ancillas_needed(codewords, channel, kraus, target, room)
+    problem = Problem(codewords, channel, recovery, pairs, n + ancillas, 1 - without)
     goal = max(1 - target, RESOLUTION)
     tolerance = max(trained - target, RESOLUTION)
     work = Effort(WORK * effort, callback)
