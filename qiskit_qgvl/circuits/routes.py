@@ -1,6 +1,7 @@
 """Trying the routes in turn, from the quickest to the one that always works."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from qiskit import QuantumCircuit
 
@@ -15,6 +16,9 @@ from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.codes.code import learned_code
 
 ROUTES = ("structured", "fitted", "exact")
+
+_RUNGS = ((0.12, 0.35), (0.02, 0.25), (0, 0.7))
+"""The share of the gain over no code that each fit gives up, and its share of the effort."""
 
 
 def generic_encoder(job: Job) -> QuantumCircuit:
@@ -60,6 +64,27 @@ def _fitted(
     ]
 
 
+def _fitted_by_rungs(
+    job: Job, encoder: QuantumCircuit | None, start: QuantumCircuit | None
+) -> list[Candidate]:
+    """Aim at lower fidelities first: what is left of a long fit does worse than a short one."""
+    found: list[Candidate] = []
+    gain = job.target - job.model.bare_fidelity
+    for given_up, share in _RUNGS if job.frontier and gain > 0 else [(0, 1)]:
+        rung = replace(job, target=job.target - given_up * gain, effort=share * job.effort)
+        if given_up and any(rung.is_met_by(candidate.fidelity) for candidate in found):
+            continue
+        found += _fitted(rung, encoder, start)
+        if job.budget is not None and not any(rung.is_met_by(c.fidelity) for c in found):
+            if found and given_up:
+                halfway = (max(candidate.fidelity for candidate in found) + rung.target) / 2
+                found += _fitted(
+                    replace(job, target=halfway, effort=job.effort / 2), encoder, start
+                )
+            break
+    return found
+
+
 def _without_correction(job: Job, encoder: QuantumCircuit) -> Candidate:
     """Return an encoder and its inverse, to say what the least is that a budget must allow."""
     code, decoder = job.model.code, encoder.inverse()
@@ -93,7 +118,7 @@ def candidates(job: Job, method: str) -> Iterator[list[Candidate]]:
     if method in ("auto", "fitted") and can_fit(code.n, code.k):
         if encoder is None and not job.movable:
             encoder = _fitted_encoder(job)
-        fits = _fitted(job, encoder, start)
+        fits = _fitted_by_rungs(job, encoder, start)
         if not fits and not found and encoder is not None:
             fits = [_without_correction(job, encoder)]
         found += fits

@@ -13,7 +13,7 @@ _NEAR = 1e-7
 def _standard_basis(codewords: Array) -> Array | None:
     """Project computational states on the code. For a stabilizer code these form a basis."""
     weights = np.linalg.norm(codewords, axis=1)
-    free, basis = weights > weights.max() / 2, []
+    free, basis = weights > weights.max() / 2, list[Array]()
     while free.any() and len(basis) < codewords.shape[1]:
         first = int(free.argmax())
         state = codewords @ codewords[first].conj()
