@@ -13,7 +13,7 @@ from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.routes import ROUTES, candidates, check_route, generic_encoder
 from qiskit_qgvl.circuits.selection import Selection
 from qiskit_qgvl.circuits.simulate import simulation_memory
-from qiskit_qgvl.circuits.structured import structured_encoder
+from qiskit_qgvl.circuits.structured import stabilizer_form, structured_encoder
 from qiskit_qgvl.circuits.structured.arrangement import arranged
 from qiskit_qgvl.circuits.trained import reference_fidelity
 from qiskit_qgvl.circuits.wiring import Wiring
@@ -98,8 +98,9 @@ class _Request:
         """Return the paper's circuit."""
         job, model = self.job, self.job.model
         require_literal_memory(model)
-        encoder = structured_encoder(job)
-        parts = literal_circuits(model, generic_encoder(job) if encoder is None else encoder)
+        form = stabilizer_form(model.code)
+        encoder = generic_encoder(job) if form is None else structured_encoder(job, form)
+        parts = literal_circuits(model, encoder)
         if self.place is not None:
             parts = on_device(parts, job, self.place)
         job.report(Progress("simulating the circuits", 0, 1))

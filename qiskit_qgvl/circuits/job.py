@@ -17,7 +17,7 @@ from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.training.model import Model
 
-ROUNDING = 1e-11
+ROUNDING = 1e-12
 """A fidelity this far below its target still meets it, so that a tolerance of zero can be met."""
 
 

@@ -10,7 +10,11 @@ from qiskit_qgvl.circuits.fitting import MAX_FITTED_QUBITS, can_fit, fit_circuit
 from qiskit_qgvl.circuits.gates import two_qubit_gates
 from qiskit_qgvl.circuits.job import Candidate, Job
 from qiskit_qgvl.circuits.simulate import logical_fidelity, noisy_codewords, propagate
-from qiskit_qgvl.circuits.structured import structured_candidates, structured_encoder
+from qiskit_qgvl.circuits.structured import (
+    stabilizer_form,
+    structured_candidates,
+    structured_encoder,
+)
 from qiskit_qgvl.circuits.trained import fewest_operators
 from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.codes.code import learned_code
@@ -105,16 +109,18 @@ def check_route(job: Job, method: str) -> None:
 def candidates(job: Job, method: str) -> Iterator[list[Candidate]]:
     """Yield what each route offers. A route runs only when the caller asks for more."""
     code = job.model.code
-    encoder, start, found = structured_encoder(job), None, list[Candidate]()
-    if method == "structured" and encoder is None:
+    form = stabilizer_form(code, movable=job.movable and method in ("auto", "structured"))
+    encoder = None if form is None else structured_encoder(job, form)
+    start, found = None, list[Candidate]()
+    if method == "structured" and form is None:
         raise ValueError(
             f'method="structured" needs a stabilizer code, which {code.name} is not. '
             'Use method="auto".'
         )
-    if encoder is not None and method in ("auto", "structured"):
-        found = structured_candidates(job, encoder)
-        start = found[0].decoder
+    if form is not None and encoder is not None and method in ("auto", "structured"):
+        found = structured_candidates(job, form, encoder)
         yield found.copy()
+        encoder, start = (encoder, found[0].decoder) if form.code is code else (None, None)
     if method in ("auto", "fitted") and can_fit(code.n, code.k):
         if encoder is None and not job.movable:
             encoder = _fitted_encoder(job)

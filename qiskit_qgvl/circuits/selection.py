@@ -9,6 +9,7 @@ from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.support.resources import TooLargeError
 
 _WORTH_A_GATE = 1e-10
+_HARD_TO_SEE = 1e-4
 
 
 def worse_fidelity(circuits: Circuits) -> float:
@@ -100,6 +101,12 @@ class Selection:
                 notes.append(f"Meeting the tolerance takes {_gates(enough)} two-qubit gates.")
         elif circuits.route == "exact" and shorter:
             notes.append(f"Shorter circuits lose more: {_offer(self._circuits(shorter[-1]))}.")
+        before, after = 1 - (circuits.trained_fidelity or 0), 1 - circuits.fidelity
+        if 2 * before + _WORTH_A_GATE < after < _HARD_TO_SEE and not notes:
+            notes.append(
+                f"The tolerance let the infidelity grow from {before:.2g} to {after:.2g}; "
+                "a smaller one keeps it."
+            )
         if circuits.fidelity <= (circuits.bare_fidelity or 0) + _WORTH_A_GATE < self._job.target:
             notes.append("These circuits do no better than using no code.")
         return dataclasses.replace(circuits, note=" ".join(notes))

@@ -1,3 +1,4 @@
+import functools
 import itertools
 
 import numpy as np
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl import codes, noise, to_circuits, train
+from qiskit_qgvl import codes, discover, noise, to_circuits, train
 from qiskit_qgvl.circuits.structured import boolean, encoder
 from qiskit_qgvl.circuits.wiring import Wiring
 from qiskit_qgvl.codes.code import group_of
@@ -53,6 +54,33 @@ def test_a_stabilizer_space_in_any_logical_basis(confirm, random_code, uneven, k
     model = train(codes.from_codewords(turned), uneven(4), seed=1)
     assert model.code.stabilizers is None
     confirm(to_circuits(model, method="structured", effort=0.1, seed=1), model.fidelity - 1e-6)
+
+
+@settings(max_examples=6)
+@given(st.integers(3, 5), st.integers(1, 2), SEEDS)
+def test_a_stabilizer_code_and_its_noise_behind_one_qubit_gates(confirm, random_code, n, k, seed):
+    rng = np.random.default_rng(seed)
+    frames = [qi.random_unitary(2, seed=rng) for _ in range(n)]
+    turned = functools.reduce(qi.Operator.expand, frames).data @ random_code(n, k, seed).codewords
+    model = train(codes.from_codewords(turned), noise.amplitude_damping(0.1), seed=1)
+    circuits = to_circuits(model, method="structured", tolerance=0.2, effort=0.05, seed=1)
+    assert circuits.code is model.code
+    confirm(circuits, model.fidelity - 0.2)
+
+
+def test_a_learned_code_that_is_the_five_qubit_code_in_disguise(confirm):
+    model = discover(5, noise.depolarizing(0.05), seed=1)
+    circuits = to_circuits(model, seed=1)
+    assert (circuits.route, circuits.code.learned) == ("structured", True)
+    assert circuits.two_qubit_gates <= 25
+    confirm(circuits, 0.985112099 - 1e-6)
+
+
+def test_a_tolerance_above_the_infidelity_is_pointed_out():
+    model = train(codes.repetition(5), noise.bit_flip(1e-4), seed=1)
+    assert "let the infidelity grow" in to_circuits(model, seed=1).note
+    kept = to_circuits(model, tolerance=0, effort=0.1, seed=1)
+    assert 1 - kept.fidelity == pytest.approx(2 / 3 * 1e-11, rel=0.01)
 
 
 def test_the_corrections_are_the_networks_own(through):

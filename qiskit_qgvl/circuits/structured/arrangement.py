@@ -18,9 +18,9 @@ _FALLOFF = 0.6
 def arranged(place: Placement, code: Code) -> Placement:
     """Return the same physical qubits in the order that suits a stabilizer code."""
     n, k, wiring = code.n, code.k, place.wiring()
-    if wiring.is_complete(n) or (form := stabilizer_form(code)) is None:
+    if wiring.is_complete(n) or (form := stabilizer_form(code, movable=code.learned)) is None:
         return place
-    rows, roots = elements(form[0])
+    rows, roots = elements(form.group)
     masks, counts = np.unique(Moves(n, wiring).supports(rows) | roots, return_counts=True)
     worth = _FALLOFF ** wiring.gathering_costs(n).astype(float)
 

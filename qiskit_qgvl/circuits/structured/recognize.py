@@ -1,13 +1,53 @@
-"""Finding the stabilizer code that a code is, whatever its logical basis."""
+"""Finding the stabilizer code that a code is, whatever its logical basis and its qubits' axes."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import Code, group_of
+from qiskit_qgvl.circuits.structured.frames import local_frames
+from qiskit_qgvl.codes.code import Code, group_of, learned_code
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.codes.recognize import find_group
+from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.linalg import Array, dagger, polar
+from qiskit_qgvl.core.wires import multiply, row_bits
 
-_NEAR = 1e-7
+_SAME = 1e-7
+_NEAR = 0.03
+
+
+class Form(NamedTuple):
+    """A code as ``change`` on the logical qubits, a group's encoder, and then ``frames``.
+
+    Attributes:
+        code: The code itself, or for a learned one perhaps a code of this form very near to it.
+        group: The stabilizer code.
+        change: A unitary, or None for none.
+        frames: A one-qubit gate for each qubit, or none at all.
+    """
+
+    code: Code
+    group: Group
+    change: Array | None
+    frames: list[Array]
+
+    def channel(self, channel: Channel) -> Channel:
+        """Return a noise as the stabilizer code sees it."""
+        turn = [Kraus(frame[None], (wire,)) for wire, frame in enumerate(self.frames)]
+        back = [Kraus(dagger(frame)[None], (wire,)) for wire, frame in enumerate(self.frames)]
+        return (*turn, *channel, *back)
+
+    def decoder(self, kraus: Array) -> Array:
+        """Return a decoder's Kraus operators as the stabilizer code sees them."""
+        for wire, frame in enumerate(self.frames):
+            kraus = multiply(frame.T, kraus, (wire,))
+        return kraus if self.change is None else self.change @ kraus
+
+
+def _turned(frames: list[Array], states: Array) -> Array:
+    for wire, frame in enumerate(frames):
+        states = multiply(frame, states, row_bits(states, (wire,)))
+    return states
 
 
 def _standard_basis(codewords: Array) -> Array | None:
@@ -23,16 +63,25 @@ def _standard_basis(codewords: Array) -> Array | None:
     return np.column_stack(basis) if len(basis) == codewords.shape[1] else None
 
 
-def stabilizer_form(code: Code) -> tuple[Group, Array | None] | None:
-    """Return a group, and the unitary from the code's logical basis to the group's if they differ.
-
-    Returns None unless the code's space is that of a stabilizer code, to about seven digits.
-    """
-    if (group := group_of(code)) is not None:
-        return group, None
-    basis = _standard_basis(code.codewords)
+def _form_in(code: Code, frames: list[Array], movable: bool) -> Form | None:
+    basis = _standard_basis(_turned(list(map(dagger, frames)), code.codewords))
     if basis is None or (group := find_group(basis)) is None:
         return None
-    standard = group.codewords()
+    standard = _turned(frames, group.codewords())
     change = polar(dagger(standard) @ code.codewords)
-    return (group, change) if abs(standard @ change - code.codewords).max() < _NEAR else None
+    distance = abs(standard @ change - code.codewords).max()
+    if distance < _SAME:
+        return Form(code, group, change, frames)
+    if movable and distance < _NEAR:
+        return Form(learned_code(standard @ change, code.name), group, change, frames)
+    return None
+
+
+def stabilizer_form(code: Code, *, movable: bool = False) -> Form | None:
+    """Return the form of a code, or of one near it if it is ``movable``, or None."""
+    if (group := group_of(code)) is not None:
+        return Form(code, group, None, [])
+    if (form := _form_in(code, [], movable)) is not None:
+        return form
+    frames = local_frames(code.codewords)
+    return None if frames is None else _form_in(code, frames, movable)

@@ -15,11 +15,10 @@ from qiskit_qgvl.circuits.structured.decoder import (
 )
 from qiskit_qgvl.circuits.structured.encoder import clifford_encoder
 from qiskit_qgvl.circuits.structured.moves import Move, Moves
-from qiskit_qgvl.circuits.structured.recognize import stabilizer_form
+from qiskit_qgvl.circuits.structured.recognize import Form
 from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.circuits.wiring import Wiring
 from qiskit_qgvl.codes.group import Group
-from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.support.progress import Progress
 
 _PLANS = 24
@@ -33,27 +32,22 @@ _WORK = 6e7
 """Operators moved in the searches for one decoder. Effort is never set by the clock."""
 
 
-def _in_basis(
-    circuit: QuantumCircuit, change: Array | None, job: Job, *, encoder: bool
-) -> QuantumCircuit:
-    """Put the change of logical basis before an encoder, or its inverse after a decoder."""
-    if change is None:
-        return tidy(circuit)
-    gates = synthesize(change, job.rng())
-    whole = circuit.compose(
-        gates if encoder else gates.inverse(), range(gates.num_qubits), front=encoder
-    )
-    return job.wiring.route(
-        tidy(whole), circuit.num_qubits if encoder else gates.num_qubits, job.seed
-    )
+def _dressed(clifford: QuantumCircuit, form: Form, job: Job) -> QuantumCircuit:
+    """Put the change of logical basis before an encoder's gates, and the frames after them."""
+    circuit = QuantumCircuit(form.code.n)
+    if form.change is not None:
+        circuit.compose(synthesize(form.change, job.rng()), range(form.code.k), inplace=True)
+    circuit.compose(clifford, inplace=True)
+    for wire, frame in enumerate(form.frames):
+        circuit.unitary(frame, [wire])
+    return tidy(circuit)
 
 
-def structured_encoder(job: Job) -> QuantumCircuit | None:
-    """Return a Clifford encoder, or None if the code is not a stabilizer code."""
-    if (form := stabilizer_form(job.model.code)) is None:
-        return None
+def structured_encoder(job: Job, form: Form) -> QuantumCircuit:
+    """Return an encoder of ``form.code`` that is built on a short Clifford circuit."""
     job.report(Progress("searching for a Clifford encoder", 0, 1))
-    return _in_basis(clifford_encoder(form[0], job.wiring, job.rng()), form[1], job, encoder=True)
+    encoder = _dressed(clifford_encoder(form.group, job.wiring, job.rng()), form, job)
+    return job.wiring.route(encoder, form.code.n, job.seed)
 
 
 def _plans(job: Job, table: Table, syndromes: int) -> list[Plan]:
@@ -100,28 +94,25 @@ def _search(
 
 
 def _shortest(
-    job: Job, group: Group, plans: list[Plan], effort: float
+    job: Job, form: Form, plans: list[Plan], effort: float
 ) -> tuple[Plan, QuantumCircuit]:
     """Return a decoder on the couplers, routed afterwards only if no search on them ends."""
+    group = form.group
     plans = [plan for plan in plans if plan.size <= 1.1 * plans[0].size + 1]
     best = _search(job, group, plans, Moves(group.n, job.wiring), effort)
     best = best or _search(job, group, plans, Moves(group.n, Wiring()), effort)
     assert best is not None
-    circuit = tidy(decoder_circuit(best[1], best[2], group.n))
-    return best[0], job.wiring.route(circuit, len(group.logical_x), job.seed)
+    decoder = _dressed(decoder_circuit(best[1], best[2], group.n).inverse(), form, job).inverse()
+    return best[0], job.wiring.route(decoder, form.code.k, job.seed)
 
 
-def structured_candidates(job: Job, encoder: QuantumCircuit) -> list[Candidate]:
+def structured_candidates(job: Job, form: Form, encoder: QuantumCircuit) -> list[Candidate]:
     """Return the shortest decoder of Pauli corrections that meets the target, or else the best.
 
     For a frontier, shorter ones that give up more come with it.
     """
-    code = job.model.code
-    if (form := stabilizer_form(code)) is None:
-        return []
-    group, change = form
-    table = Table(group, job.channel, job.kraus if change is None else change @ job.kraus)
-    plans = _plans(job, table, 2 ** len(group.stabilizers))
+    table = Table(form.group, form.channel(job.channel), form.decoder(job.kraus))
+    plans = _plans(job, table, 2 ** len(form.group.stabilizers))
     top = min(job.target, max(plan.fidelity for plan in plans))
     levels = [top]
     if job.frontier:
@@ -132,7 +123,6 @@ def structured_candidates(job: Job, encoder: QuantumCircuit) -> list[Candidate]:
     for level in levels:
         enough = [plan for plan in plans if plan.fidelity >= level - ROUNDING]
         effort = job.effort * (1 if level == top and job.is_met_by(top) else 0.25)
-        plan, decoder = _shortest(job, group, enough, effort)
-        decoder = _in_basis(decoder, change, job, encoder=False)
-        found.append(Candidate("structured", code, encoder, decoder, plan.fidelity))
+        plan, decoder = _shortest(job, form, enough, effort)
+        found.append(Candidate("structured", form.code, encoder, decoder, plan.fidelity))
     return found

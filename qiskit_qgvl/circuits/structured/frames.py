@@ -1,0 +1,71 @@
+"""Finding the one-qubit gates that turn a code into a stabilizer code, if there are any.
+
+The projector on a stabilizer code has only the Pauli coefficients 0 and ±1. One-qubit gates keep
+the sum of their squares, so the frame in which the sum of fourth powers is largest reveals them.
+"""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from qiskit_qgvl.core.linalg import Array, dagger, polar, qubit_count
+
+_MOST_QUBITS = 9
+_STARTS = 6
+_SWEEPS = 80
+_ROUGHLY = 0.02
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def _on_each_qubit(matrices: list[Array], tensor: Array) -> Array:
+    for matrix in matrices:
+        tensor = (tensor.reshape(-1, 4) @ matrix.T).T.ravel()
+    return tensor
+
+
+def _coefficients(codewords: Array) -> Array:
+    """Return each Pauli's mean over the code space, with qubit 0 in the lowest base-4 digit."""
+    n = qubit_count(len(codewords))
+    state = (codewords @ dagger(codewords) / codewords.shape[1]).reshape((2,) * 2 * n)
+    paired = state.transpose([axis for qubit in range(n) for axis in (qubit, n + qubit)])
+    return _on_each_qubit([_PAULIS.conj().reshape(4, 4)] * n, paired).real
+
+
+def _ascend(tensor: Array, n: int, rng: np.random.Generator) -> tuple[float, list[Array]]:
+    """Turn one qubit after another, and return the sum of fourth powers with the rotations."""
+    turns = [np.eye(4) for _ in range(n)]
+    for turn in turns:
+        turn[1:, 1:] = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    tensor = _on_each_qubit(turns, tensor)
+    for _ in range(_SWEEPS):
+        moved = 0.0
+        for qubit in range(n):
+            letters, step = tensor.reshape(-1, 4), np.eye(4)
+            axes = letters[:, 1:]
+            # The added identity keeps the axes that the code does not single out.
+            step[1:, 1:] = polar((axes * axes * axes).T @ axes + 1e-6 * np.eye(3))
+            tensor, turns[qubit] = (step @ letters.T).ravel(), step @ turns[qubit]
+            moved = max(moved, abs(step - np.eye(4)).max())
+        if moved < 1e-10:
+            break
+    return float((tensor**4).sum()), [turn[1:, 1:] for turn in turns]
+
+
+def local_frames(codewords: Array) -> list[Array] | None:
+    """Return a gate for each qubit, to follow a stabilizer code that is then roughly this one."""
+    n, k = map(qubit_count, codewords.shape)
+    if n > _MOST_QUBITS:
+        return None
+    tensor, rng = _coefficients(codewords), np.random.default_rng(0)
+    by_support = _on_each_qubit(
+        [np.array([[1, 0, 0, 0], [0, 1, 1, 1], [0] * 4, [0] * 4])] * n, tensor**2
+    )
+    if abs(by_support - by_support.round()).max() > _ROUGHLY:
+        return None
+    for _ in range(_STARTS):
+        total, turns = _ascend(tensor, n, rng)
+        if total > (1 - _ROUGHLY) * 2 ** (n - k):
+            # A reflection becomes a rotation if all three axes are reversed, which keeps Paulis.
+            proper = [turn.T * np.linalg.det(turn) for turn in turns]
+            quaternions = Rotation.from_matrix(proper).as_quat()[:, [3, 0, 1, 2]]
+            return list(np.tensordot(quaternions * [1, -1j, -1j, -1j], _PAULIS, 1))
+    return None
