@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import functools
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -235,10 +236,10 @@ def load(path: StrPath) -> Model:
             network_noise,
             checks.probability("fidelity", content["fidelity"]),
             checks.probability("infidelity", content["infidelity"]),
-            tuple(map(float, content["history"])),
+            tuple(checks.real("each step of history", f) for f in content["history"].tolist()),
             checks.flag("converged", content["converged"]),
             str(content["stop_reason"]),
-            dict(content["settings"]),
+            json.loads(json.dumps(dict(content["settings"]))),
             network,
             optional.pop("bound"),
             **optional,
