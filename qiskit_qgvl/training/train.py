@@ -171,14 +171,15 @@ class _Job:
         targets = None if self.samples is None else sampled_targets(d, self.samples, train_rng)
         with blas_threads(2**code.n):
             ascent, bound = self._ascend(task.correction_chain(*problem, targets), start, rng)
-            means = [ascent.fidelity]
+
+            def mean(targets: Array | None) -> float:
+                chain = task.correction_chain(*problem, targets)
+                return min(1.0, chain.fidelity(ascent.parameters))
+
+            fidelity, on_train, on_test = min(1.0, ascent.fidelity), None, None
             if self.samples is not None:
-                others = (None, sampled_targets(d, self.samples, test_rng))
-                means += [
-                    task.correction_chain(*problem, t).fidelity(ascent.parameters) for t in others
-                ]
-        means = [min(1.0, mean) for mean in means]
-        fidelity = means[0] if self.samples is None else means[1]
+                on_train, on_test = fidelity, mean(sampled_targets(d, self.samples, test_rng))
+                fidelity = mean(None)
         model = Model(
             code,
             self.noise,
@@ -191,7 +192,8 @@ class _Job:
             self.settings(start),
             assemble(self.architecture, ascent.parameters),
             bound,
-            *([] if self.samples is None else means[::2]),
+            on_train,
+            on_test,
         )
         return self._against_bound(model)
 
