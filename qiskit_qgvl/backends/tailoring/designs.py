@@ -13,7 +13,7 @@ import numpy as np
 
 from qiskit_qgvl import codes
 from qiskit_qgvl.backends.devices import simple_device
-from qiskit_qgvl.backends.tailoring.ideas import FIVE_QUBIT, REAL_ROOM, Idea
+from qiskit_qgvl.backends.tailoring.ideas import FIVE_QUBIT, Idea
 from qiskit_qgvl.backends.tailoring.patch import Patch
 from qiskit_qgvl.circuits import to_circuits
 from qiskit_qgvl.circuits.fitting.convert import from_circuit, to_circuit
@@ -98,8 +98,7 @@ def _as_it_is(patch: Patch, template: Template) -> Design:
 
 
 def _is_code(design: Design) -> bool:
-    perfect = infidelity_of(design.patch.perfect, design.template)
-    return perfect < design.patch.best_bare - REAL_ROOM
+    return design.patch.is_beaten_by(infidelity_of(design.patch.perfect, design.template))
 
 
 def ranked(designs: Sequence[Design], score: Score) -> list[Design]:

@@ -14,9 +14,6 @@ from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
 from qiskit_qgvl.training.options import ConvergenceWarning
 from qiskit_qgvl.training.recovery import optimal_recovery
 
-REAL_ROOM = 1e-6
-"""A code that gains less than this with perfect gates is a bare qubit in disguise."""
-
 FIVE_QUBIT = "five-qubit"
 _LEARNED_GATES = {2: 4, 3: 11, 4: 18, 5: 45}
 
@@ -84,5 +81,5 @@ def ideas(patch: Patch, rng: np.random.Generator | None) -> Iterator[Idea]:
         found.append(("learned", _LEARNED_GATES[len(used.qubits)], used, _learned(used, rng)))
     for kind, gates, used, codewords in found:
         infidelity = optimal_recovery(codewords, used.noise.factors(len(used.qubits))).infidelity
-        if infidelity < patch.best_bare - REAL_ROOM:
+        if patch.is_beaten_by(infidelity):
             yield Idea(kind, gates, patch, used, codewords, infidelity)

@@ -63,6 +63,10 @@ class Patch:
             **vars(self.perfect), gates=GateNoise(self.device, self.qubits, self.couplers)
         )
 
+    def is_beaten_by(self, infidelity: float) -> bool:
+        """Return whether a code with perfect gates is more than a bare qubit in disguise."""
+        return infidelity < 0.99 * self.best_bare - 1e-12
+
     def rooted(self) -> list[Patch]:
         """Return the patch with each qubit first and the rest by distance, central ones first."""
         found = []

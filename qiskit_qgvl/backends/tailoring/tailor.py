@@ -120,7 +120,7 @@ def tailor(
     if contests:
         code, rivals = max(contests, key=lambda contest: _merit(*contest, gain))
     chosen = rivals[0]
-    if code is not None and (code.gain(rivals) > verdict.MARGIN or not fallback):
+    if code is not None and (code.beats(rivals) or not fallback):
         chosen = code
     elif not gain and len(device.qubits) > n > 1:
         reason = f"{reason} {_TRY_GAIN}".strip()
@@ -142,8 +142,7 @@ def tailor(
 
 
 def _merit(code: Entry, rivals: list[Entry], gain: bool) -> tuple[bool, float]:
-    lead = code.gain(rivals)
-    return lead > verdict.MARGIN, lead if gain else -code.measured
+    return code.beats(rivals), code.gain(rivals) if gain else -code.measured
 
 
 def _codes(
@@ -167,7 +166,7 @@ def _codes(
 
     ideas = search.survey(_usable(backend, device, n, gain), score, work, rng)
     if fallback and not gain:
-        ideas = [idea for idea in ideas if idea.infidelity < best_bare - verdict.MARGIN]
+        ideas = [idea for idea in ideas if idea.infidelity < best_bare]
     if not ideas:
         return [], "None was found even with perfect gates." if n > 1 else ""
     entries = []

@@ -1,5 +1,6 @@
 """Designs as native circuits, and the comparison with bare qubits that decides among them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,9 +17,6 @@ from qiskit_qgvl.circuits.fitting.template import DECODER, ENCODER, Template
 from qiskit_qgvl.circuits.placement import place
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.codes.code import Code, learned_code
-
-MARGIN = 1e-4
-"""A smaller gain is no win: ten million shots would not show it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +36,10 @@ class Entry:
         """Return the lesser lead over the best rival, so that a good readout alone cannot win."""
         clean = min(rival.clean for rival in rivals) - self.clean
         return min(clean, min(rival.measured for rival in rivals) - self.measured)
+
+    def beats(self, rivals: Sequence["Entry"]) -> bool:
+        """Return whether the lead is worth having: 1e-4, or 1% of a smaller infidelity."""
+        return self.gain(rivals) > min(1e-4, 0.01 * rivals[0].measured)
 
 
 def _entry(
@@ -84,7 +86,11 @@ def annotated(
         reason: Why there is no code, or a remark to add.
     """
     rival = rivals[0]
-    against = f"qubit {rival.qubits[0]}, at {1 - rival.measured:.4f}"
+    digits = max(4, 2 - math.floor(math.log10(max(overall.measured, 1e-9))))
+
+    def shown(entry: Entry) -> str:
+        return f"{1 - entry.measured:.{digits}f}"
+
     details = {
         "device_fidelity": 1 - chosen.measured,
         "bare_fidelity": 1 - rival.measured,
@@ -92,21 +98,20 @@ def annotated(
         "best_qubit": overall.qubits[0],
         "best_qubit_fidelity": 1 - overall.measured,
     }
-    sentences = [f"No code was found that beats the best bare qubit ({against} on the device)."]
+    against = f"the best bare qubit (qubit {rival.qubits[0]}, at {shown(rival)} on the device)"
+    sentences = [f"No code was found that beats {against}."]
     if code is not None:
         details["code_fidelity"] = 1 - code.measured
-        reaches = f"{1 - code.measured:.4f} with the device's gate and readout errors"
-        if code.gain(rivals) > MARGIN:
-            sentences = [f"The code beats the best bare qubit ({against}): it reaches {reaches}."]
+        reaches = f"reaches {shown(code)} with the device's gate and readout errors"
+        if code.beats(rivals):
+            sentences = [f"The code beats {against}: it {reaches}."]
         else:
-            sentences.append(f"The best code, on qubits {_listed(code.qubits)}, reaches {reaches}.")
-            if code.measured < rival.measured - MARGIN:
+            sentences.append(f"The best code, on qubits {_listed(code.qubits)}, {reaches}.")
+            if code.measured < rival.measured and code.gain(rivals) < 0:
                 sentences.append("It leads only through a better readout.")
     if chosen is rival:
-        sentences.append("These circuits are the bare qubit.")
-    elif overall.measured < min(rival.measured, chosen.measured):
-        sentences.append(
-            f"Elsewhere, bare qubit {overall.qubits[0]} is better: {1 - overall.measured:.4f}."
-        )
+        sentences.append("These circuits are that bare qubit.")
+    if overall.measured < min(rival.measured, chosen.measured):
+        sentences.append(f"Elsewhere, bare qubit {overall.qubits[0]} is better: {shown(overall)}.")
     note = " ".join([*sentences, reason]).strip()
     return replace(chosen.circuits, note=note, details=details)

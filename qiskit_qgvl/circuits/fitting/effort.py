@@ -11,6 +11,15 @@ from qiskit_qgvl.circuits.fitting.template import Template
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import blas_threads
 
+_ALWAYS_ALLOWED = 150
+
+
+def _cost(task: Task, template: Template) -> float:
+    """Return the work of one evaluation and one step of descent, from a fit to timings."""
+    blocks, size = len(template.pairs), task.states.size
+    coupled = 300 + size / 4 if task.waiting and task.factors is None else 0
+    return 1e-6 * (70 + coupled + blocks * (6 + size / 220 + blocks / 40))
+
 
 @dataclass
 class Effort:
@@ -58,11 +67,13 @@ class Effort:
         self.stage = stage
         self._spend(0.0)
 
+    def allowed(self, task: Task, template: Template, calls: int) -> int:
+        """Return ``calls``, or fewer if the work that is left does not pay for them."""
+        return min(calls, max(_ALWAYS_ALLOWED, int(self.left / _cost(task, template))))
+
     def charge(self, task: Task, template: Template, calls: int) -> None:
-        """Count ``calls`` evaluations of a template, with the descent's own algebra."""
-        blocks, size = len(template.pairs), task.states.size
-        coupled = 300 + size / 4 if task.waiting and task.factors is None else 0
-        self._spend(1e-6 * calls * (70 + coupled + blocks * (6 + size / 220 + blocks / 40)))
+        """Count ``calls`` evaluations of a template."""
+        self._spend(calls * _cost(task, template))
 
     def _spend(self, work: float) -> None:
         self.spent += work

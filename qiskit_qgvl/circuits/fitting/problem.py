@@ -1,7 +1,7 @@
 """The plan of a search for one code: grow a decoder, shorten it, and start again a few times."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qiskit_qgvl.circuits.fitting import task as tasks
@@ -45,13 +45,20 @@ class Problem:
         """The number of logical qubits."""
         return qubit_count(self.codewords.shape[1])
 
+    @property
+    def patience(self) -> int:
+        """About how many moves in vain show that a walk is stuck."""
+        return 25 * 2 ** min(self.n - 1, 3)
+
     def decoding(self, width: int) -> Task:
         """Return the task of a decoder alone."""
         return tasks.decoding(self.codewords, self.channel, max(width, self.n), self.edges)
 
-    def memory(self, width: int) -> Task:
-        """Return the task of an encoder and a decoder together."""
-        return tasks.memory(self.n, self.k, self.channel, max(width, self.n), self.edges)
+    def task(self, template: Template, moving: bool) -> Task:
+        """Return the task on a template's wires: of its decoder, or if ``moving`` of all of it."""
+        if not moving:
+            return self.decoding(template.width)
+        return tasks.memory(self.n, self.k, self.channel, max(template.width, self.n), self.edges)
 
     def guide(self, width: int) -> Task:
         """Return the task of imitating the trained decoder."""
@@ -76,55 +83,57 @@ def reach(problem: Problem, search: Search, start: Template, work: float) -> Poi
     return grow(search, problem.decoding(wide), point.template, left, problem.guide(wide))
 
 
+def _attempt(
+    problem: Problem, search: Search, start: Template, encoder: Template | None, work: float
+) -> bool:
+    """Grow one decoder and shorten it for ``work``. Return whether the goal looks within reach."""
+    own = search.aside(search.goal, search.floor)
+    share = 0.2 if search.shortest() else 0.75
+    infidelity, template = reach(problem, own, start, share * search.effort.left)
+    near = infidelity - search.floor < 10 * (search.goal - search.floor)
+    hopeful = near or search.budget < math.inf
+    if encoder is not None:
+        own, template = search.aside(search.goal, search.floor), template.after(encoder)
+    task = problem.task(template, encoder is not None)
+    own.walk(task, template, work * hopeful, idle=problem.patience // 2)
+    own.cut(task, own.leader().template, search.budget)
+    for point in own.best.values():
+        search.keep(point)
+    return hopeful
+
+
 def shorten(
-    problem: Problem,
-    search: Search,
-    starts: Sequence[Template],
-    encoder: Template | None,
+    problem: Problem, search: Search, starts: Sequence[Template], encoder: Template | None
 ) -> None:
     """Fill ``search`` with decoders, or with whole circuits if there is an ``encoder`` to move."""
-    effort = search.effort
-    task_for = problem.decoding if encoder is None else problem.memory
-    search.keep(search.descend(task_for(0), task_for(0).empty()))
-    total, idle = effort.left, 25 * 2 ** min(problem.n - 1, 3)
+    effort, total, moving = search.effort, search.effort.left, encoder is not None
+    nothing = Template.empty(problem.n * moving, problem.k)
+    search.keep(search.descend(problem.task(nothing, moving), nothing))
+    hopeful = False
     for attempt in range(_STARTS):
-        if attempt and effort.left < 0.5 * total:
-            break
-        decoders = search.aside(search.goal, search.floor)
-        share = 0.2 if search.shortest() else 0.75
-        point = reach(problem, decoders, starts[attempt % len(starts)], share * effort.left)
-        own, template = decoders, point.template
-        if encoder is not None:
-            own, template = search.aside(search.goal, search.floor), template.after(encoder)
-        task = task_for(template.width)
-        hopeless = search.budget == math.inf and point.infidelity - search.floor > 10 * (
-            search.goal - search.floor
-        )
-        own.walk(task, template, 0 if hopeless else 0.1 * total, idle=idle // 2)
-        own.cut(task, own.leader().template, search.budget)
-        for point in own.best.values():
-            search.keep(point)
+        hopeful |= _attempt(problem, search, starts[attempt % len(starts)], encoder, 0.1 * total)
         effort.fidelity = 1 - search.leader().infidelity
-        if hopeless and not search.shortest() and effort.left < 0.7 * total:
+        if effort.left <= (0.5 if hopeful else 0.7) * total:
             break
-    if search.shortest() or not hopeless:
-        template = search.leader().template
-        search.walk(task_for(template.width), template, effort.left - 0.08 * total, idle=3 * idle)
-    _thin_out(search, task_for, min(effort.left, 0.15 * total))
+    if hopeful:
+        template, work = search.leader().template, effort.left - 0.1 * total
+        search.walk(problem.task(template, moving), template, work, idle=3 * problem.patience)
+    _thin_out(problem, search, moving, 0.15 * total)
 
 
-def _thin_out(search: Search, task_for: Callable[[int], Task], work: float) -> None:
-    """Find good points below the leader too, and converge all of them."""
-    leader = point = search.leader()
-    sizes = range(leader.template.count - 1, -1, -max(1, leader.template.count // 16))
-    end = search.effort.left - work
+def _thin_out(problem: Problem, search: Search, moving: bool, work: float) -> None:
+    """Converge the leader, and find good points below it too."""
+    effort, strict = search.effort, search.aside(search.floor + RESOLUTION, search.floor)
+
+    def converged(template: Template) -> Template:
+        return search.keep(strict.descend(problem.task(template, moving), template, patience=2))[1]
+
+    template = converged(search.leader().template)
+    sizes = range(template.count - 1, -1, -max(1, template.count // 16))
+    end = max(0.0, effort.left - work)
     for done, size in enumerate(sizes):
-        share = (search.effort.left - end) / (len(sizes) - done + 2)
-        if share > 0 and search.effort.left:
-            task = task_for(point.template.width)
-            search.walk(task, search.cut(task, point.template, size), share, size=size, idle=20)
-            point = search.best[size]
-    strict = search.aside(search.floor + RESOLUTION, search.floor)
-    for _, template in search.frontier():
-        if template.count <= min(leader.template.count, search.budget):
-            search.keep(strict.descend(task_for(template.width), template, patience=2))
+        if effort.left <= end:
+            break
+        task, share = problem.task(template, moving), (effort.left - end) / (len(sizes) - done + 2)
+        search.walk(task, search.cut(task, template, size), share, size=size, idle=20)
+        template = converged(search.best[size].template)

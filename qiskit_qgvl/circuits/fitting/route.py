@@ -102,7 +102,7 @@ def fit_circuits(
         if search.budget < 0:
             return ()
         starts = [from_circuit(encoder.inverse(), k), Template.empty(0, k)]
-        if decoder is not None and tasks.can_fit(decoder.num_qubits, k):
+        if decoder is not None and decoder.num_qubits <= n + room:
             starts.insert(0, from_circuit(decoder, k))
         shorten(problem, search, starts, moved)
     fits = []

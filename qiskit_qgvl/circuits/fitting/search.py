@@ -18,10 +18,11 @@ from qiskit_qgvl.circuits.fitting.template import Template
 RESOLUTION = 1e-12
 """Infidelities that differ by less are alike."""
 
-TEMPERATURE = 0.02
-SHAKE = 0.06
-HORIZON = 5
-SLACK = 0.8
+_TEMPERATURE = 0.02
+_SHAKE = 0.06
+# A descent is dropped if this many more windows at its present rate would not do.
+_HORIZON = 5
+_SLACK = 0.8
 
 
 class Point(NamedTuple):
@@ -100,10 +101,10 @@ class Search:
                 return False
             before, now = self._excess(values[-window - 1]), self._excess(values[-1])
             return now > before * (1 - 2e-3 / patience) or (
-                now * (now / before) ** HORIZON > bar - self.floor
+                now * (now / before) ** _HORIZON > bar - self.floor
             )
 
-        calls = round(patience * (100 + 6 * template.count))
+        calls = self.effort.allowed(task, template, round(patience * (100 + 6 * template.count)))
         kernel = Kernel(task, template)
         x, value, made = minimize(kernel, template.rotations.ravel(), calls, done)
         self.effort.charge(task, template, made + 4)
@@ -140,11 +141,11 @@ class Search:
             )
             move = moves.MOVES[self.rng.integers(len(moves.MOVES))]
             trial = move(task, point.template, self.rng)
-            allowance = price * (count - trial.count) + self.rng.exponential(TEMPERATURE)
+            allowance = price * (count - trial.count) + self.rng.exponential(_TEMPERATURE)
             bar = self.floor + self._excess(point.infidelity) * math.exp(allowance)
             if bar <= self.floor + self._excess(-math.inf):
                 continue
-            shaken = moves.shake(trial, SHAKE / math.sqrt(len(trial.pairs)), self.rng)
+            shaken = moves.shake(trial, _SHAKE / math.sqrt(len(trial.pairs)), self.rng)
             found = self.descend(task, shaken, bar=bar)
             if self._is_news(found, wanted):
                 waited = 0
@@ -158,7 +159,7 @@ class Search:
 
     def _excess(self, infidelity: float) -> float:
         """Return the height above the floor, but give little credit for passing the goal."""
-        return max(infidelity - self.floor, SLACK * (self.goal - self.floor))
+        return max(infidelity - self.floor, _SLACK * (self.goal - self.floor))
 
     def _is_news(self, point: Point, size: float) -> bool:
         count = point.template.count
