@@ -27,6 +27,8 @@ from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
 from qiskit_qgvl.training.train import train
 
+_EFFORT_ON_AER = 0.1
+
 
 def whole_numbers(option: str, text: str) -> list[int]:
     """Read a list such as ``1,2,4`` or ``1-4``."""
@@ -110,6 +112,14 @@ def command(
     max_two_qubit_gates: Annotated[
         int | None, typer.Option(metavar="N", help="Compile the best circuits within this budget.")
     ] = None,
+    effort: Annotated[
+        float | None,
+        typer.Option(
+            metavar="FACTOR",
+            help="Scales the search for short circuits: 1 by default, but 0.1 on aer with no "
+            "budget, where gates are perfect and their number changes nothing.",
+        ),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the rounds, as PNG, PDF or SVG.")
     ] = None,
@@ -147,6 +157,7 @@ def command(
         "method": method,
         "tolerance": tolerance,
         "max_two_qubit_gates": max_two_qubit_gates,
+        "effort": effort,
     }
     if collect is not None:
         fixed = {"backend": backend, "delay": delay, "rounds": rounds, "qubits": qubits, "job": job}
@@ -183,8 +194,11 @@ def command(
         else:
             compiling |= {"backend": machine.backend, "qubits": chosen}
             chosen = None
-    elif inner is None and isinstance(saved, Model) and method != "auto":
-        inner = saved.network_noise
+    else:
+        if effort is None and max_two_qubit_gates is None and method != "fitted":
+            compiling["effort"] = _EFFORT_ON_AER
+        if inner is None and isinstance(saved, Model) and method in (None, "unitary"):
+            inner = saved.network_noise
     # A noise to train on is also the wait, unless the device's own takes its place.
     wait = None if seconds is not None or (hardware and saved is None) else given
     choose_wait(machine, wait, seconds, saved.noise if saved else given, the_code.n)

@@ -6,6 +6,9 @@ from unittest import mock
 
 import pytest
 import qiskit_ibm_runtime
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2
+from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import IBMBackend, Sampler
 from qiskit_ibm_runtime.accounts import AccountNotFoundError
 from qiskit_ibm_runtime.exceptions import RuntimeJobFailureError
@@ -20,6 +23,7 @@ from qiskit_qgvl.backends import (
     run_memory,
     submit_memory,
 )
+from qiskit_qgvl.backends.execution import hardware
 from qiskit_qgvl.cli import main
 
 RECORD = Path(__file__).parents[1] / "data" / "memory_job_v1.json"
@@ -42,8 +46,8 @@ def ibm(monkeypatch):
     service.backend.return_value = as_hardware(snapshot, service)
 
     def run(sampler, circuits, shots):
-        local = Sampler(snapshot, options={"simulator": {"seed_simulator": 1}})
-        job.result.side_effect = lambda: real_run(local, circuits, shots=shots).result()
+        local = BackendSamplerV2(backend=snapshot, options={"seed_simulator": 1})
+        job.result.side_effect = lambda: local.run(circuits, shots=shots).result()
         return real_run(sampler, circuits, shots=shots)
 
     monkeypatch.setattr(Sampler, "run", run)
@@ -91,6 +95,14 @@ def test_one_job_holds_the_code_and_the_bare_qubits_and_is_collected_later(
     assert result.settings.qubits == local.settings.qubits
     assert result.fidelity == pytest.approx(local.fidelity, abs=8 * local.stderr)
     assert result.bare_fidelity == pytest.approx(local.bare_fidelity, abs=8 * local.bare_stderr)
+
+
+def test_the_samplers_own_result_is_read_in_qiskits_bit_order():
+    circuit = QuantumCircuit(3)
+    circuit.x([0, 1])
+    circuit.measure_all()
+    job = hardware.submit_to_hardware(AerSimulator(), [circuit], 10)
+    assert hardware.hardware_counts(job) == [{0b011: 10}]
 
 
 def test_tomography_is_one_job(ibm, flip_circuits):

@@ -65,7 +65,9 @@ def test_the_bare_qubit_is_the_best_one(flip_circuits):
     assert result.bare_fidelity == pytest.approx(1 - 0.1 / 3, abs=4 * result.bare_stderr)
 
 
-@pytest.mark.parametrize("method", ["automatic", "statevector"])
+@pytest.mark.parametrize(
+    "method", ["automatic", pytest.param("statevector", marks=pytest.mark.slow)]
+)
 def test_error_bars_match_the_scatter_over_neighbouring_seeds(flip_model, method):
     circuits = to_circuits(flip_model, method="unitary")
     simulator, wait = AerSimulator(method=method), noise.bit_flip(0.3)

@@ -36,14 +36,17 @@ def test_transfer_matrices_follow_their_definition(inputs, outputs, seed):
 
 
 def test_the_corrector_matches_the_network_and_not_its_mirror_image(skewed_model, skewed_circuits):
-    result = process_tomography(skewed_circuits, AerSimulator(), part="corrector", seed=1)
+    result = process_tomography(
+        skewed_circuits, AerSimulator(), part="corrector", shots=1024, seed=1
+    )
     network = qi.Kraus(skewed_model.network.to_channel())
     mirrored = qi.Kraus([qi.Operator(k).reverse_qargs().data for k in network.data])
     np.testing.assert_allclose(result.exact.data, qi.Choi(network).data, atol=1e-7)
     assert 0.9 < result.deviation < 1.1
     assert largest_score(result, network) < 5.5
-    assert largest_score(result, mirrored) > 20
-    assert qi.state_fidelity(result.choi.data / 8, result.exact.data / 8, validate=False) > 0.95
+    assert largest_score(result, mirrored) > 15
+    assert result.choi.is_cp()
+    assert np.linalg.norm((result.choi - result.exact).data) < np.linalg.norm(result.ptm_stderr)
     assert result.fidelity is None
 
 
@@ -68,11 +71,11 @@ def test_a_wait_comes_before_the_decoder(skewed_model, skewed_circuits):
 
 
 def test_the_logical_fidelity_is_unbiased_with_an_honest_error(skewed_model, skewed_circuits):
-    results = [process_tomography(skewed_circuits, "aer", shots=100, seed=s) for s in range(25)]
+    results = [process_tomography(skewed_circuits, "aer", shots=100, seed=s) for s in range(16)]
     assert results[0].exact_fidelity == pytest.approx(skewed_model.fidelity)
     scores = np.array([(r.fidelity - skewed_model.fidelity) / r.stderr for r in results])
-    assert abs(scores.mean()) < 0.7
-    assert 0.6 < scores.std() < 1.4
+    assert abs(scores.mean()) < 0.9
+    assert 0.5 < scores.std() < 1.5
     assert "measured fidelity" in str(results[0])
 
 

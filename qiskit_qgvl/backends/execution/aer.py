@@ -127,7 +127,7 @@ class Simulation:
             self.method = "density_matrix" if dense else "statevector"
         job = f"simulating {self._width} qubits with Aer's {self.method} method"
         if self.method == "density_matrix":
-            require_memory(32 * 4.0**self._width + 96 * 16.0**widest, job)
+            require_memory(32 * 4.0**self._width + 144 * 16.0**widest, job)
         elif self.method == "statevector":
             require_memory(32 * 2.0**self._width, job, "Use fewer qubits or rounds")
         columns = 2**self._width if self.method == "density_matrix" else shots or 1

@@ -1,9 +1,9 @@
 """A submitted memory experiment, and the record by which its result is collected later."""
 
 import json
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from qiskit_qgvl.backends.design import MAX_LOGICAL_QUBITS
@@ -107,7 +107,7 @@ def _settings(stored: Mapping[str, Any]) -> MemorySettings:
 
 
 def _read_record(path: StrPath) -> dict[str, Any]:
-    with Path(path).expanduser().open("rb") as file:
+    with open(os.path.expanduser(path), "rb") as file:
         text = file.read(_MAX_RECORD_BYTES)
     try:
         record = json.loads(text)
