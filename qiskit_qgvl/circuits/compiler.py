@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from qiskit_qgvl.circuits.assemble import assemble, clearing, simulated
-from qiskit_qgvl.circuits.gates import two_qubit_gates
+from qiskit_qgvl.circuits.gates import trimmed, two_qubit_gates
 from qiskit_qgvl.circuits.job import Candidate, Job, Watch
 from qiskit_qgvl.circuits.literal import literal_circuits, on_device, require_literal_memory
 from qiskit_qgvl.circuits.placement import Placement, place
@@ -91,8 +91,8 @@ class _Request:
 
     def _build(self, found: Candidate) -> Circuits:
         self.job.report(Progress("simulating the circuits", 0, 1, found.fidelity))
-        noise = self.job.model.noise
-        return assemble(found.encoder, found.decoder, found.code, noise, found.route, **self.fields)
+        noise, decoder = self.job.model.noise, trimmed(found.decoder, found.code.k)
+        return assemble(found.encoder, decoder, found.code, noise, found.route, **self.fields)
 
     def literal(self) -> Circuits:
         """Return the paper's circuit."""

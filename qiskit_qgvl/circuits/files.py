@@ -42,7 +42,10 @@ def _in_u3(circuit: QuantumCircuit) -> QuantumCircuit:
     """OpenQASM 2 has no delay, and of Qiskit's one-qubit gates its standard header lacks many."""
     result = circuit.copy_empty_like()
     for item in flatten(circuit, np.random.default_rng(0)).data:
-        result.append(item.replace(operation=U3Gate(*item.params)) if item.name == "u" else item)
+        if item.name == "u":
+            result.append(U3Gate(*item.params), item.qubits)
+        elif item.name != "delay":
+            result.append(item)
     return result
 
 

@@ -22,6 +22,16 @@ def plain(circuit: QuantumCircuit, width: int | None = None) -> QuantumCircuit:
     return result
 
 
+def trimmed(circuit: QuantumCircuit, outputs: int) -> QuantumCircuit:
+    """Return a circuit without the gates that cannot reach its first ``outputs`` qubits."""
+    live, kept = set(circuit.qubits[:outputs]), []
+    for item in reversed(circuit.data):
+        if not live.isdisjoint(item.qubits):
+            live.update(item.qubits)
+            kept.append(item)
+    return QuantumCircuit.from_instructions(kept[::-1], qubits=circuit.qubits)
+
+
 @functools.cache
 def _tidier() -> PassManager:
     # Not ``transpile``, which takes seconds to load its plugins and may move swaps into a layout.

@@ -3,7 +3,6 @@
 import contextlib
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from qiskit_qgvl.codes import code as code_module
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.archive import DAMAGE, is_archive, read_archive, write_archive
-from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.files import StrPath, expand_home
 from qiskit_qgvl.support.resources import MAX_QUBITS
 from qiskit_qgvl.training.model import Model, load
 
@@ -160,7 +159,7 @@ def _holds_circuits(path: StrPath) -> bool:
     if is_archive(path):
         with (
             contextlib.suppress(*DAMAGE),
-            zipfile.ZipFile(Path(path).expanduser()) as archive,
+            zipfile.ZipFile(expand_home(path)) as archive,
             archive.open("header.npy") as header,
         ):
             return f'"format": "qiskit-qgvl {_KIND}"'.encode() in header.read(256)

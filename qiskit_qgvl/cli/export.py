@@ -12,7 +12,7 @@ from qiskit_qgvl.circuits.storage import load_either
 from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say
 from qiskit_qgvl.cli.run import whole_numbers
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.files import check_writable
+from qiskit_qgvl.support.files import check_writable, expand_home
 
 
 def _compiled(source: Path, options: dict[str, Any], seed: int | None) -> Circuits:
@@ -89,7 +89,7 @@ def command(
     if out is None and kind not in files.TEXT_FORMATS:
         raise ValueError(f"{kind} is not text, so give a file with --out")
     targets = [check_writable(path) for path in (out, save) if path is not None]
-    if len({source.expanduser().resolve(), *targets}) <= len(targets):
+    if len({expand_home(source).resolve(), *targets}) <= len(targets):
         raise ValueError("FILE, --out and --save must be different files")
     stated = {
         "method": method,

@@ -63,7 +63,7 @@ def test_the_plot_shows_each_point_on_the_callers_axes(frontier, flip_model):
     assert lines["structured route"].get_xydata().tolist() == [
         [circuits.two_qubit_gates, circuits.fidelity] for circuits in frontier
     ]
-    assert lines["no code"].get_ydata()[0] == pytest.approx(14 / 15)
+    assert lines["bare qubit"].get_ydata()[0] == pytest.approx(14 / 15)
     with pytest.raises(TypeError, match="gate_frontier"):
         plot_frontier(flip_model, ax=ax)
     with pytest.raises(ValueError, match="no count"):

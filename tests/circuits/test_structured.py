@@ -83,6 +83,14 @@ def test_a_tolerance_above_the_infidelity_is_pointed_out():
     assert 1 - kept.fidelity == pytest.approx(2 / 3 * 1e-11, rel=0.01)
 
 
+def test_the_repetition_encoder_is_the_textbook_one_and_no_gate_is_wasted(flip_model):
+    circuits = to_circuits(flip_model, seed=1)
+    assert dict(circuits.encoder.count_ops()) == {"cx": 2}
+    for qubit in circuits.decoder.qubits[1:]:
+        names = [item.name for item in circuits.decoder.data if qubit in item.qubits]
+        assert names[-2:] == ["cx", "reset"]
+
+
 def test_the_corrections_are_the_networks_own(through):
     """Where flips are likelier than not, the network undoes two flips and not one."""
     circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.8), seed=1), seed=1)

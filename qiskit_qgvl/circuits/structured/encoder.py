@@ -84,7 +84,8 @@ def _promising(measure: _Measure, rows: Array, count: int, rng: np.random.Genera
     light = light.reshape(len(rows), -1)
     after = moves.apply_each(np.take_along_axis(rows, light, axis=1))
     guesses = measure.worth.take(moves.costs(after, roots[light][:, None])).sum(axis=2).ravel()
-    return np.argsort(1e-4 * rng.random(len(guesses)) - guesses)[:count]
+    ties = 1e-4 * (rng.random(len(guesses)) - np.tile(moves.is_cx, len(rows)))
+    return np.argsort(ties - guesses)[:count]
 
 
 def _search(
@@ -98,6 +99,7 @@ def _search(
     sample = rng.permutation(rows.size)[:64]
     salt = rng.integers(2**63, size=len(sample), dtype=np.uint64)
     paths, seen, record, patience = [list[Move]()], set[int](), -np.inf, 0
+    plain = np.zeros(1)
     while True:
         if len(
             done := np.flatnonzero((moves.costs(rows, measure.roots) == 0).sum(axis=1) == alone)
@@ -111,10 +113,14 @@ def _search(
         parents, chosen = np.divmod(options, len(moves.all))
         rows = moves.apply(rows[parents], chosen)
         promise, progress = measure(rows)
-        order = np.argsort(1e-4 * rng.random(len(rows)) - promise)[: 16 * width]
+        # Of moves that do equally well, a plain CX needs no one-qubit gates around it.
+        plain = plain[parents] + moves.is_cx[chosen]
+        ties = 1e-4 * (rng.random(len(rows)) - plain)
+        order = np.argsort(ties - promise)[: 16 * width]
         new = gates.distinct(moves.fingerprints(rows[order][:, sample], salt), seen, width)
-        kept = np.union1d(order[new], progress.argmax())
+        kept = list(dict.fromkeys([*order[new].tolist(), int(progress.argmax())]))
         rows, paths = rows[kept], [[*paths[parents[i]], moves.all[chosen[i]]] for i in kept]
+        plain = plain[kept]
         patience = 0 if progress.max() > record + 1e-6 else patience + 1
         record = max(record, progress.max())
 

@@ -20,6 +20,10 @@ _LETTERS = ((1, 0), (0, 1), (1, 1))
 _ONE = np.eye(2)
 
 
+def _is_cx(control: Pauli, target: Pauli) -> bool:
+    return not control.x and not target.z
+
+
 class Moves:
     """Every move on the coupled pairs of ``n`` wires."""
 
@@ -32,6 +36,7 @@ class Moves:
         ]
         masks = [[p.dual(n), q.vector(n), q.dual(n), p.vector(n)] for p, q in self.all]
         self._masks = np.array(masks, np.uint32).reshape(-1, 4).T[:, :, None]
+        self.is_cx = np.array([_is_cx(*move) or _is_cx(*move[::-1]) for move in self.all], bool)
         self._costs = wiring.gathering_costs(n).astype(np.uint8)
 
     def _moved(self, rows: Array, masks: Array) -> Array:
@@ -98,16 +103,20 @@ def local_matrix(pauli: Pauli) -> Array:
 
 def append_move(circuit: QuantumCircuit, move: Move) -> None:
     """Append a move's gates."""
+    control, target = move if move[1].x else move[::-1]
 
     def turn(sign: int) -> None:
-        for pauli in move:
-            if pauli.x and pauli.z:
-                circuit.rx(sign * np.pi / 2, wire_of(pauli))
-            elif pauli.x:
-                circuit.h(wire_of(pauli))
+        if control.x and control.z:
+            circuit.rx(sign * np.pi / 2, wire_of(control))
+        elif control.x:
+            circuit.h(wire_of(control))
+        if target.x and target.z:
+            circuit.rz(-sign * np.pi / 2, wire_of(target))
+        elif target.z:
+            circuit.h(wire_of(target))
 
     turn(1)
-    circuit.cz(*map(wire_of, move))
+    circuit.cx(wire_of(control), wire_of(target))
     turn(-1)
 
 

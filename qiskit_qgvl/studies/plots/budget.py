@@ -43,7 +43,8 @@ def plot_frontier(frontier: Iterable[Circuits], *, ax: Axes | None = None) -> Ax
     if last.trained_fidelity is not None:
         ax.axhline(last.trained_fidelity, color="black", linewidth=0.9, label="trained network")
     if last.bare_fidelity is not None:
-        ax.axhline(last.bare_fidelity, color=BASELINE, linestyle="--", label="no code")
+        bare = "bare qubit" if last.code.k == 1 else "bare qubits"
+        ax.axhline(last.bare_fidelity, color=BASELINE, linestyle="--", label=bare)
     if gates[-1] > _LINEAR_UP_TO:
         ax.set_xscale("symlog", linthresh=10)
     else:
