@@ -1,5 +1,6 @@
 """``tailor``."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -105,14 +106,15 @@ def tailor(
     work = Effort(_WORK[n] * effort, reporter(callback), "choosing qubits")
     backend = get_backend(backend) if isinstance(backend, str) else backend
     device = _device(backend, n, delay, qubits)
-    anywhere = verdict.bare(backend, device, device.qubits)
+    bare = verdict.BareQubits(backend, device)
+    anywhere = bare.best(device.qubits)
     with work.running():
         codes, reason = _codes(
             backend, device, n, gain, fallback, work, np.random.default_rng(seed)
         )
 
     def rivals_of(code: Entry) -> list[Entry]:
-        own = verdict.bare(backend, device, code.qubits)
+        own = bare.best(code.qubits)
         return own if gain else sorted([*anywhere, *own], key=lambda entry: entry.measured)
 
     contests = [(code, rivals_of(code)) for code in codes]
@@ -170,7 +172,7 @@ def _codes(
     if not ideas:
         return [], "None was found even with perfect gates." if n > 1 else ""
     entries = []
-    for design in search.finalists(ideas, score, work, rng):
+    for design in search.finalists(ideas, score, work, rng)[: math.ceil(3 * work.total / _WORK[n])]:
         work.announce("saving pulses")
         templates = [design.template] + [designs.simplified(design, work)] * (not work.stopped)
         entries += [verdict.coded(backend, design.patch, template) for template in templates]

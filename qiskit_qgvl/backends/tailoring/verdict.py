@@ -1,5 +1,6 @@
 """Designs as native circuits, and the comparison with bare qubits that decides among them."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -57,16 +58,26 @@ def coded(backend: Any, patch: Patch, template: Template) -> Entry:
     """Return the circuits of a template."""
     n = len(patch.qubits)
     encoder, decoder = to_circuit(template, ENCODER, n, n), to_circuit(template, DECODER, n, 1)
-    code = learned_code(prepared(encoder, 2), "tailored")
+    code = learned_code(prepared(encoder, 2))
     return _entry(backend, patch, (encoder, decoder), code, "tailored")
 
 
-def bare(backend: Any, device: Device, qubits: Sequence[int]) -> list[Entry]:
-    """Return those of ``qubits`` that may be the best when left bare, best as measured first."""
-    close = {q for key in (device.bare, device.measured) for q in sorted(qubits, key=key)[:2]}
-    code, nothing = Code(np.eye(2), "bare qubit"), (QuantumCircuit(1), QuantumCircuit(1))
-    entries = [_entry(backend, Patch(device, (q,)), nothing, code, "bare") for q in sorted(close)]
-    return sorted(entries, key=lambda entry: entry.measured)
+class BareQubits:
+    """The qubits of a device as entries, each made once."""
+
+    def __init__(self, backend: Any, device: Device) -> None:
+        self._backend, self._device = backend, device
+        self._entry = functools.cache(self._made)
+
+    def best(self, qubits: Sequence[int]) -> list[Entry]:
+        """Return those of ``qubits`` that may be the best, the best as measured first."""
+        keys = (self._device.bare, self._device.measured)
+        close = {qubit for key in keys for qubit in sorted(qubits, key=key)[:3]}
+        return sorted(map(self._entry, sorted(close)), key=lambda entry: entry.measured)
+
+    def _made(self, qubit: int) -> Entry:
+        code, nothing = Code(np.eye(2), "bare qubit"), (QuantumCircuit(1), QuantumCircuit(1))
+        return _entry(self._backend, Patch(self._device, (qubit,)), nothing, code, "bare")
 
 
 def _listed(qubits: Sequence[int]) -> str:

@@ -38,8 +38,13 @@ def _snapped(quaternions: Array, wanted: Array) -> Array:
     return result
 
 
-def _held(kernel: Kernel, quaternions: Array, wanted: Array) -> tuple[Array, float, int]:
-    """Fit with springs that hold the ``wanted`` tilts, and then set those exactly."""
+def _held(
+    kernel: Kernel, quaternions: Array, wanted: Array, bar: float
+) -> tuple[Array, float, int]:
+    """Fit with springs that hold the ``wanted`` tilts, and then set those exactly.
+
+    The fit ends early if it is too slow to get below ``bar``.
+    """
     held, middle = ~np.isnan(wanted), wanted == 0.5
     aim = np.where(held, wanted, 0.0)
 
@@ -55,7 +60,10 @@ def _held(kernel: Kernel, quaternions: Array, wanted: Array) -> tuple[Array, flo
         return value + energy, gradient + (pull[:, None] * slopes).ravel()
 
     def done(values: list[float]) -> bool:
-        return len(values) > 12 and values[-11] - values[-1] < 1e-6
+        if len(values) < 12:
+            return False
+        gain = values[-9] - values[-1]
+        return gain < 1e-6 or values[-1] - 6 * gain > bar
 
     x, _, made = minimize(objective, quaternions.ravel(), _CALLS, done)
     result = _snapped(x.reshape(-1, 4), wanted)
@@ -76,9 +84,10 @@ def fewer_pulses(
             index = min(untried, key=lambda index: (distances[index], index))
             untried.remove(index)
             wanted[index] = tilt
-            trial, loss, made = _held(kernel, quaternions, wanted)
+            bar = value + 0.5 * saved * errors[index]
+            trial, loss, made = _held(kernel, quaternions, wanted, bar)
             effort.charge(task, template, made)
-            if loss < value + 0.5 * saved * errors[index]:
+            if loss < bar:
                 quaternions, value = trial, loss
             else:
                 wanted[index] = np.nan
