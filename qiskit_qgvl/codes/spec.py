@@ -9,6 +9,7 @@ from qiskit_qgvl.codes.formats.options import ORDERS, Options, Reading
 from qiskit_qgvl.codes.formats.read import read_file, read_text
 from qiskit_qgvl.codes.named import NAMED
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import expand_home
 
 _FIRST_INDEX = {"from-0": 0, "from-1": 1}
 _ALIASES = {"5qubit": "five_qubit", "rep": "repetition"}
@@ -41,7 +42,7 @@ def resolve_code(text: str, *, order: str | None = None) -> Reading:
     call = _CALL.fullmatch(text) if len(text) < 80 else None
     if call and (name := _NAMES.get(re.sub("[ _-]|code$", "", call[1].lower()))):
         return Reading(_named(name, call[2] or call[3]), "")
-    if os.path.exists(os.path.expanduser(text)):
+    if text and os.path.exists(expand_home(text)):
         return read_file(text, options)
     if encoder := re.fullmatch(r"(.+)@(\d{1,9}(?:,\d{1,9})*)", text):
         return read_file(encoder[1], replace(options, inputs=map(int, encoder[2].split(","))))

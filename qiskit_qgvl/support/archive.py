@@ -3,18 +3,16 @@
 import contextlib
 import json
 import math
-import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from qiskit_qgvl.support.files import StrPath, atomic_write
+from qiskit_qgvl.support.files import StrPath, atomic_write, expand_home
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 
 _HEADER = "header"
@@ -49,7 +47,7 @@ def write_archive(path: StrPath, kind: str, version: int, content: Mapping[str, 
 def is_archive(path: StrPath) -> bool:
     """Return whether ``path`` is a file that ``write_archive`` may have written."""
     with contextlib.suppress(*DAMAGE, ValueError):
-        if (source := Path(os.path.expanduser(path))).is_file():
+        if (source := expand_home(path)).is_file():
             with zipfile.ZipFile(source) as archive:
                 return f"{_HEADER}.npy" in archive.namelist()
     return False
@@ -101,7 +99,7 @@ def read_archive(path: StrPath, kind: str, newest: int) -> Iterator[dict[str, An
 
     Rebuild objects inside the ``with`` block: an error there is reported as damage to the file.
     """
-    source = Path(os.path.expanduser(path))
+    source = expand_home(path)
     with source.open("rb") as file:
         if file.read(2) != b"PK":
             empty = "it is empty" if file.tell() == 0 else "it is not an .npz archive"

@@ -12,12 +12,17 @@ from typing import BinaryIO
 StrPath = str | os.PathLike[str]
 
 
+def expand_home(path: StrPath) -> Path:
+    """Return ``path`` with a leading ``~`` expanded. An unknown ``~user`` stays, as in a shell."""
+    return Path(os.path.expanduser(path))
+
+
 def check_writable(path: StrPath) -> Path:
     """Return the file that ``path`` names, or raise if it plainly cannot be written.
 
     Call this before long work whose result goes to ``path``.
     """
-    target = Path(os.path.expanduser(path)).resolve()
+    target = expand_home(path).resolve()
     if target.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
     if target.exists() and not target.is_file():

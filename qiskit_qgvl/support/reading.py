@@ -5,18 +5,16 @@ import contextlib
 import errno
 import io
 import json
-import os
 import re
 import zipfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qiskit_qgvl.support.archive import DAMAGE, read_array
-from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.files import StrPath, expand_home
 from qiskit_qgvl.support.resources import TooLargeError, format_bytes, require_memory
 
 MAX_TEXT_BYTES = 2**24
@@ -50,7 +48,7 @@ def require_size(size: int, limit: int) -> None:
 
 def read_bytes(path: StrPath) -> bytes:
     """Return the content of a file or a pipe, refusing one past the limit for its kind."""
-    source = Path(os.path.expanduser(path))
+    source = expand_home(path)
     if source.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
     with source.open("rb") as file:

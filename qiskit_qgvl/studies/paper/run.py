@@ -14,7 +14,7 @@ from qiskit_qgvl.studies.paper.section import Section
 from qiskit_qgvl.studies.sweeps.axes import axis
 from qiskit_qgvl.studies.workers import Workers, describe
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.files import StrPath, check_writable
+from qiskit_qgvl.support.files import StrPath, check_writable, expand_home
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 
 Experiment = Callable[[Section], None]
@@ -107,7 +107,7 @@ def reproduce(
     asked = (
         [checks.choice("only", name, EXPERIMENTS) for name in axis("only", only)] if only else []
     )
-    folder, failures = Path(out).expanduser(), {}
+    folder, failures = expand_home(out), {}
     with contextlib.closing(Workers(workers, cluster)) as pool:
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"{out} is a file; the report needs a folder")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from qiskit_qgvl.studies.sweeps.rows import Row, Sweep
 from qiskit_qgvl.studies.sweeps.sheet import Sheet, parse_sheet
-from qiskit_qgvl.support.files import StrPath, check_writable
+from qiskit_qgvl.support.files import StrPath, check_writable, expand_home
 from qiskit_qgvl.support.resources import TooLargeError, format_bytes, require_memory
 
 MAX_FILE_BYTES = 2**28
@@ -38,7 +38,7 @@ def read_sweep(path: StrPath) -> Sweep:
 
     A sweep that is still running can be read.
     """
-    source = Path(path).expanduser()
+    source = expand_home(path)
     if source.exists() and not source.is_file():
         raise OSError(errno.EINVAL, "it is not a regular file", str(path))
     with io.FileIO(source) as file:
@@ -63,7 +63,7 @@ class Store:
     def append(self, row: Row) -> None:
         """Put a row on the disk, whole or not at all."""
         opened = os.fstat(self._file.fileno())
-        named = Path(self._path).expanduser()
+        named = expand_home(self._path)
         if not (
             named.exists()
             and os.path.samestat(opened, named.stat())
