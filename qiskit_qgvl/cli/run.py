@@ -1,6 +1,5 @@
 """``qgvl run``."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,11 +7,11 @@ import typer
 
 from qiskit_qgvl import backends
 from qiskit_qgvl.backends.execution.machine import check_shots, choose_wait, machine_of
-from qiskit_qgvl.backends.memory.experiment import MAX_ROUNDS, check_rounds
+from qiskit_qgvl.backends.memory.experiment import check_rounds
 from qiskit_qgvl.backends.names import is_local
 from qiskit_qgvl.circuits import Circuits, to_circuits
 from qiskit_qgvl.circuits.storage import load_either
-from qiskit_qgvl.cli.common import Json, Seed, progress
+from qiskit_qgvl.cli.common import Json, Seed, progress, whole_numbers
 from qiskit_qgvl.cli.inputs import (
     CodeOption,
     NetworkNoiseOption,
@@ -23,25 +22,12 @@ from qiskit_qgvl.cli.inputs import (
 )
 from qiskit_qgvl.noise.parse import parse_time
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import expand_home
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
 from qiskit_qgvl.training.train import train
 
 _EFFORT_ON_AER = 0.1
-
-
-def whole_numbers(option: str, text: str) -> list[int]:
-    """Read a list such as ``1,2,4`` or ``1-4``."""
-    found: list[int] = []
-    for item in re.split(r"[,\s]+", text.strip("[]() ,")):
-        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, -1)
-        if not 0 <= last - first < MAX_ROUNDS:
-            raise ValueError(
-                f"{option} must be whole numbers such as 3, 1,2,4 or 1-4; got {text!r}"
-            )
-        found += range(first, last + 1)
-    return found
 
 
 def _refuse(reason: str, **options: object) -> None:
@@ -55,6 +41,8 @@ def _load(
 ) -> Model | Circuits | None:
     """Return the saved file, or None if there is a code and a noise to train on."""
     if file is not None:
+        if not file.suffix and not expand_home(file).exists():
+            raise ValueError(f"there is no file {file}. To name a code, write --code {file}")
         _refuse("with a saved file, which holds its code", code=code, order=order)
         return load_either(file)
     if not (code and noise):
@@ -106,7 +94,7 @@ def command(
     tolerance: Annotated[
         float | None,
         typer.Option(
-            metavar="X", help="Fidelity to give up for shorter circuits: 1e-6 by default."
+            metavar="LOSS", help="Fidelity to give up for shorter circuits: 1e-6 by default."
         ),
     ] = None,
     max_two_qubit_gates: Annotated[

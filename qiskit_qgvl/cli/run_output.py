@@ -83,7 +83,7 @@ def draw(result: MemoryResult, path: Path | None) -> None:
         figure, (ax,) = new_figure()
         plot_memory(result, ax=ax)
         save_figure(figure, path)
-        say(f"saved the plot to {path}")
+        say(f"Saved the plot to {path}")
 
 
 def collect(path: Path, plot: Path | None, as_json: bool) -> None:

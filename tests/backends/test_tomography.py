@@ -79,6 +79,13 @@ def test_the_logical_fidelity_is_unbiased_with_an_honest_error(skewed_model, ske
     assert "measured fidelity" in str(results[0])
 
 
+def test_shot_noise_never_lifts_a_fidelity_above_one(flip_circuits):
+    options = {"noise": noise.bit_flip(0), "shots": 50}
+    results = [process_tomography(flip_circuits, "aer", seed=s, **options) for s in range(6)]
+    assert max(np.trace(result.ptm) for result in results) > 4
+    assert max(result.fidelity for result in results) == 1
+
+
 def test_two_logical_qubits_keep_their_order(skewed_model):
     model = train(codes.from_stabilizers(["XZZ"]), skewed_model.noise, seed=1)
     result = process_tomography(to_circuits(model, method="unitary"), "aer", seed=1)

@@ -73,6 +73,7 @@ def test_a_noisy_network_is_measured_as_it_was_trained(run):
     ("arguments", "message"),
     [
         ([], "give --code and --noise"),
+        (["steane"], "--code steane"),
         (["absent.npz"], "absent.npz"),
         (["model.npz", "--code", "steane"], "--code cannot be used"),
         (["model.npz", "--backend", "fake_manila"], "--delay 30us"),

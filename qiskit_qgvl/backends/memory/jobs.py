@@ -1,7 +1,6 @@
 """A submitted memory experiment, and the record by which its result is collected later."""
 
 import json
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -12,7 +11,7 @@ from qiskit_qgvl.backends.execution.hardware import hardware_counts
 from qiskit_qgvl.backends.memory.result import MemoryResult, MemorySettings, read_counts
 from qiskit_qgvl.backends.names import ibm_errors, open_account
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.files import StrPath, atomic_write
+from qiskit_qgvl.support.files import StrPath, atomic_write, expand_home
 
 FORMAT = "qiskit-qgvl memory job"
 FORMAT_VERSION = 1
@@ -107,7 +106,7 @@ def _settings(stored: Mapping[str, Any]) -> MemorySettings:
 
 
 def _read_record(path: StrPath) -> dict[str, Any]:
-    with open(os.path.expanduser(path), "rb") as file:
+    with expand_home(path).open("rb") as file:
         text = file.read(_MAX_RECORD_BYTES)
     try:
         record = json.loads(text)

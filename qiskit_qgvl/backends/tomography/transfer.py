@@ -99,7 +99,7 @@ def invert(frequencies: Array, shots: int) -> tuple[Array, Array]:
 
 
 def identity_fidelity(frequencies: Array, shots: int) -> Estimate:
-    """Return the mean fidelity with the identity that ``invert`` implies, and its error."""
+    """Return the mean fidelity with the identity that ``invert`` implies, cut to [0, 1]."""
     d = frequencies.shape[-1]
     one = (_FROM_STATES.T @ _FROM_OUTCOMES).reshape(4, 3, 2) / 4
     scores = functools.reduce(np.kron, [one] * qubit_count(d))
@@ -107,7 +107,9 @@ def identity_fidelity(frequencies: Array, shots: int) -> Estimate:
     smoothed /= smoothed.sum(axis=-1, keepdims=True)
     spread = (scores**2 * smoothed).sum() - ((scores * smoothed).sum(axis=-1) ** 2).sum()
     fidelity = mean_fidelity(float((scores * frequencies).sum()), d)
-    return Estimate(fidelity, float(np.sqrt(max(spread, 0) / shots)) * d / (d + 1))
+    return Estimate(
+        min(max(fidelity, 0.0), 1.0), float(np.sqrt(max(spread, 0) / shots)) * d / (d + 1)
+    )
 
 
 def expectation_values(transfer: Array, states: str, observables: str) -> Array:
