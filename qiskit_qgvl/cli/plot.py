@@ -34,7 +34,7 @@ def _selected(files: list[Path], conditions: list[str]) -> Any:
 def command(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Sweep files, or saved models for learning curves."),
+        typer.Argument(metavar="FILE", help="Sweep files, or saved models for learning curves."),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The picture: .png, .pdf or .svg.")],
     kind: Annotated[
@@ -57,7 +57,10 @@ def command(
     ] = 200,
     as_json: Json = False,
 ) -> None:
-    """Plot the results of a sweep, or the learning curves of models."""
+    """Plot the results of a sweep, or the learning curves of models.
+
+    Example: qgvl plot flips.csv --out flips.png
+    """
     from qiskit_qgvl import load, studies
     from qiskit_qgvl.studies.plots import style
     from qiskit_qgvl.support import checks
@@ -76,4 +79,5 @@ def command(
     if title is not None:
         ax.set_title(style.plain(title))
     style.save_figure(figure, out, dpi=dpi)
-    emit({"path": str(out), "kind": kind, "count": len(data)}, f"Wrote {out}", as_json)
+    summary = {"fidelity": [item.fidelity for item in data], "path": str(out), "kind": kind}
+    emit(summary, f"Wrote {out}", as_json)

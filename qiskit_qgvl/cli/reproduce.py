@@ -33,6 +33,8 @@ def command(
     """Redo the paper's experiments, and put its numbers beside ours.
 
     A run that was stopped goes on when the same command is given again.
+
+    Example: qgvl reproduce --quick --out results/
     """
     from qiskit_qgvl.studies import reproduce
 
@@ -51,6 +53,6 @@ def command(
     except KeyboardInterrupt:
         say(f"Stopped. What is finished is in {out}; give the same command again to go on.")
         raise typer.Exit(130) from None
-    emit(report.summary(), repr(report), as_json)
+    emit({"fidelity": None, **report.summary()}, repr(report), as_json)
     if report.failures:
         raise typer.Exit(1)

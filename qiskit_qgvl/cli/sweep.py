@@ -71,7 +71,7 @@ def command(
         float | None, _option(metavar="EPS", text="For radam and sgd.")
     ] = None,
     inverse_decoder: Annotated[
-        bool, typer.Option("--inverse-decoder", help="Make the decoder the encoder's inverse.")
+        bool, typer.Option("--inverse-decoder", help="Make layer 2 the inverse of layer 1.")
     ] = False,
     target: Annotated[
         float | None, _option(metavar="FIDELITY", text="Stop each run when it reaches this.")
@@ -85,6 +85,8 @@ def command(
 
     Repeat an option to give it more values. A sweep that was stopped goes on when the same command
     is given again. The exit code is 1 if a task failed.
+
+    Example: qgvl sweep --code repetition:3 --noise bit_flip --rates 0:0.5:0.05 --out flips.csv
     """
     from qiskit_qgvl.studies import sweep
     from qiskit_qgvl.studies.sweeps.ranges import parse_integers, parse_rates

@@ -39,7 +39,8 @@ def test_sweep_resumes_and_every_kind_of_plot_is_drawn(qgvl):
     ]:
         assert qgvl(f"plot {arguments} --out {name}")[0] == 0
         assert Path(name).read_bytes().startswith(start)
-    assert json.loads(qgvl("plot rows.csv --where p=0.1 --out a.svg --json")[1])["count"] == 2
+    selected = json.loads(qgvl("plot rows.csv --where p=0.1 --out a.svg --json")[1])
+    assert selected["fidelity"] == result["fidelity"][::2]
 
 
 def test_every_failed_task_is_named_and_the_exit_code_says_so(qgvl):

@@ -131,7 +131,7 @@ def test_learning_curves_of_models_and_fits(ax):
     fitted = fit(Network.random([1, 1], seed=1), ["0"], ["1"])
     studies.plot_learning([model, fitted, discover(2, noise.bit_flip(0.1), seed=1)], ax=ax)
     assert ax.lines[0].get_ydata() == pytest.approx(1 - np.array(model.history))
-    assert lines(ax)["proven limit"][0, 1] == pytest.approx(1 - model.bound, rel=1e-9)
+    assert lines(ax)["bound for this code"][0, 1] == pytest.approx(1 - model.bound, rel=1e-9)
     assert legend(ax)[1] == "global 1-1"
 
 

@@ -189,7 +189,7 @@ def plot_learning(runs: Any, *, ax: Axes | None = None) -> Axes:
             if (floor := 1 - float(getattr(run, "bound", 1))) > _RESOLVED:
                 floors.setdefault(f"{floor:.3g}", floor)
     for position, floor in enumerate(floors.values()):
-        name = None if position else "proven limit"
+        name = None if position else "bound for this code"
         ax.axhline(floor, color=style.BASELINE, linestyle="--", linewidth=1, label=name)
     ax.set_yscale("log")
     style.label_axes(ax, "Training step", "Infidelity $1-F$")
