@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from qiskit_qgvl.backends import tailor
-from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say
-from qiskit_qgvl.cli.run import whole_numbers
+from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say, whole_numbers
 from qiskit_qgvl.noise.parse import parse_time
 from qiskit_qgvl.support.files import check_writable
 
@@ -50,7 +49,7 @@ def command(
     fallback: Annotated[
         bool, typer.Option(help="Return the bare qubit in place of a code that loses.")
     ] = True,
-    effort: Annotated[float, typer.Option(metavar="X", help="Scales the search's work.")] = 1.0,
+    effort: Annotated[float, typer.Option(metavar="FACTOR", help="Scales the search.")] = 1.0,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Save the circuits, for qgvl run and qgvl export."),

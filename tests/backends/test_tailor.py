@@ -10,12 +10,12 @@ from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 
-from qiskit_qgvl import load_circuits
+from qiskit_qgvl import codes, load_circuits, train
 from qiskit_qgvl.backends import get_backend, plan_memory, run_memory, simple_device, tailor
 from qiskit_qgvl.backends.tailoring import verdict
 from qiskit_qgvl.backends.tailoring.device import Device
 from qiskit_qgvl.backends.tailoring.patch import Patch
-from qiskit_qgvl.backends.tailoring.shortlist import shortlist
+from qiskit_qgvl.backends.tailoring.shortlist import fidelity_form, shortlist
 from qiskit_qgvl.circuits.fitting import moves
 from qiskit_qgvl.circuits.fitting.convert import to_circuit
 from qiskit_qgvl.circuits.fitting.effort import Effort
@@ -25,7 +25,7 @@ from qiskit_qgvl.circuits.fitting.search import Search
 from qiskit_qgvl.circuits.fitting.template import DECODER
 
 WAIT = 8e-6
-QUICK = {"effort": 0.15, "seed": 0}
+QUICK = {"effort": 0.1, "seed": 0}
 BARE = (3 + math.exp(-8 / 400) + 2 * math.exp(-8 / 40)) / 6
 
 
@@ -172,6 +172,17 @@ def test_the_shortlist_is_connected_and_avoids_dead_couplers():
     found = [p.qubits for p in shortlist(Device(backend.target, tuple(range(7)), WAIT), 3, False)]
     assert found[0] == (1, 2, 3)
     assert sorted(found) == [(1, 2, 3), (2, 3, 4), (3, 4, 5), (4, 5, 6)]
+
+
+def test_the_shortlist_ranks_by_a_true_fidelity():
+    device = Device(line(t2s=(9e-6, 700e-6, 25e-6)).target, (0, 1, 2), 5 * WAIT)
+    code = codes.from_stabilizers(["IXY", "ZZZ"])
+    model = train(code, Patch(device, (0, 1, 2)).noise, seed=0)
+    value = fidelity_form(code.codewords, model.network.isometry(0))
+    for qubit in (0, 1, 2):
+        decay = device.decay(qubit, device.delay)
+        value = value @ [1, decay[1, 1], decay[3, 3]]
+    assert 0.5 + value == pytest.approx(model.fidelity)
 
 
 def test_without_reset_the_corrector_gets_fresh_qubits():

@@ -79,12 +79,12 @@ class Patch:
             found.append((sum(distance.values()), self.device.readout(root), tuple(order)))
         return [Patch(self.device, order) for *_, order in sorted(found)]
 
-    def best_part(self, size: int) -> Patch:
-        """Return the ``size`` connected qubits that decay least, from the middle outwards."""
+    def parts(self, size: int) -> list[Patch]:
+        """Return each ``size`` connected qubits from the middle outwards, least decay first."""
         parts = (Patch(self.device, part) for part in itertools.combinations(self.qubits, size))
         orders = [part.rooted()[0] for part in parts]
         whole = [part for part in orders if len(part.qubits) == size]
-        return min(whole, key=lambda part: sum(map(self.device.bare, part.qubits)))
+        return sorted(whole, key=lambda part: sum(map(self.device.bare, part.qubits)))
 
     def hosts(self, template: Template) -> Iterator[Patch]:
         """Yield each order of these qubits that has couplers for the gates of ``template``."""
