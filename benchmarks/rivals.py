@@ -2,6 +2,7 @@
 
 import itertools
 import time
+import warnings
 from collections.abc import Iterator
 from functools import reduce
 
@@ -17,6 +18,8 @@ from qiskit_qgvl.training.task import noisy_states
 def solve_sdp(code, noise, *, real: bool, limit: float) -> dict:
     """Maximise the fidelity over Choi matrices, in CVXPY with SCS at eps 1e-7."""
     import cvxpy as cp
+
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")  # `finished` says so.
 
     side, d = code.codewords.shape
     began = time.perf_counter()
