@@ -1,9 +1,11 @@
 """The ``qgvl`` command: argument parsing and printing, nothing else."""
 
 import importlib
-import importlib.util
+import io
+import sys
 import warnings
 from collections.abc import Sequence
+from inspect import getdoc
 from typing import Annotated, Any
 
 import typer
@@ -52,9 +54,11 @@ def _application() -> typer.Typer:
     )
     app.callback()(_overview)
     for name in _COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{name}"):
-            command = importlib.import_module(f"{__name__}.{name}").command
-            app.command(name, short_help=(command.__doc__ or "").split("\n\n")[0])(command)
+        command = importlib.import_module(f"{__name__}.{name}").command
+        paragraphs = (getdoc(command) or "").split("\n\n")
+        # A paragraph after \b is not wrapped, so an example can be pasted as it stands.
+        text = "\n\n".join(f"\b\n{part}" if ": qgvl " in part else part for part in paragraphs)
+        app.command(name, help=text, short_help=paragraphs[0])(command)
     return app
 
 
@@ -70,8 +74,19 @@ def _cause(error: Exception) -> str:
     return str(error)
 
 
+def _write_any_character() -> None:
+    """Circuit drawings and users' names must not fail in a locale that lacks their characters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
+            if stream.isatty() and stream.encoding != "ascii":
+                stream.reconfigure(errors="replace")
+            else:
+                stream.reconfigure(encoding="utf-8", errors="surrogateescape")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code: 2 for bad input, 130 after Ctrl-C."""
+    _write_any_character()
     with warnings.catch_warnings():
         warnings.filterwarnings("default", category=UserWarning)
         warnings.showwarning = _show_warning

@@ -1,8 +1,9 @@
-"""What all commands share: common options, progress, and where output goes."""
+"""What all commands share: options and their lists, progress, and where output goes."""
 
 import contextlib
 import json
 import math
+import re
 import sys
 import time
 from collections.abc import Iterator, Mapping
@@ -23,6 +24,21 @@ Json = Annotated[
 ]
 
 _QUIET_SECONDS = 3.0
+_LONGEST_RANGE = 10_000
+
+
+def whole_numbers(option: str, text: str) -> list[int]:
+    """Read a list such as ``1,2,4`` or ``1-4``."""
+    found: list[int] = []
+    for item in re.split(r"[,\s]+", text.strip("[]() ,")):
+        match = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", item)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, -1)
+        if not 0 <= last - first < _LONGEST_RANGE:
+            raise ValueError(
+                f"{option} must be whole numbers such as 3, 1,2,4 or 1-4; got {text!r}"
+            )
+        found += range(first, last + 1)
+    return found
 
 
 def say(text: str) -> None:

@@ -5,18 +5,23 @@ from typing import Annotated
 import typer
 
 from qiskit_qgvl.cli.common import Json, Seed, progress
-from qiskit_qgvl.cli.inputs import NoiseOption, OrderOption, load_code, load_noise
+from qiskit_qgvl.cli.inputs import NoiseOption, OrderOption, check_out, load_code, load_noise
 from qiskit_qgvl.cli.train import MaxSteps, Out, deliver
-from qiskit_qgvl.support.files import check_writable
 from qiskit_qgvl.training.discover import discover
 
 
 def command(
-    qubits: Annotated[int, typer.Option(metavar="N", help="The number of physical qubits.")],
+    qubits: Annotated[
+        int,
+        typer.Option(
+            "--qubits", "--size", "-n", metavar="N", help="The number of physical qubits."
+        ),
+    ],
     noise: NoiseOption,
     out: Out = None,
     k: Annotated[
-        int, typer.Option("--k", "--logical", metavar="K", help="The number of logical qubits.")
+        int,
+        typer.Option("--k", "-k", "--logical", metavar="K", help="The number of logical qubits."),
     ] = 1,
     restarts: Annotated[
         int | None,
@@ -37,8 +42,7 @@ def command(
     """
     channel = load_noise(noise)
     origin = None if start is None else load_code(start, order)
-    if out is not None:
-        check_writable(out)
+    check_out(out, start)
     with progress() as callback:
         model = discover(
             qubits,

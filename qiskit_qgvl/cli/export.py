@@ -9,8 +9,7 @@ from qiskit_qgvl.circuits import files
 from qiskit_qgvl.circuits.compiler import to_circuits
 from qiskit_qgvl.circuits.result import PARTS, Circuits
 from qiskit_qgvl.circuits.storage import load_either
-from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say
-from qiskit_qgvl.cli.run import whole_numbers
+from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say, whole_numbers
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import check_writable, expand_home
 
@@ -72,7 +71,7 @@ def command(
         typer.Option(metavar="NAME", help="Use the gates and couplers of fake_<name> or a device."),
     ] = None,
     qubits: Annotated[
-        str | None, typer.Option(metavar="A,B,...", help="The backend's qubits for the code.")
+        str | None, typer.Option(metavar="Q,Q,...", help="The backend's qubits for the code.")
     ] = None,
     effort: Annotated[
         float | None, typer.Option(metavar="FACTOR", help="Scales the searches; 1 by default.")
@@ -105,10 +104,10 @@ def command(
     summary = {**circuits.summary(), "circuit": circuit, "format": kind, "out": out}
     if save is not None:
         circuits.save(save)
-        say(f"saved the circuits to {save}")
+        say(f"Saved the circuits to {save}")
     if out is not None:
         circuits.export(out, circuit, format=kind)
-        say(f"wrote the {circuit} to {out}")
+        say(f"Wrote the {circuit} to {out}")
     if out is not None or (save is not None and format is None):
         emit(summary, str(circuits), as_json)
         return

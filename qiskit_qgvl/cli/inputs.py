@@ -1,17 +1,19 @@
 """The options that name a code and a noise."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from qiskit_qgvl.circuits.storage import load_either
 from qiskit_qgvl.cli.common import say
 from qiskit_qgvl.codes import Code
 from qiskit_qgvl.codes.spec import resolve_code
 from qiskit_qgvl.noise import Noise, sequence
 from qiskit_qgvl.noise.parse import parse_noise
 from qiskit_qgvl.support.archive import is_archive
-from qiskit_qgvl.training.model import load
+from qiskit_qgvl.support.files import check_writable, expand_home
 
 CodeOption = Annotated[
     str | None,
@@ -58,11 +60,20 @@ def load_code(text: str | None, order: str | None = None) -> Code:
     if text is None:
         raise ValueError("give a code, such as --code five_qubit or --code repetition:3")
     if is_archive(text):
-        return load(text).code
+        return load_either(text).code
     code, how, _ = resolve_code(text, order=order)
     if how:
         say(f"Read {text} (n = {code.n}, k = {code.k}) as {how}. See --order for other orders.")
     return code
+
+
+def check_out(out: Path | None, code: str | None) -> None:
+    """Refuse an ``--out`` that cannot be written, or that would replace the file of the code."""
+    if out is None:
+        return
+    target = check_writable(out)
+    if code and target.exists() and target == expand_home(code).resolve() and not is_archive(out):
+        raise ValueError(f"--out would replace {out}, which holds your code. Choose another name.")
 
 
 def load_noise(texts: Sequence[str] | str | None) -> Noise:

@@ -4,18 +4,21 @@ from typing import Annotated
 
 import typer
 
+from qiskit_qgvl.circuits.storage import load_either
 from qiskit_qgvl.cli.common import Json, emit, progress
 from qiskit_qgvl.cli.inputs import CodeOption, NoiseOption, OrderOption, load_code, load_noise
 from qiskit_qgvl.codes.detection import TOLERANCE
 from qiskit_qgvl.support.archive import is_archive
 from qiskit_qgvl.training.diagnostics import diagnose
-from qiskit_qgvl.training.model import load
+from qiskit_qgvl.training.model import Model
 
 
 def command(
     source: Annotated[
         str | None,
-        typer.Argument(metavar="[MODEL|CODE]", help="A saved model, or a code as for --code."),
+        typer.Argument(
+            metavar="[FILE|CODE]", help="A saved model or circuits, or a code as for --code."
+        ),
     ] = None,
     code: CodeOption = None,
     noise: NoiseOption = None,
@@ -26,7 +29,7 @@ def command(
     order: OrderOption = None,
     as_json: Json = False,
 ) -> None:
-    """Show a code or a saved model: codewords, distance, and the Knill-Laflamme conditions.
+    """Show a code or a saved file: codewords, distance, and the Knill-Laflamme conditions.
 
     Example: qgvl inspect leung --noise amplitude_damping:0.1
     """
@@ -34,17 +37,21 @@ def command(
     if not text or (source and code):
         raise ValueError("give one saved model or one code, as in: qgvl inspect five_qubit")
     chosen = load_noise(noise) if noise else None
-    model = load(text) if is_archive(text) else None
-    subject = model or load_code(text, order)
+    saved = load_either(text) if is_archive(text) else None
+    code_in_use = load_code(text, order) if saved is None else saved.code
+    under = saved.noise if saved is not None and chosen is None else chosen
+    subject = saved if isinstance(saved, Model) else code_in_use
     with progress() as callback:
-        found = diagnose(subject, chosen, tolerance=tolerance, callback=callback)
+        found = diagnose(subject, under, tolerance=tolerance, callback=callback)
     summary = {"fidelity": found.best_fidelity, **found.summary()}
-    if model is None:
-        emit(summary, str(found), as_json)
-        return
-    summary |= {"fidelity": model.fidelity, "model": model.summary()}
-    shown = f"{model}\n{found}"
-    if chosen is not None:
-        summary["fidelity"] = model.evaluate(chosen)
-        shown += f"\nUnder this noise the saved network has fidelity {summary['fidelity']:.8f}."
+    shown = str(found) if saved is None else f"{saved}\n{found}"
+    if isinstance(saved, Model):
+        summary |= {"fidelity": saved.fidelity, "model": saved.summary()}
+        if chosen is not None:
+            summary["fidelity"] = saved.evaluate(chosen)
+            shown += f"\nUnder this noise the saved network has fidelity {summary['fidelity']:.8f}."
+    elif saved is not None:
+        summary["circuits"] = saved.summary()
+        if chosen is None:
+            summary["fidelity"] = saved.fidelity
     emit(summary, shown, as_json)

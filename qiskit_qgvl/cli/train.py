@@ -11,10 +11,12 @@ from qiskit_qgvl.cli.inputs import (
     NetworkNoiseOption,
     NoiseOption,
     OrderOption,
+    check_out,
     load_code,
     load_noise,
 )
-from qiskit_qgvl.support.files import check_writable
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.files import expand_home
 from qiskit_qgvl.training.model import Model, load
 from qiskit_qgvl.training.optimizers.ascent import INTERRUPTED
 from qiskit_qgvl.training.train import train
@@ -25,17 +27,28 @@ Out = Annotated[
 ]
 MaxSteps = Annotated[int | None, typer.Option(metavar="N", help="The most steps to take.")]
 
+_STARTS = ("random", "petz")
+
 
 def deliver(model: Model, out: Path | None, as_json: bool) -> None:
     """Save and print a model that was just trained."""
     if out is not None:
         model.save(out)
-        say(f"saved the model to {out}")
+        say(f"Saved the model to {out}")
     emit(model.summary(), str(model), as_json)
     if model.stop_reason == INTERRUPTED:
         if out is not None:
-            say(f"to go on from it, pass --start {out}")
+            say(f"To go on from it, pass --start {out}")
         raise typer.Exit(130)
+
+
+def _saved_start(start: str | None) -> Model | None:
+    """Return the model that ``--start`` names, or None if it names a way to start."""
+    if start is None or start in _STARTS:
+        return None
+    if start.isalpha() and not expand_home(start).exists():
+        checks.choice("--start, if it is not a saved model,", start, _STARTS)
+    return load(start)
 
 
 def command(
@@ -80,13 +93,12 @@ def command(
 
     Example: qgvl train --code repetition:3 --noise bit_flip:0.1 --out model.npz
     """
-    earlier = None if start is None or start in ("random", "petz") else load(start)
+    earlier = _saved_start(start)
     if earlier is None and not (code and noise):
         raise ValueError(
             "give --code and --noise, such as --code repetition:3 --noise bit_flip:0.1"
         )
-    if out is not None:
-        check_writable(out)
+    check_out(out, code)
     inner = load_noise(network_noise) if network_noise else earlier and earlier.network_noise
     chosen_code = earlier.code if earlier and not code else load_code(code, order)
     chosen_noise = earlier.noise if earlier and not noise else load_noise(noise)

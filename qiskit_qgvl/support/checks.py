@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_MOST_LISTED = 30
+
 
 def real(name: str, value: object) -> float:
     """Return ``value`` as a float, which may be infinite or NaN."""
@@ -71,6 +73,8 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
         return value
     near = difflib.get_close_matches(str(value).lower(), known, n=1)
     hint = f". Did you mean {near[0]!r}?" if near else ""
+    if near and len(known) > _MOST_LISTED:
+        raise ValueError(f"{name} {value!r:.80} is not known{hint}")
     raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r:.80}{hint}")
 
 

@@ -69,10 +69,14 @@ def require_memory(size: float, job: str, remedy: str = "Use fewer qubits") -> N
 def require_qubits(count: int, what: str) -> None:
     """Refuse more than ``MAX_QUBITS`` qubits."""
     if count > MAX_QUBITS:
-        size = format_bytes(32 * 4.0**count) if count < 200 else "more than any machine's"
+        size = (
+            f"{format_bytes(32 * 4.0**count)} of memory"
+            if count < 32
+            else "more memory than any machine has"
+        )
         raise TooLargeError(
             f"{what} has {count} qubits, and the limit is {MAX_QUBITS}: "
-            f"a dense recovery on {count} qubits would need {size} of memory"
+            f"a dense recovery on {count} qubits would need {size}"
         )
 
 
