@@ -33,7 +33,11 @@ _STARTS = ("random", "petz")
 def deliver(model: Model, out: Path | None, as_json: bool) -> None:
     """Save and print a model that was just trained."""
     if out is not None:
-        model.save(out)
+        try:
+            model.save(out)
+        except (OSError, ValueError, MemoryError):
+            say(f"{model}\nThe model is trained, but could not be saved.")
+            raise
         say(f"Saved the model to {out}")
     emit(model.summary(), str(model), as_json)
     if model.stop_reason == INTERRUPTED:

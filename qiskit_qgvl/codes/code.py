@@ -85,7 +85,7 @@ def as_code(code: object, name: str = "code") -> Code:
     if not isinstance(code, Code):
         raise TypeError(
             f"{name} must come from qiskit_qgvl.codes, such as codes.repetition(3) or "
-            f"codes.from_stabilizers([...]); got {type(code).__name__}"
+            f"codes.from_stabilizers([...]); got {checks.kind_of(code)}"
         )
     return code
 

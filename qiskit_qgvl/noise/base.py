@@ -63,9 +63,9 @@ class Noise:
         """Return the noise on ``num_qubits`` qubits in the form that the dense core applies."""
         count = checks.integer("num_qubits", num_qubits, minimum=1)
         if self.num_qubits not in (None, count):
+            name = "the channel" if self.kind == "from_kraus" else f"the noise {self.kind}"
             raise ValueError(
-                f"the noise {self.kind} is for {self.num_qubits} qubits, "
-                f"but it is applied to {count}"
+                f"{name} is for {self.num_qubits} qubits, but it is applied to {count}"
             )
         return self._build(count)
 

@@ -75,7 +75,7 @@ def as_noise(noise: NoiseLike, name: str = "noise") -> Noise:
         return from_kraus(_kraus_operators(noise.to_quantumchannel()))
     raise TypeError(
         f"{name} must come from qiskit_qgvl.noise, such as noise.bit_flip(0.1), or be a Qiskit "
-        f"channel or an Aer QuantumError; got {type(noise).__name__}"
+        f"channel or an Aer QuantumError; got {checks.kind_of(noise)}"
     )
 
 

@@ -1,6 +1,7 @@
 """Argument checks. Each error names the argument, what it must be, and what it was."""
 
 import difflib
+import inspect
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -76,6 +77,13 @@ def choice(name: str, value: object, options: Iterable[str]) -> str:
     if near and len(known) > _MOST_LISTED:
         raise ValueError(f"{name} {value!r:.80} is not known{hint}")
     raise ValueError(f"{name} must be one of {', '.join(known)}; got {value!r:.80}{hint}")
+
+
+def kind_of(value: object) -> str:
+    """Name the type of a wrong argument, and point out a function that was not called."""
+    if inspect.isfunction(value):
+        return f"the function {value.__name__} itself, so call it"
+    return type(value).__name__
 
 
 def seed(value: object) -> int:

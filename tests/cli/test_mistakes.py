@@ -1,3 +1,4 @@
+import errno
 import io
 import json
 import sys
@@ -45,6 +46,18 @@ def test_a_model_does_not_replace_the_file_of_its_code(capsys, command):
     assert main(f"{command} mine.txt --noise bit_flip:0.1 --out ./mine.txt".split()) == 2
     assert "holds your code" in capsys.readouterr().err
     assert Path("mine.txt").read_text() == "IZZ\nZZI\n"
+
+
+def test_the_figures_are_shown_when_the_model_cannot_be_saved(capsys, monkeypatch):
+    def full_disk(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full_disk)
+    assert main(f"train {TASK} --out model.npz".split()) == 2
+    out, err = capsys.readouterr()
+    assert "trained fidelity    0.98133333" in err
+    assert "No space left" in err.splitlines()[-1]
+    assert (out, list(Path().iterdir())) == ("", [])
 
 
 def test_saved_circuits_can_be_inspected_and_give_their_code(capsys):

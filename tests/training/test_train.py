@@ -224,3 +224,10 @@ def test_a_qae_encodes_the_five_qubit_code_only_as_an_inverse():
     assert "below the bound" in plain.stop_reason
     mirrored = train(*problem, ansatz="qae", inverse_decoder=True, seed=0)
     assert mirrored.fidelity == pytest.approx(0.985112099, abs=1e-8)
+
+
+def test_a_code_or_a_noise_that_was_not_called_is_pointed_out():
+    with pytest.raises(TypeError, match="the function five_qubit itself, so call it"):
+        train(codes.five_qubit, noise.bit_flip(0.1))
+    with pytest.raises(TypeError, match="the function bit_flip itself, so call it"):
+        train(codes.five_qubit(), noise.bit_flip)
