@@ -204,13 +204,16 @@ class _Job:
         gap = model.bound - model.fidelity
         if gap <= min(1e-4, 1e-2 * model.infidelity) + 1e-10:
             return model
-        if self.can_reach_bound:
+        # Other shapes may be unable to reach the bound, but a random start that ends far below
+        # the bare qubit may well have met a local optimum.
+        stalled = self.can_reach_bound or (
+            model.settings["start"] == "random" and model.fidelity < model.bare_fidelity - gap / 2
+        )
+        if stalled:
             reason = f"stalled {gap:.2g} below the bound; try another seed or start"
         else:
             reason = f"settled {gap:.2g} below the bound, which this shape may be unable to reach"
-        return replace(
-            model, converged=not self.can_reach_bound, stop_reason=reason, _bound=model.bound
-        )
+        return replace(model, converged=not stalled, stop_reason=reason, _bound=model.bound)
 
     def _ascend(
         self, chain: Objective, start: _Start, rng: np.random.Generator

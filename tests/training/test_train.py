@@ -219,7 +219,7 @@ def test_a_job_that_is_too_large_is_refused_with_its_size():
 
 def test_a_qae_encodes_the_five_qubit_code_only_as_an_inverse():
     problem = (codes.five_qubit(), noise.depolarizing(0.05))
-    plain = train(*problem, ansatz="qae", start="random", seed=0)
+    plain = train(*problem, ansatz="qae", seed=0)
     assert plain.fidelity < 0.5
     assert "below the bound" in plain.stop_reason
     mirrored = train(*problem, ansatz="qae", inverse_decoder=True, seed=0)
@@ -231,3 +231,8 @@ def test_a_code_or_a_noise_that_was_not_called_is_pointed_out():
         train(codes.five_qubit, noise.bit_flip(0.1))
     with pytest.raises(TypeError, match="the function bit_flip itself, so call it"):
         train(codes.five_qubit(), noise.bit_flip)
+
+
+def test_a_qae_in_a_local_optimum_warns():
+    with pytest.warns(ConvergenceWarning, match="stalled 0.5 below the bound"):
+        train(REPETITION, noise.single_flip(0.1), ansatz="qae", start="random", seed=42)
