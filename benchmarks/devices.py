@@ -9,12 +9,13 @@ from measure import duration, print_table
 from qiskit_qgvl.backends import get_backend, run_memory, simple_device, tailor
 
 SEED = 1
-SHOTS = 1_000_000
+SHOTS = 100_000
+# The number of qubits for tailor to choose, or the qubits themselves; and the wait in us.
 CASES = {
     "line": [(3, 8)],
-    "boston": [(3, 30), (4, 30), (4, 60), (5, 30)],
-    "kingston": [(3, 10), (4, 15), (4, 30)],
-    "fez": [(4, 10), (4, 30)],
+    "boston": [(4, 30), ((13, 14, 15, 19), 30)],
+    "kingston": [(4, 30), ((104, 105, 117, 125), 30)],
+    "fez": [(4, 30)],
 }
 HEADER = [
     *("device", "wait", "qubits", "CZ", "perfect gates", "forecast", "code on Aer"),
@@ -28,19 +29,22 @@ def backend_of(name: str):
     return get_backend(f"fake_{name}")
 
 
-def row(name: str, backend, n: int, microseconds: float, effort: float) -> list:
+def row(name: str, backend, where: int | tuple, microseconds: float, effort: float) -> list:
+    n, qubits = (where, None) if isinstance(where, int) else (len(where), where)
     began, delay = time.process_time(), microseconds * 1e-6
-    circuits = tailor(backend, n, delay, goal="gain", fallback=False, effort=effort, seed=SEED)
+    circuits = tailor(
+        backend, n, delay, qubits=qubits, goal="gain", fallback=False, effort=effort, seed=SEED
+    )
     seconds, details = time.process_time() - began, circuits.details
     start = [name.capitalize(), f"{microseconds:g} us"]
-    end = [f"{details['best_qubit_fidelity']:.4f}", duration(seconds)]
+    end = ["" if qubits else f"{details['best_qubit_fidelity']:.4f}", duration(seconds)]
     if circuits.route == "bare":
         return [*start, f"no code on {n}", *[""] * 6, *end]
     result = run_memory(circuits, backend, delay=delay, shots=SHOTS, seed=SEED)
     error = (result.stderr**2 + result.bare_stderr**2) ** 0.5
     return [
         *start,
-        ", ".join(map(str, circuits.qubits)),
+        ", ".join(map(str, circuits.qubits)) + (" (given)" if qubits else ""),
         circuits.two_qubit_gates,
         f"{circuits.fidelity:.4f}",
         f"{details['device_fidelity']:.4f}",
@@ -54,8 +58,8 @@ def row(name: str, backend, n: int, microseconds: float, effort: float) -> list:
 def rows(names: list[str], effort: float) -> Iterator[list]:
     for name in names:
         backend = backend_of(name)
-        for n, microseconds in CASES[name]:
-            yield row(name, backend, n, microseconds, effort)
+        for where, microseconds in CASES[name]:
+            yield row(name, backend, where, microseconds, effort)
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """``qgvl tailor``."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from qiskit_qgvl.backends import tailor
 from qiskit_qgvl.cli.common import Json, Seed, emit, progress, say, whole_numbers
 from qiskit_qgvl.noise.parse import parse_time
 from qiskit_qgvl.support.files import check_writable
+from qiskit_qgvl.support.printing import table_text
 
 
 def command(
@@ -93,4 +95,9 @@ def command(
         "verdict": circuits.note,
         "circuits": circuits.summary(),
     }
-    emit(summary, str(circuits), as_json)
+    rows = [(f"bare qubit {details['bare_qubit']:.0f}", f"{details['bare_fidelity']:.6f}")]
+    if "code_fidelity" in details:
+        rows.insert(0, ("best code", f"{details['code_fidelity']:.6f}"))
+    forecast = table_text("Forecast on the device, with gate and readout errors", rows)
+    verdict = circuits.note.replace(". ", ".\n")
+    emit(summary, f"{replace(circuits, note='')}\n\n{forecast}\n\n{verdict}", as_json)

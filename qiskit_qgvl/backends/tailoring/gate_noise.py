@@ -85,7 +85,7 @@ class NoisyTask(Task):
         waits, matrices = super().noise(template), {}
         # Going backwards: the layers until the end of the circuit, at each wire's next block.
         following: dict[int, int] = {}
-        stages, waited = template.stages.tolist(), set()
+        stages, waited = template.stages.tolist(), set[int]()
         for at in reversed(range(len(stages))):
             pair, gate = template.pairs[at], stages[at] in (ENCODER, DECODER)
             if at in waits:

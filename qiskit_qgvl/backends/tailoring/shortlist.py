@@ -94,7 +94,7 @@ def shortlist(device: Device, n: int, gain: bool) -> list[Patch]:
         n: The size of each set.
         gain: Whether to rank by the gain over a set's own best qubit, and not by fidelity.
     """
-    sets = [(qubit,) for qubit in device.qubits] if n > 1 else list[tuple[int, ...]]()
+    sets: list[tuple[int, ...]] = [(qubit,) for qubit in device.qubits] if n > 1 else []
     width = _BEAM // max(1, max(map(len, device.graph.values())) // 3)
     for size in range(2, n + 1):
         pairs = ((old, new) for old in sets for qubit in old for new in device.graph[qubit])

@@ -120,7 +120,7 @@ def tailor(
     contests = [(code, rivals_of(code)) for code in codes]
     code, rivals = None, anywhere
     if contests:
-        code, rivals = max(contests, key=lambda contest: _merit(*contest, gain))
+        code, rivals = max(contests, key=lambda contest: _merit(contest[0], contest[1], gain))
     chosen = rivals[0]
     if code is not None and (code.beats(rivals) or not fallback):
         chosen = code

@@ -121,7 +121,7 @@ def annotated(
             if code.measured < rival.measured and code.gain(rivals) < 0:
                 sentences.append("It leads only through a better readout.")
     if chosen is rival:
-        sentences.append("These circuits are that bare qubit.")
+        sentences.insert(1, "These circuits are that bare qubit.")
     if overall.measured < min(rival.measured, chosen.measured):
         sentences.append(f"Elsewhere, bare qubit {overall.qubits[0]} is better: {shown(overall)}.")
     note = " ".join([*sentences, reason]).strip()

@@ -141,7 +141,7 @@ def drop_two(task: Task, template: Template, rng: Generator) -> Template:
 
 def drop_twins(task: Task, template: Template, rng: Generator) -> Template:
     """Remove two successive CZ on one pair of wires, which may be undoing each other."""
-    twins, latest = [], {}
+    twins, latest = [], dict[tuple[Pair, int], int]()
     for at in template.gates.tolist():
         key = template.pairs[at], template.stages[at]
         if key in latest:

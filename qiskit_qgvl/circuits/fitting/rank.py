@@ -12,7 +12,7 @@ from qiskit_qgvl.core.chain import Chain
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array, polar, qubit_count, random_isometry, svd
-from qiskit_qgvl.core.steps import Fixed, Isometry
+from qiskit_qgvl.core.steps import Fixed, Isometry, Step
 
 _SWEEPS = 150
 
@@ -36,7 +36,7 @@ def ancillas_needed(
 ) -> Need:
     """Return how many ancillas, up to ``most``, the decoder ``kraus`` needs for ``target``."""
     side, d = codewords.shape
-    steps = [Fixed(channel), Isometry(0, qubit_count(d))]
+    steps: list[Step] = [Fixed(channel), Isometry(0, qubit_count(d))]
     chain = Chain(steps, encode(codewords, matrix_units(d)), uniform_targets(d))
     trained = chain.fidelity([kraus.swapaxes(0, 1).reshape(-1, side)])
     _, weights, directions = svd(kraus.reshape(len(kraus), -1))
