@@ -46,7 +46,8 @@ class Model:
         noise: The noise that it was trained for.
         network_noise: The noise after each of its unitaries, or None.
         fidelity: The exact mean over uniformly random logical states, network noise included.
-        infidelity: ``1 - fidelity``, with all its digits even where it is tiny.
+        infidelity: ``1 - fidelity``. With the default options it keeps its digits even where it
+            is tiny; a run on the general chain has a rounding error of about 1e-15.
         history: The fidelity after each step: with ``samples``, that of the training states.
         converged: Whether training ran to its end.
         stop_reason: Why training stopped.
