@@ -11,11 +11,13 @@ from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
 from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
+from qiskit_qgvl.backends.names import get_backend
 from qiskit_qgvl.circuits import calibration
 from qiskit_qgvl.noise import Noise, per_qubit, thermal_relaxation
 from qiskit_qgvl.support import checks
 
 _MAX_DEVICE_QUBITS = 1000
+_HOPELESS_T1S = 100
 
 
 def warn_of_missing_coherence(target: Target, qubits: Iterable[int]) -> None:
@@ -33,17 +35,31 @@ def warn_of_missing_coherence(target: Target, qubits: Iterable[int]) -> None:
         )
 
 
+def warn_of_long_delay(target: Target, delay: float) -> None:
+    """Warn of a delay that no qubit survives, which is usually one in the wrong unit."""
+    longest = max(
+        (calibration.coherence(target, q)[0] for q in calibration.live_qubits(target)),
+        default=math.inf,
+    )
+    if delay > _HOPELESS_T1S * longest:
+        warnings.warn(
+            f"a delay of {delay:g} s is over {_HOPELESS_T1S} times the device's longest T1. Times "
+            "are in seconds: 30 us is 30e-6.",
+            stacklevel=3,
+        )
+
+
 def idle_noise(backend: Any, qubits: Iterable[int], delay: float) -> Noise:
     """Return the relaxation that a device's qubits suffer while they wait.
 
     T2 is cut to 2 T1. A missing T1 is read as infinite and a missing T2 as 2 T1, with a warning.
 
     Args:
-        backend: A backend with a calibration, or its ``Target``.
+        backend: A backend with a calibration, its ``Target``, or a name for ``get_backend``.
         qubits: Physical qubits. The first becomes qubit 0 of the noise, and so on.
         delay: The wait in seconds.
     """
-    target = calibration.target_of(backend)
+    target = calibration.target_of(get_backend(backend) if isinstance(backend, str) else backend)
     chosen = calibration.check_qubits(target, qubits)
     delay = checks.non_negative("delay", delay)
     if not target.qubit_properties:
@@ -52,6 +68,7 @@ def idle_noise(backend: Any, qubits: Iterable[int], delay: float) -> Noise:
             "or noise.thermal_relaxation(t1, t2, time)."
         )
     warn_of_missing_coherence(target, chosen)
+    warn_of_long_delay(target, delay)
     return per_qubit([calibration.relaxation(target, qubit, delay) for qubit in chosen])
 
 

@@ -31,9 +31,10 @@ def target_of(backend: Any) -> Target:
     """Return the ``Target`` of a backend, or a ``Target`` as it is."""
     target = backend.target if isinstance(backend, BackendV2) else backend
     if not isinstance(target, Target):
+        hint = f". Use backends.get_backend({backend!r})" if isinstance(backend, str) else ""
         raise TypeError(
             "backend must be a Qiskit backend, such as AerSimulator() or FakeBoston(), or a "
-            f"Target; got {backend!r}"
+            f"Target; got {backend!r}{hint}"
         )
     return target
 

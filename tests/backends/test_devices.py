@@ -238,3 +238,10 @@ def test_a_device_without_a_time_step_is_scheduled_too(flip_circuits, wrap):
         results.append(run_corrector(flip_circuits, wrap(device), delay=1e-6, shots=None).fidelity)
     assert results[0] == pytest.approx(results[1], abs=5e-4)
     assert results[0] < 0.9
+
+
+def test_a_delay_in_the_wrong_unit_warns(flip_circuits):
+    with pytest.warns(UserWarning, match="30 us is 30e-6"):
+        idle_noise("fake_manila", [0], 30)
+    with pytest.warns(UserWarning, match="30 us is 30e-6"):
+        plan_memory(flip_circuits, "fake_manila", delay=30)

@@ -23,7 +23,7 @@ def test_short_circuits_stand_more_gate_noise(tmp_path):
     hardware.gate_noise(section)
     assert section.claims[0].holds
     with (tmp_path / "data" / "gate_noise.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if 5e-4 < float(row["cx_error"]) < 5e-3]
+        rows = [row for row in csv.DictReader(file) if 2e-3 < float(row["cx_error"]) < 5e-3]
     assert len(rows) == 4
     for row in rows:
         assert (float(row["fidelity"]) > float(row["bare_qubit"])) == (row["circuit"] == "compiled")

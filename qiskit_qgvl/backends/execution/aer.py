@@ -32,11 +32,12 @@ _MINUTE_OF_WORK = 8e9
 
 
 def _operators(factor: Kraus | Diagonal) -> Array:
+    """Return contiguous Kraus operators: Aer reads a matrix's memory and ignores its strides."""
     if isinstance(factor, Kraus):
-        return factor.operators.astype(complex)
+        return np.ascontiguousarray(factor.operators, complex)
     count, side = factor.diagonals.shape
     require_memory(64.0 * count * side**2, f"this noise on {len(factor.wires)} qubits in Aer")
-    return factor.diagonals[:, :, None] * np.eye(side, dtype=complex)
+    return np.ascontiguousarray(factor.diagonals[:, :, None] * np.eye(side), complex)
 
 
 def _branches(factor: Factor, width: int) -> list[tuple[QuantumCircuit, float]]:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.transpiler import InstructionProperties, Target
 
+from qiskit_qgvl.backends.devices import warn_of_long_delay
 from qiskit_qgvl.backends.execution import noise_models
 from qiskit_qgvl.backends.names import get_backend
 from qiskit_qgvl.circuits import calibration
@@ -178,6 +179,8 @@ def choose_wait(
             )
         if machine.target is not None and "delay" not in machine.target:
             raise ValueError(f"{machine.name} has no delay instruction, so it cannot wait")
+        if machine.target is not None:
+            warn_of_long_delay(machine.target, delay)
         return Wait(delay=delay)
     if isinstance(noise, NoiseModel):
         raise TypeError("noise is the noise of a wait. Pass an Aer NoiseModel as noise_model.")
