@@ -66,7 +66,7 @@ class CorrectorResult:
 def _perfect(matrix: Array) -> QuantumCircuit:
     """Return a gate whose label hides it from every noise model."""
     circuit = QuantumCircuit(qubit_count(len(matrix)))
-    matrix = np.ascontiguousarray(matrix)
+    matrix = np.array(matrix, order="C")
     circuit.append(UnitaryGate(matrix, label="perfect", check_input=False), circuit.qubits)
     return circuit
 

@@ -32,12 +32,12 @@ _MINUTE_OF_WORK = 8e9
 
 
 def _operators(factor: Kraus | Diagonal) -> Array:
-    """Return contiguous Kraus operators: Aer reads a matrix's memory and ignores its strides."""
+    """Return a copy of the Kraus operators: Aer misreads a strided or a read-only matrix."""
     if isinstance(factor, Kraus):
-        return np.ascontiguousarray(factor.operators, complex)
+        return np.array(factor.operators, complex, order="C")
     count, side = factor.diagonals.shape
     require_memory(64.0 * count * side**2, f"this noise on {len(factor.wires)} qubits in Aer")
-    return np.ascontiguousarray(factor.diagonals[:, :, None] * np.eye(side), complex)
+    return np.array(factor.diagonals[:, :, None] * np.eye(side), complex, order="C")
 
 
 def _branches(factor: Factor, width: int) -> list[tuple[QuantumCircuit, float]]:
