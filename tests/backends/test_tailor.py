@@ -141,6 +141,7 @@ def test_poor_gates_give_the_best_bare_qubit():
     assert result.fidelity == pytest.approx(BARE, abs=4 * result.stderr)
 
 
+@pytest.mark.slow
 def test_a_losing_code_can_be_had_all_the_same():
     circuits = tailor(line(two_qubit_error=0.02), 3, WAIT, fallback=False, **QUICK)
     assert circuits.route == "tailored"
@@ -185,6 +186,7 @@ def test_the_shortlist_ranks_by_a_true_fidelity():
     assert 0.5 + value == pytest.approx(model.fidelity)
 
 
+@pytest.mark.slow
 def test_without_reset_the_corrector_gets_fresh_qubits():
     backend = line(5, reset_time=None)
     circuits = tailor(backend, 3, WAIT, qubits=[1, 2, 3], **QUICK)
