@@ -91,6 +91,7 @@ def render(circuits: Circuits, name: str, kind: str) -> bytes:
     drawn.global_phase = 0
     if kind == "text":
         text = drawn.draw("text", fold=100, idle_wires=True)
+        text.encoding = "utf-8"
         return f"{text}\n".encode()
     return _picture(drawn, kind)
 

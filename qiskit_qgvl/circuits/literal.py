@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 
@@ -11,12 +12,18 @@ from qiskit_qgvl.circuits.placement import Placement
 from qiskit_qgvl.circuits.simulate import simulation_memory
 from qiskit_qgvl.circuits.trained import basis_change
 from qiskit_qgvl.circuits.unitaries import flatten
+from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.network.network import Network
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.model import Model
 
 _SAME_DECODER = 1e-8
+
+
+def _gate(matrix: Array, label: str) -> UnitaryGate:
+    # Aer ignores an array's strides, so a view would run as another matrix.
+    return UnitaryGate(np.ascontiguousarray(matrix, complex), label=label, check_input=False)
 
 
 def _reset(circuit: QuantumCircuit, wires: Iterable[int]) -> None:
@@ -30,7 +37,7 @@ def _append_layer(
     wire_of = [*old, *new]
     for position, (matrix, wires) in enumerate(network.gates(layer)):
         label = f"layer{layer}" + (f"_neuron{position}" if network.ansatz == "qae" else "")
-        gate = UnitaryGate(matrix, label=label, check_input=False)
+        gate = _gate(matrix, label)
         circuit.append(gate, [wire_of[wire] for wire in wires])
     _reset(circuit, old)
 
@@ -61,7 +68,7 @@ def literal_circuits(model: Model, encoder: QuantumCircuit) -> tuple[QuantumCirc
         decoder = corrector.compose(encoder.inverse(), code)
         _reset(decoder, range(k, n))
     else:
-        decoder.append(UnitaryGate(change, label="basis", check_input=False), hidden)
+        decoder.append(_gate(change, "basis"), hidden)
         for low, high in zip(range(k), hidden, strict=True):
             decoder.cx(high, low)
             decoder.cx(low, high)
