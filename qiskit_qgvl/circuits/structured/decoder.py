@@ -79,7 +79,7 @@ class _Beam:
         ends = np.cumsum([0, *map(len, program.blocks)])
         self.spans = [slice(*ends[i : i + 2]) for i in range(len(program.blocks))]
         self.waits = program.waits_for()
-        self.salt: Array = rng.integers(2**63, size=self.rows.shape[1], dtype=np.uint64)
+        self.salt = rng.integers(2**63, size=int(self.rows.shape[1]), dtype=np.uint64)
         self.paths: list[tuple[int, ...]] = [()]
         # A last rotation about an operator that is read out comes free with the ending.
         left = ~np.isin(self.rows[:, : self.count], self.rows[0, self.count :])
