@@ -22,8 +22,8 @@ _SAME_DECODER = 1e-8
 
 
 def _gate(matrix: Array, label: str) -> UnitaryGate:
-    # Aer ignores an array's strides, so a view would run as another matrix.
-    return UnitaryGate(np.ascontiguousarray(matrix, complex), label=label, check_input=False)
+    # A copy, since Aer runs a strided or a read-only array as another matrix.
+    return UnitaryGate(np.array(matrix, complex, order="C"), label=label, check_input=False)
 
 
 def _reset(circuit: QuantumCircuit, wires: Iterable[int]) -> None:
