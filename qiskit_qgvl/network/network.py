@@ -112,7 +112,8 @@ class Network:
                 remedy = "Use Network.isometry, which holds the columns that matter"
                 require_memory(3 * matrix.itemsize * len(matrix) ** 2, job, remedy)
                 matrix = complete(matrix)
-            result.append((matrix, gate.wires))
+            # A copy, since Aer runs a strided or a read-only array as another matrix.
+            result.append((np.array(matrix, order="C"), gate.wires))
         return result
 
     def isometry(self, layer: int) -> Array:

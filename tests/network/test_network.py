@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
+from qiskit_aer import AerSimulator
 
 from qiskit_qgvl import Network, TooLargeError, noise
 from qiskit_qgvl.support import resources
@@ -84,9 +85,19 @@ def test_given_unitaries_come_back_unchanged_and_are_copied():
     kept = unitary.copy()
     network = Network([2, 1], [unitary])
     unitary[:] = 0
+    network.unitaries[0][:] = 0
     np.testing.assert_array_equal(network.unitaries[0], kept)
-    with pytest.raises(ValueError, match="read-only"):
-        network.unitaries[0][0, 0] = 1
+
+
+@pytest.mark.parametrize("ansatz", ["global", "qae"])
+def test_aer_runs_the_gates_as_they_are_handed_out(ansatz):
+    network = Network.random([2, 1, 2], ansatz=ansatz, inverse_decoder=True, seed=0)
+    circuit = QuantumCircuit(3)
+    for matrix, wires in network.gates(0) + network.gates(1):
+        circuit.unitary(matrix, wires)
+    expected = qi.Statevector(circuit)
+    circuit.save_statevector()
+    assert AerSimulator().run(circuit).result().get_statevector() == expected
 
 
 def test_states_in_each_form():
