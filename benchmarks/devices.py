@@ -13,7 +13,7 @@ SHOTS = 100_000
 # The number of qubits for tailor to choose, or the qubits themselves; and the wait in us.
 CASES = {
     "line": [(3, 8)],
-    "boston": [(4, 30), ((13, 14, 15, 19), 30)],
+    "boston": [(4, 30), ((13, 14, 15, 19), 30), ((131, 132, 133, 134, 138), 30)],
     "kingston": [(4, 30), ((104, 105, 117, 125), 30)],
     "fez": [(4, 30)],
 }
