@@ -9,10 +9,9 @@ from functools import reduce
 import numpy as np
 import scipy.linalg
 
-from qiskit_qgvl.core.ensembles import mean_fidelity, random_states
+from qiskit_qgvl.core.ensembles import mean_fidelity, noisy_units, random_states
 from qiskit_qgvl.core.linalg import Array, dagger, random_isometry
 from qiskit_qgvl.training.optimizers.gradient import RAdam
-from qiskit_qgvl.training.task import noisy_states
 
 
 def solve_sdp(code, noise, *, real: bool, limit: float) -> dict:
@@ -23,7 +22,7 @@ def solve_sdp(code, noise, *, real: bool, limit: float) -> dict:
 
     side, d = code.codewords.shape
     began = time.perf_counter()
-    noisy = noisy_states(code, noise).reshape(d, d, side, side)
+    noisy = noisy_units(code.codewords, noise.factors(code.n)).reshape(d, d, side, side)
     objective = noisy.swapaxes(1, 2).reshape(d * side, -1) / d**2
     choi = cp.Variable(objective.shape, symmetric=real, hermitian=not real)
     overlap = cp.sum(cp.multiply(objective.conj(), choi))

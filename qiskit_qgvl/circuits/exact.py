@@ -4,11 +4,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.job import Candidate, Job
-from qiskit_qgvl.circuits.simulate import noisy_codewords
 from qiskit_qgvl.circuits.trained import fewest_operators
 from qiskit_qgvl.circuits.unitaries import require_synthesis, synthesize_channel, unitary_cost
 from qiskit_qgvl.core.chain import Chain
-from qiskit_qgvl.core.ensembles import uniform_targets
+from qiskit_qgvl.core.ensembles import noisy_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array, dagger, polar, qubit_count
 from qiskit_qgvl.core.steps import Isometry
 from qiskit_qgvl.support.progress import Progress
@@ -61,7 +60,7 @@ def exact_candidates(job: Job, encoder: QuantumCircuit) -> list[Candidate]:
     """Return the narrowest decoder that meets the target, and for a frontier those before it."""
     code = job.model.code
     require_synthesis(code.n, "the recovery")
-    noisy = noisy_codewords(code.codewords, job.channel)
+    noisy = noisy_units(code.codewords, job.channel)
     chain = Chain([Isometry(0, code.k)], noisy, uniform_targets(2**code.k))
     kraus = _by_importance(fewest_operators(job.kraus), noisy)
     found: list[Candidate] = []

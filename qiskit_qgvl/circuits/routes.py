@@ -9,7 +9,7 @@ from qiskit_qgvl.circuits.exact import exact_candidates, least_exact_cost
 from qiskit_qgvl.circuits.fitting import MAX_FITTED_QUBITS, can_fit, fit_circuits, fit_encoder
 from qiskit_qgvl.circuits.gates import two_qubit_gates
 from qiskit_qgvl.circuits.job import Candidate, Job
-from qiskit_qgvl.circuits.simulate import logical_fidelity, noisy_codewords, propagate
+from qiskit_qgvl.circuits.simulate import logical_fidelity, propagate
 from qiskit_qgvl.circuits.structured import (
     stabilizer_form,
     structured_candidates,
@@ -18,6 +18,7 @@ from qiskit_qgvl.circuits.structured import (
 from qiskit_qgvl.circuits.trained import fewest_operators
 from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.codes.code import learned_code
+from qiskit_qgvl.core.ensembles import noisy_units
 
 ROUTES = ("structured", "fitted", "exact")
 
@@ -92,7 +93,7 @@ def _fitted_by_rungs(
 def _without_correction(job: Job, encoder: QuantumCircuit) -> Candidate:
     """Return an encoder and its inverse, to say what the least is that a budget must allow."""
     code, decoder = job.model.code, encoder.inverse()
-    decoded = propagate(decoder, noisy_codewords(code.codewords, job.channel), code.k)
+    decoded = propagate(decoder, noisy_units(code.codewords, job.channel), code.k)
     return Candidate("fitted", code, encoder, decoder, logical_fidelity(decoded))
 
 

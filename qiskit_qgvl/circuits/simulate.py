@@ -13,8 +13,7 @@ from qiskit.circuit import Gate
 from qiskit.quantum_info import Operator
 
 from qiskit_qgvl.core.chain import forward
-from qiskit_qgvl.core.channels import Channel, apply_channel
-from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
+from qiskit_qgvl.core.ensembles import uniform_targets
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.core.steps import Isometry
 from qiskit_qgvl.core.wires import Wires, gather, multiply, row_bits
@@ -125,11 +124,6 @@ def propagate(circuit: QuantumCircuit, operators: Array, outputs: int) -> Array:
             operators = forward([Isometry(0, len(kept))], [matrix], operators)
         live = kept
     return operators
-
-
-def noisy_codewords(codewords: Array, channel: Channel) -> Array:
-    """Return the logical matrix units after encoding and noise."""
-    return apply_channel(channel, encode(codewords, matrix_units(codewords.shape[1])))
 
 
 def logical_fidelity(outputs: Array) -> float:

@@ -6,6 +6,7 @@ A channel ``E`` on ``d`` dimensions has the mean fidelity ``sum(Tr(target† E(u
 
 import numpy as np
 
+from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.linalg import Array, dagger
 
 _CHUNK = 4096
@@ -40,6 +41,11 @@ def sampled_targets(d: int, count: int, rng: np.random.Generator) -> Array:
 def encode(codewords: Array, operators: Array) -> Array:
     """Carry a stack of logical operators into the code space."""
     return codewords @ operators @ dagger(codewords)
+
+
+def noisy_units(codewords: Array, channel: Channel) -> Array:
+    """Return the logical ``matrix_units``, encoded and then sent through the channel."""
+    return apply_channel(channel, encode(codewords, matrix_units(codewords.shape[1])))
 
 
 def mean_fidelity(entanglement_fidelity: float, d: int) -> float:

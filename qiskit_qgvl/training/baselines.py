@@ -8,7 +8,7 @@ from qiskit_qgvl.codes.code import Code, as_code, group_of
 from qiskit_qgvl.codes.decoder.branches import by_wire, is_local, noisy_codewords, wires_of
 from qiskit_qgvl.codes.decoder.lookup import Decoder, minimum_weight_decoder
 from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, restrict
-from qiskit_qgvl.core.linalg import dagger
+from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.wires import Wires, split_indices
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
@@ -26,6 +26,11 @@ def _narrow(factor: Factor, kept: Wires) -> Factor:
     return Diagonal(rows[0], kept) if abs(grams - grams[0]).max() < 1e-13 else factor
 
 
+def bare_codewords(n: int, wires: Wires) -> Array:
+    """Return the codewords that leave the state on ``wires``, with the other qubits in |0>."""
+    return 1.0 * (np.arange(2**n)[:, None] == split_indices(n, wires)[:, 0])
+
+
 def _unencoded(channel: Channel, n: int, kept: Wires) -> float:
     """Return the entanglement fidelity of ``kept``, with the other wires starting in |0>."""
     own = restrict(tuple(_narrow(factor, kept) for factor in channel), kept)
@@ -37,8 +42,7 @@ def _unencoded(channel: Channel, n: int, kept: Wires) -> float:
         channel = (*channel[:split], *late)
     table, logical = split_indices(n, kept), np.arange(2 ** len(kept))
     require_memory(32 * 2.0 ** (n + len(kept)), f"the fidelity of {len(kept)} bare qubits")
-    start = np.zeros((2**n, len(logical)))
-    start[table[:, 0], logical] = 1
+    start = bare_codewords(n, kept)
     traces = noisy_codewords(channel, start)[:, logical[:, None], table].mean(axis=1)
     return float((abs(traces) ** 2).sum())
 

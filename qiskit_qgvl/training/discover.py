@@ -10,13 +10,12 @@ from qiskit_qgvl.codes.code import Code, as_code, learned_code
 from qiskit_qgvl.core.channels import Channel, is_real
 from qiskit_qgvl.core.linalg import Array, dagger, polar, random_isometry
 from qiskit_qgvl.core.seesaw import SeeSaw
-from qiskit_qgvl.core.wires import split_indices
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import blas_threads, require_memory, require_qubits
-from qiskit_qgvl.training.baselines import bare_fidelity
+from qiskit_qgvl.training.baselines import bare_codewords, bare_fidelity
 from qiskit_qgvl.training.model import Model, recovery_model
 from qiskit_qgvl.training.optimizers.manifold import perturb
 from qiskit_qgvl.training.options import step_limit, step_reports, warn_unless_converged
@@ -83,7 +82,7 @@ def discover(
     # The search may end below what it could simply have kept.
     plain = [] if origin is None else [origin.codewords]
     if not best.cancelled and best.fidelity < bare_fidelity(given, n, k):
-        plain += [_unencoded(n, wires) for wires in itertools.combinations(range(n), k)]
+        plain += [bare_codewords(n, wires) for wires in itertools.combinations(range(n), k)]
 
     found, decoder = _in_plain_basis(*best.parameters)
     code = learned_code(found)
@@ -138,11 +137,6 @@ def _in_plain_basis(codewords: Array, recovery: Array) -> tuple[Array, Array]:
     basis = basis * (abs(leading) / leading)
     decoder = dagger(basis) @ recovery.reshape(len(basis), -1)
     return codewords @ basis, decoder.reshape(recovery.shape)
-
-
-def _unencoded(n: int, wires: tuple[int, ...]) -> Array:
-    """Return the codewords that leave the state on ``wires``, with the other qubits in |0>."""
-    return 1.0 * (np.arange(2**n)[:, None] == split_indices(n, wires)[:, 0])
 
 
 class _Search:

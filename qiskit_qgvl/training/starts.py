@@ -7,7 +7,7 @@ import numpy as np
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.chain import Chain, backward, forward
 from qiskit_qgvl.core.channels import Channel, restrict
-from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
+from qiskit_qgvl.core.ensembles import encode, matrix_units, noisy_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array, complete, dagger, polar, random_isometry
 from qiskit_qgvl.core.steps import Fixed, Isometry, Step
 from qiskit_qgvl.network.architecture import Architecture
@@ -15,7 +15,7 @@ from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.training.optimizers import Ascent, maximize
 from qiskit_qgvl.training.optimizers.manifold import perturb
 from qiskit_qgvl.training.restarts import best_of
-from qiskit_qgvl.training.task import noisy_states, then_encode
+from qiskit_qgvl.training.task import then_encode
 
 _KICK = 1e-2
 _LAYER_STEPS = 60
@@ -88,7 +88,7 @@ def layered_starts(
     a new random start each time.
     """
     n, hidden, _ = architecture.widths
-    d, states = 2**code.k, noisy_states(code, noise)
+    d, states = 2**code.k, noisy_units(code.codewords, noise.factors(code.n))
     recovered = forward([Isometry(0, code.k)], [recovery], states)
     holder, reader = _hidden_code(code, recovered, hidden, network_noise, rng)
     exact = [then_encode(holder, recovery, 2**n), then_encode(code.codewords, reader, 2**hidden)]

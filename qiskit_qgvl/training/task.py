@@ -4,8 +4,7 @@ import numpy as np
 
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.chain import Chain
-from qiskit_qgvl.core.channels import apply_channel
-from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
+from qiskit_qgvl.core.ensembles import encode, noisy_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.network.architecture import Architecture
 from qiskit_qgvl.network.network import Network, architecture_of, assemble, parameters
@@ -25,11 +24,6 @@ def require_chain_memory(
     require_memory(16 * entries, f"{'training' if training else 'evaluating'} a {architecture}")
 
 
-def noisy_states(code: Code, noise: Noise) -> Array:
-    """Return the ``matrix_units`` of the logical space, encoded and then sent through the noise."""
-    return apply_channel(noise.factors(code.n), encode(code.codewords, matrix_units(2**code.k)))
-
-
 def correction_chain(
     code: Code,
     noise: Noise,
@@ -40,7 +34,9 @@ def correction_chain(
     """Return the chain of a corrector's fidelity: the exact mean unless ``targets`` are given."""
     logical = uniform_targets(2**code.k) if targets is None else targets
     steps = architecture.steps(network_noise)
-    return Chain(steps, noisy_states(code, noise), encode(code.codewords, logical))
+    return Chain(
+        steps, noisy_units(code.codewords, noise.factors(code.n)), encode(code.codewords, logical)
+    )
 
 
 def then_encode(codewords: Array, isometry: Array, kraus_count: int) -> Array:

@@ -79,15 +79,15 @@ def run_tasks(tasks: list[Task], out: StrPath | None, workers: Workers, report: 
             stored = (task.setting for task in tasks if task.setting.task in store.rows)
             rows = {each.task: _resumed(each, store.rows[each.task], out) for each in stored}
         resumed = len(rows)
-        todo = [task for task in tasks if task.setting.task not in rows]
-        outcomes = stack.enter_context(contextlib.closing(workers.run(run_task, todo)))
+        unfinished = [task for task in tasks if task.setting.task not in rows]
+        outcomes = stack.enter_context(contextlib.closing(workers.run(run_task, unfinished)))
         with contextlib.suppress(KeyboardInterrupt, StopIteration):
             report(Progress("sweep", resumed, len(tasks)))
             for index, outcome in outcomes:
                 if outcome is None:
                     break
                 if isinstance(outcome, JobError):
-                    failures[index] = Failure(todo[index].setting, str(outcome))
+                    failures[index] = Failure(unfinished[index].setting, str(outcome))
                 else:
                     if store:
                         store.append(outcome)

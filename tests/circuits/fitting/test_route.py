@@ -6,7 +6,8 @@ from qiskit.quantum_info import Operator
 from qiskit_qgvl import codes, discover, noise, train
 from qiskit_qgvl.circuits.fitting import can_fit, fit_circuits, fit_encoder
 from qiskit_qgvl.circuits.fitting.rank import ancillas_needed
-from qiskit_qgvl.circuits.simulate import logical_fidelity, noisy_codewords, propagate
+from qiskit_qgvl.circuits.simulate import logical_fidelity, propagate
+from qiskit_qgvl.core.ensembles import noisy_units
 from qiskit_qgvl.core.linalg import random_isometry
 
 DAMPING = noise.amplitude_damping(0.1)
@@ -24,7 +25,7 @@ def fitted(model, tolerance, **options):
         np.testing.assert_allclose(
             Operator(fit.encoder).data[:, : 2**code.k], fit.codewords, atol=1e-7
         )
-        decoded = propagate(fit.decoder, noisy_codewords(fit.codewords, channel), code.k)
+        decoded = propagate(fit.decoder, noisy_units(fit.codewords, channel), code.k)
         assert fit.fidelity == pytest.approx(logical_fidelity(decoded), abs=1e-9)
         assert fit.two_qubit_gates == len(pairs_of(fit.encoder) + pairs_of(fit.decoder))
     for figures in ([fit.fidelity for fit in fits], [fit.two_qubit_gates for fit in fits]):
