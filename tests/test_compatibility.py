@@ -1,7 +1,7 @@
-"""What worked in release 0.1.0 keeps working: later releases may add, but not remove or reorder.
+"""What worked in a release keeps working: later releases may add, but not remove or reorder.
 
 Run as a script, this file prints the interface of the installed package, which is how
-``data/interface_v1.json`` was made.
+each release's ``data/interface_v*.json`` was made.
 """
 
 import ast
@@ -98,8 +98,9 @@ def command_line():
     return found
 
 
-def test_every_released_name_parameter_and_flag_remains():
-    released = json.loads((DATA / "interface_v1.json").read_text())
+@pytest.mark.parametrize("release", ["interface_v1.json", "interface_v2.json"])
+def test_every_released_name_parameter_and_flag_remains(release):
+    released = json.loads((DATA / release).read_text())
     present = library() | command_line()
     assert sorted(released.keys() - present.keys()) == []
     changed = [
