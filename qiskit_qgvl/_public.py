@@ -4,7 +4,6 @@ from importlib.metadata import version as _version
 
 from qiskit_qgvl import codes, noise
 from qiskit_qgvl.circuits.result import Circuits, load_circuits
-from qiskit_qgvl.network import Network
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError
 from qiskit_qgvl.synthesis.compiler import gate_frontier, to_circuits
@@ -16,6 +15,7 @@ from qiskit_qgvl.training.discover import discover
 from qiskit_qgvl.training.fit import fit
 from qiskit_qgvl.training.loading import load
 from qiskit_qgvl.training.model import Model
+from qiskit_qgvl.training.network import Network
 from qiskit_qgvl.training.options import ConvergenceWarning
 from qiskit_qgvl.training.train import train
 

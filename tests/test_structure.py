@@ -16,10 +16,11 @@ FILES = [*sorted((ROOT / "qiskit_qgvl").glob("*.py")), *SOURCES]
 LAYERS = [
     "support",
     "core",
+    "stabilizer",
+    "recovery",
     "noise",
     "codes",
     "devices",
-    "network",
     "training",
     "circuits",
     "synthesis",
@@ -100,8 +101,9 @@ def test_a_name_means_one_type():
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
-def test_the_core_needs_only_numpy_and_scipy():
-    used = {name.split(".")[0] for p in SOURCES if layer_of(p) == "core" for name in imports(p)}
+@pytest.mark.parametrize("layer", ["core", "recovery"])
+def test_the_kernels_need_only_numpy_and_scipy(layer):
+    used = {name.split(".")[0] for p in SOURCES if layer_of(p) == layer for name in imports(p)}
     assert used - sys.stdlib_module_names <= {"numpy", "scipy", "qiskit_qgvl"}
 
 

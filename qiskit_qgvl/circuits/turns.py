@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Gate
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import IDENTITY, Pauli
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.branches import bits_of, condition_of
 from qiskit_qgvl.devices.instructions import on_wires
+from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli
 
 _ROUNDING = 1e-9  # An angle this near to a quarter turn is one. The least in use is 2e-4.
 _WIDEST = 3  # A wider gate's definition takes long to find, and is no short list of rotations.

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.core.gf2 import Span, all_sums, dependencies, solve, transposed
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import LETTERS, Pauli, product, reduced
-from qiskit_qgvl.core.stabilizers import logical_basis
+from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, dependencies, solve, transposed
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli, product, reduced
+from qiskit_qgvl.stabilizer.states import logical_basis
 from qiskit_qgvl.support.resources import require_stabilizer_qubits
 
 Labelled = Sequence[tuple[str, str]]

@@ -3,15 +3,15 @@
 import numpy as np
 
 from qiskit_qgvl.codes.group import EXACT, Group
-from qiskit_qgvl.core.gf2 import Span, solve
 from qiskit_qgvl.core.linalg import Array, qubit_count
-from qiskit_qgvl.core.paulis import Pauli, eliminate, product
+from qiskit_qgvl.stabilizer.gf2 import Span, solve
+from qiskit_qgvl.stabilizer.paulis import Pauli, eliminate, product
 
 
 def _state_stabilizers(state: Array) -> list[Pauli] | None:
     """Return the generators that ``state`` has if it is a stabilizer state, unverified.
 
-    They follow from a few amplitudes, where ``core.stabilizers`` takes a transform for each.
+    They follow from a few amplitudes, where ``stabilizer.states`` takes a transform for each.
     """
     width = qubit_count(len(state))
     sizes = abs(state)

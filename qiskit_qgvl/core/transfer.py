@@ -9,9 +9,8 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.linalg import Array, qubit_count
-from qiskit_qgvl.core.paulis import pauli_matrices
 
-BASIS = pauli_matrices("IXYZ")
+BASIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 """The matrices of one wire's four digits."""
 
 _TO_PAULI = BASIS.conj().reshape(4, 4) / np.sqrt(2)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import all_sums
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
 
 Wires = tuple[int, ...]
@@ -124,7 +123,10 @@ def conjugate(matrix: Array, states: Array, wires: Wires) -> Array:
 
 def sub_indices(wires: Wires) -> Array:
     """Return the whole index for each value of ``wires``, with the other wires at 0."""
-    return all_sums(1 << wire for wire in wires)
+    indices = np.zeros(1, dtype=np.int64)
+    for wire in wires:
+        indices = np.concatenate([indices, indices | 1 << wire])
+    return indices
 
 
 @functools.lru_cache(maxsize=256)

@@ -8,8 +8,8 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Kraus
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import pauli_matrices
 from qiskit_qgvl.noise.base import Noise, from_factors, noise_kind
+from qiskit_qgvl.stabilizer.paulis import pauli_matrices
 from qiskit_qgvl.support import checks
 
 PAULIS: Mapping[str, Array] = {

@@ -8,9 +8,9 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, Diagonal, Kraus, Mixture
 from qiskit_qgvl.core.linalg import psd_root
-from qiskit_qgvl.core.paulis import LETTERS, Pauli
 from qiskit_qgvl.noise.base import Noise, counted, from_factors, noise_kind
 from qiskit_qgvl.noise.independent import PAULIS, remainder
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import require_memory
 

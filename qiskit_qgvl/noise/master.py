@@ -14,11 +14,11 @@ from scipy.sparse import issparse
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.kraus import kraus_from_choi
 from qiskit_qgvl.core.linalg import Array, dagger, isometry_error, qubit_count
-from qiskit_qgvl.core.paulis import LETTERS, Pauli, expanded
 from qiskit_qgvl.core.projection import normalised
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.noise.base import Noise, counted, from_factors, restores
 from qiskit_qgvl.noise.joint import pauli_jump
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli, expanded
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import require_memory
 

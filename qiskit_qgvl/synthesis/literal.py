@@ -9,12 +9,12 @@ from qiskit_qgvl.circuits.simulate import simulation_memory
 from qiskit_qgvl.circuits.unitaries import flatten
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.network.network import Network
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.synthesis.job import Job, hidden_to_logical
 from qiskit_qgvl.synthesis.swaps import swapped
 from qiskit_qgvl.training.model import Model
+from qiskit_qgvl.training.network import Network
 
 _SAME_DECODER = 1e-8  # A second layer this near to a unitary only changes the logical basis.
 

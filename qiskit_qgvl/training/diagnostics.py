@@ -13,10 +13,10 @@ from qiskit_qgvl.codes.decoder.sources import pauli_cases
 from qiskit_qgvl.codes.decoder.tabled import confusion
 from qiskit_qgvl.core.channels import Channel, apply_channel, is_real
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.recovery.problem import Problem, overlaps
-from qiskit_qgvl.core.recovery.rewarded import noisy_states
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
+from qiskit_qgvl.recovery.problem import Problem, overlaps
+from qiskit_qgvl.recovery.rewarded import noisy_states
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text
 from qiskit_qgvl.support.progress import Callback, reporter

@@ -12,16 +12,16 @@ from qiskit_qgvl.core.chain import Chain, forward
 from qiskit_qgvl.core.kraus import NEGLIGIBLE
 from qiskit_qgvl.core.linalg import Array, dagger, perturb, psd_root, svd
 from qiskit_qgvl.core.steps import Parameters, Step
-from qiskit_qgvl.network.network import Network, architecture_of, assemble, parameters
-from qiskit_qgvl.network.states import StateLike, as_state, density
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import optional_noise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Tabulated, ending_text, fidelity_text
 from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import require_memory
+from qiskit_qgvl.training.network import Network, architecture_of, assemble, parameters
 from qiskit_qgvl.training.optimizers.objective import Objective, Point
 from qiskit_qgvl.training.options import Optimizer, warn_unless_converged
+from qiskit_qgvl.training.states import StateLike, as_state, density
 from qiskit_qgvl.training.task import require_chain_memory
 
 _KICK = 1e-3  # How far the start is moved, so that it is not on a saddle point.

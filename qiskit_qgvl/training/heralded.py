@@ -13,11 +13,11 @@ import numpy as np
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.recovery.problem import Blocks
-from qiskit_qgvl.core.recovery.rewarded import kept_and_lost, kept_effects
-from qiskit_qgvl.core.recovery.shares import ShareSearch
-from qiskit_qgvl.core.recovery.starts import petz_start
-from qiskit_qgvl.core.recovery.table import Recovery
+from qiskit_qgvl.recovery.problem import Blocks
+from qiskit_qgvl.recovery.rewarded import kept_and_lost, kept_effects
+from qiskit_qgvl.recovery.shares import ShareSearch
+from qiskit_qgvl.recovery.starts import petz_start
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.training.recovery import (

@@ -13,8 +13,8 @@ from qiskit_qgvl.codes.decoder.classes import class_weights
 from qiskit_qgvl.codes.decoder.sources import COHERENCE, INDEPENDENT, Case, pauli_cases
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
-from qiskit_qgvl.core.recovery.paulis import PauliTable
-from qiskit_qgvl.core.recovery.table import Recovery
+from qiskit_qgvl.recovery.paulis import PauliTable
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import MAX_QUBITS
 from qiskit_qgvl.support.stopping import Watch

@@ -7,18 +7,18 @@ from typing import Any
 from qiskit_qgvl.codes import code as code_module
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.codes.decoder.tabled import group_in
-from qiskit_qgvl.core.recovery import record as recovery_record
-from qiskit_qgvl.core.recovery.paulis import PauliTable
-from qiskit_qgvl.core.recovery.table import Recovery
-from qiskit_qgvl.network import network as network_module
-from qiskit_qgvl.network.network import Network
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.recovery import record as recovery_record
+from qiskit_qgvl.recovery.paulis import PauliTable
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.archive import read_archive
 from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training import objectives
 from qiskit_qgvl.training.model import FORMAT_VERSION, Model
+from qiskit_qgvl.training.network import Network
 
 
 def _stored_source(

@@ -11,15 +11,12 @@ import numpy as np
 
 from qiskit_qgvl.codes import code as code_module
 from qiskit_qgvl.codes.code import Code, group_of
-from qiskit_qgvl.core.recovery import record as recovery_record
-from qiskit_qgvl.core.recovery.table import Recovery
 from qiskit_qgvl.core.worst import WorstLoss
-from qiskit_qgvl.network import network as network_module
-from qiskit_qgvl.network.architecture import Architecture
-from qiskit_qgvl.network.network import Network
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import alternatives, as_noise, mixture, optional_noise
+from qiskit_qgvl.recovery import record as recovery_record
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.archive import write_archive
 from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.support.printing import (
@@ -31,9 +28,12 @@ from qiskit_qgvl.support.printing import (
 )
 from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.training import baselines, objectives, postselection, task
+from qiskit_qgvl.training import network as network_module
+from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.corrections import CorrectionTable, corrections_of
 from qiskit_qgvl.training.heralded import Kept
 from qiskit_qgvl.training.large import best_recovery, infidelity_of, kept_by
+from qiskit_qgvl.training.network import Network
 from qiskit_qgvl.training.recovery import (
     Solution,
     dense_layer,

@@ -11,19 +11,19 @@ from qiskit_qgvl.codes.decoder.sources import pauli_cases
 from qiskit_qgvl.codes.decoder.tabled import Residual
 from qiskit_qgvl.core.chain import forward
 from qiskit_qgvl.core.ensembles import noisy_units, uniform_targets
-from qiskit_qgvl.core.gf2 import all_sums, combined, walsh
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.recovery.cases import logical_images
-from qiskit_qgvl.core.recovery.paulis import PauliTable
-from qiskit_qgvl.core.recovery.table import Recovery
 from qiskit_qgvl.core.worst import WorstLoss, worst_infidelity, worst_loss
-from qiskit_qgvl.network.network import Network, architecture_of, parameters
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import alternatives
+from qiskit_qgvl.recovery.cases import logical_images
+from qiskit_qgvl.recovery.paulis import PauliTable
+from qiskit_qgvl.recovery.table import Recovery
+from qiskit_qgvl.stabilizer.gf2 import all_sums, combined, walsh
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
 from qiskit_qgvl.training import task
 from qiskit_qgvl.training.large import logical_errors
+from qiskit_qgvl.training.network import Network, architecture_of, parameters
 from qiskit_qgvl.training.recovery import blocks_in_groups, problem_of
 
 MEAN, WORST_STATE, WORST_NOISE = OBJECTIVES = ("mean", "worst_state", "worst_noise")

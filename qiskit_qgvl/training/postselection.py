@@ -12,10 +12,10 @@ from qiskit_qgvl.codes.decoder.tabled import likeliest_table, trivial_syndrome
 from qiskit_qgvl.core.channels import Channel, Kraus, apply_channel
 from qiskit_qgvl.core.ensembles import encode
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.recovery.table import Recovery
 from qiskit_qgvl.core.transfer import to_operators, to_vectors
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.idling import pulsed_only
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training.baselines import best_bare, stabilizer_decoder
 from qiskit_qgvl.training.heralded import heralded_recovery, kept_runs

@@ -9,13 +9,13 @@ from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.kraus import unstacked
 from qiskit_qgvl.core.linalg import Array, qubit_count
-from qiskit_qgvl.core.recovery.ascent import BlockAscent
-from qiskit_qgvl.core.recovery.bands import HELD
-from qiskit_qgvl.core.recovery.frame import Frame
-from qiskit_qgvl.core.recovery.problem import Blocks, Problem, total_loss
-from qiskit_qgvl.core.recovery.rough import fresh_ascent
-from qiskit_qgvl.core.recovery.starts import SMALL, petz_start, warm_start
-from qiskit_qgvl.core.recovery.table import Recovery
+from qiskit_qgvl.recovery.ascent import BlockAscent
+from qiskit_qgvl.recovery.bands import HELD
+from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.problem import Blocks, Problem, total_loss
+from qiskit_qgvl.recovery.rough import fresh_ascent
+from qiskit_qgvl.recovery.starts import SMALL, petz_start, warm_start
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
 from qiskit_qgvl.support.stopping import Watch

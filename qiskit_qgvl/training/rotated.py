@@ -11,9 +11,7 @@ from qiskit_qgvl.codes.decoder.lookup import Decoder, minimum_weight_decoder
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.ensembles import encode
-from qiskit_qgvl.core.gf2 import solve, walsh
 from qiskit_qgvl.core.linalg import Array, dagger, random_isometry
-from qiskit_qgvl.core.paulis import Pauli, pauli_matrices
 from qiskit_qgvl.core.transfer import (
     best_rotation,
     bloch_matrix,
@@ -21,6 +19,8 @@ from qiskit_qgvl.core.transfer import (
     to_operators,
     to_vectors,
 )
+from qiskit_qgvl.stabilizer.gf2 import solve, walsh
+from qiskit_qgvl.stabilizer.paulis import Pauli, pauli_matrices
 from qiskit_qgvl.training.unencoded import Rotations, as_channel, each_alone, side_by_side
 
 _GAIN = 1e-13  # A sum over 4**n terms may be off by this, so a smaller gain is not believed.

@@ -10,9 +10,9 @@ from qiskit_qgvl.core.channels import Channel, restrict
 from qiskit_qgvl.core.ensembles import encode, matrix_units, noisy_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array, complete, dagger, perturb, polar, random_isometry
 from qiskit_qgvl.core.steps import Fixed, Isometry, Step
-from qiskit_qgvl.network.architecture import Architecture
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support.stopping import uninterrupted
+from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.optimizers.ascent import maximize
 from qiskit_qgvl.training.restarts import best_of
 from qiskit_qgvl.training.task import then_encode

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.recovery.ascent import BlockAscent
-from qiskit_qgvl.core.recovery.problem import Blocks, Problem
-from qiskit_qgvl.core.recovery.starts import graded_start, petz_start, warm_start
-from qiskit_qgvl.core.recovery.table import Entries, Recovery
+from qiskit_qgvl.recovery.ascent import BlockAscent
+from qiskit_qgvl.recovery.problem import Blocks, Problem
+from qiskit_qgvl.recovery.starts import graded_start, petz_start, warm_start
+from qiskit_qgvl.recovery.table import Entries, Recovery
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import blas_threads, require_memory
 from qiskit_qgvl.support.stopping import Watch, unbroken

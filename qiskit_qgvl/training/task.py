@@ -7,10 +7,10 @@ from qiskit_qgvl.core.chain import Chain
 from qiskit_qgvl.core.ensembles import encode, noisy_units, uniform_targets
 from qiskit_qgvl.core.kraus import stacked, unstacked
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.network.architecture import Architecture
-from qiskit_qgvl.network.network import Network, architecture_of, assemble
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support.resources import require_memory, require_qubits
+from qiskit_qgvl.training.architecture import Architecture
+from qiskit_qgvl.training.network import Network, architecture_of, assemble
 from qiskit_qgvl.training.optimizers.quasi_newton import MEMORY
 
 

@@ -8,8 +8,6 @@ import numpy as np
 from qiskit_qgvl.codes.code import Code, as_code
 from qiskit_qgvl.core.ensembles import sampled_targets
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.network.architecture import Architecture
-from qiskit_qgvl.network.network import assemble, parameters
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise, optional_noise
 from qiskit_qgvl.support import checks
@@ -17,8 +15,10 @@ from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training import task
+from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.large import best_recovery
 from qiskit_qgvl.training.model import Model, recovery_model, recovery_of, shape_of
+from qiskit_qgvl.training.network import assemble, parameters
 from qiskit_qgvl.training.objectives import MEAN, checked_objective, require_suited
 from qiskit_qgvl.training.optimizers.ascent import Ascent
 from qiskit_qgvl.training.optimizers.objective import Objective

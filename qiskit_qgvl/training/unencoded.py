@@ -36,11 +36,11 @@ from qiskit_qgvl.core.ensembles import encode, matrix_units
 from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.kraus import compressed
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count, random_isometry
-from qiskit_qgvl.core.paulis import expanded, pauli_matrices
 from qiskit_qgvl.core.transfer import BASIS, best_rotation, bloch_matrix
 from qiskit_qgvl.core.wires import Wires, multiply, split_indices, trace_out
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.idling import pulsed_only
+from qiskit_qgvl.stabilizer.paulis import expanded, pauli_matrices
 from qiskit_qgvl.support.resources import require_memory
 
 Rotations = tuple[Array, ...]

@@ -14,13 +14,13 @@ from qiskit_qgvl.core.channels import Channel, Mixture
 from qiskit_qgvl.core.kraus import heaviest_first
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.minimax import Game, Mix
-from qiskit_qgvl.core.recovery.ascent import BlockAscent
-from qiskit_qgvl.core.recovery.cases import Cases, NoiseCases, StateCases
-from qiskit_qgvl.core.recovery.problem import Blocks, Problem, total_loss
-from qiskit_qgvl.core.recovery.starts import nearest_channel, petz_start
-from qiskit_qgvl.core.recovery.table import Recovery
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import alternatives
+from qiskit_qgvl.recovery.ascent import BlockAscent
+from qiskit_qgvl.recovery.cases import Cases, NoiseCases, StateCases
+from qiskit_qgvl.recovery.problem import Blocks, Problem, total_loss
+from qiskit_qgvl.recovery.starts import nearest_channel, petz_start
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import blas_threads, require_memory
 from qiskit_qgvl.support.stopping import Watch

@@ -10,7 +10,7 @@ from qiskit_qgvl import codes, noise
 from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.codes.decoder import sums, tabled
 from qiskit_qgvl.codes.decoder.sources import pauli_cases
-from qiskit_qgvl.core.paulis import Pauli
+from qiskit_qgvl.stabilizer.paulis import Pauli
 
 
 def rates_of(channel, n):

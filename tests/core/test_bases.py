@@ -7,8 +7,8 @@ from scipy.linalg import hadamard
 from qiskit_qgvl.codes.gates import circuit_isometry
 from qiskit_qgvl.core import kraus, transfer
 from qiskit_qgvl.core.channels import Kraus
-from qiskit_qgvl.core.gf2 import walsh
 from qiskit_qgvl.core.linalg import random_isometry
+from qiskit_qgvl.stabilizer.gf2 import walsh
 
 
 @pytest.fixture

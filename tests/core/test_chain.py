@@ -10,7 +10,7 @@ from qiskit_qgvl.core.chain import Chain, backward, forward
 from qiskit_qgvl.core.linalg import dagger, polar, random_isometry
 from qiskit_qgvl.core.seesaw import SeeSaw
 from qiskit_qgvl.core.steps import Fixed, Isometry
-from qiskit_qgvl.network.architecture import Architecture
+from qiskit_qgvl.training.architecture import Architecture
 
 NOISES = [None, noise.amplitude_damping(0.2), noise.pair_flip(0.2), noise.collective_dephasing(0.7)]
 

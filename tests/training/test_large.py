@@ -14,7 +14,7 @@ from qiskit import quantum_info as qi
 
 from qiskit_qgvl import ConvergenceWarning, TooLargeError, codes, diagnose, load, noise, train
 from qiskit_qgvl.cli import main
-from qiskit_qgvl.core.recovery import bands, problem
+from qiskit_qgvl.recovery import bands, problem
 from qiskit_qgvl.studies import sweep
 from qiskit_qgvl.support import resources
 from qiskit_qgvl.support.archive import read_archive, write_archive

@@ -8,7 +8,7 @@ from qiskit import quantum_info as qi
 from qiskit_aer.noise import amplitude_damping_error
 
 from qiskit_qgvl import codes, discover, load, noise, train
-from qiskit_qgvl.core.recovery.table import Recovery
+from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.archive import read_archive, write_archive
 from qiskit_qgvl.training.model import recovery_of
 

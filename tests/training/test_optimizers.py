@@ -6,7 +6,7 @@ import scipy.linalg
 
 from qiskit_qgvl import codes, noise
 from qiskit_qgvl.core.linalg import complete, isometry_error
-from qiskit_qgvl.network.architecture import Architecture
+from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.optimizers.ascent import maximize
 from qiskit_qgvl.training.optimizers.gradient import RAdam
 from qiskit_qgvl.training.optimizers.quasi_newton import quasi_newton

@@ -14,8 +14,8 @@ from qiskit_qgvl.codes.decoder.classes import corrected_weights
 from qiskit_qgvl.core.chain import Chain
 from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
 from qiskit_qgvl.core.linalg import isometry_error, polar, qubit_count, random_isometry
-from qiskit_qgvl.core.recovery import problem, starts
 from qiskit_qgvl.core.steps import Fixed, Isometry
+from qiskit_qgvl.recovery import problem, starts
 from qiskit_qgvl.support import resources
 from qiskit_qgvl.training.optimizers.ascent import maximize
 from qiskit_qgvl.training.recovery import from_layer, optimal_recovery, recovery_infidelity

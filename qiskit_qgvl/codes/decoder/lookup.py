@@ -9,7 +9,7 @@ from qiskit_qgvl.codes.decoder.twirl import error_probabilities
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import LETTERS
+from qiskit_qgvl.stabilizer.paulis import LETTERS
 from qiskit_qgvl.support.resources import require_memory
 
 _TIE = 1e-9  # Probabilities within this share are equal, so that rounding decides no tie.

@@ -9,9 +9,9 @@ import numpy as np
 
 from qiskit_qgvl.codes.decoder.branches import compose, wires_of
 from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Kraus, Mixture
-from qiskit_qgvl.core.gf2 import combined
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import expanded
+from qiskit_qgvl.stabilizer.gf2 import combined
+from qiskit_qgvl.stabilizer.paulis import expanded
 from qiskit_qgvl.support.resources import TooLargeError
 
 COHERENCE = 1e-15

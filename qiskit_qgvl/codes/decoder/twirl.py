@@ -6,9 +6,9 @@ import numpy as np
 
 from qiskit_qgvl.codes.decoder.branches import by_wire, has_random_branch, wires_of
 from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Mixture
-from qiskit_qgvl.core.gf2 import all_sums, walsh
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import pauli_matrices
+from qiskit_qgvl.stabilizer.gf2 import all_sums, walsh
+from qiskit_qgvl.stabilizer.paulis import pauli_matrices
 
 Distribution = tuple[Array, Array]
 """Different errors, and the probability of each."""

@@ -17,7 +17,7 @@ from qiskit_qgvl.codes.formats.findings import Findings
 from qiskit_qgvl.codes.formats.lines import MAX_OPERATOR_BYTES, Line, comments, require_lines
 from qiskit_qgvl.codes.formats.roles import METADATA, role_of
 from qiskit_qgvl.codes.formats.states import are_codewords
-from qiskit_qgvl.core.gf2 import Span
+from qiskit_qgvl.stabilizer.gf2 import Span
 from qiskit_qgvl.support import reading
 from qiskit_qgvl.support.resources import TooLargeError
 

@@ -13,7 +13,7 @@ from qiskit_qgvl.codes.formats.options import (
     state_form,
 )
 from qiskit_qgvl.codes.formats.roles import BOTH_CHECKS, HALVES, X_CHECKS, Z_CHECKS
-from qiskit_qgvl.core.paulis import LETTERS
+from qiskit_qgvl.stabilizer.paulis import LETTERS
 from qiskit_qgvl.support.resources import require_stabilizer_qubits
 
 _FORM_ROLES = {"css": BOTH_CHECKS, "x-checks": X_CHECKS, "z-checks": Z_CHECKS}

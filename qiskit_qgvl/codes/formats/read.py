@@ -14,7 +14,7 @@ from qiskit_qgvl.codes.formats.findings import Findings
 from qiskit_qgvl.codes.formats.options import BOTH_FILES, Options, Reading, state_form
 from qiskit_qgvl.codes.formats.settle import settle
 from qiskit_qgvl.codes.formats.structured import add_data
-from qiskit_qgvl.core.gf2 import Span
+from qiskit_qgvl.stabilizer.gf2 import Span
 from qiskit_qgvl.support import reading
 from qiskit_qgvl.support.files import StrPath, expand_home
 from qiskit_qgvl.support.warning import warn

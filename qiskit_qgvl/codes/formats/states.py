@@ -12,8 +12,8 @@ from qiskit_qgvl.codes.formats import lines, remarks, roles
 from qiskit_qgvl.codes.formats.findings import Findings
 from qiskit_qgvl.codes.formats.lines import Line
 from qiskit_qgvl.codes.formats.options import Options, Reading
-from qiskit_qgvl.core.gf2 import all_sums
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar, qubit_count
+from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.support.resources import require_qubits
 
 ROUNDED = 0.02

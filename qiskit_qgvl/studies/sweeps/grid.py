@@ -12,12 +12,12 @@ from typing import Any
 from qiskit_qgvl.codes.code import Code, as_code, fingerprint
 from qiskit_qgvl.codes.formats.options import Reading
 from qiskit_qgvl.codes.spec import resolve_code
-from qiskit_qgvl.network.architecture import ANSATZES
 from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.studies.cells import one_line
 from qiskit_qgvl.studies.sweeps.axes import axis, count_points, families, points, require_size
 from qiskit_qgvl.studies.sweeps.rows import Setting
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.training.architecture import ANSATZES
 from qiskit_qgvl.training.objectives import MEAN, checked_objective
 from qiskit_qgvl.training.options import Optimizer
 

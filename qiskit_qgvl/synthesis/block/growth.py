@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array, complete, dagger
-from qiskit_qgvl.core.paulis import Pauli
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.block.newton import Climbed, RotationRow, climb
 from qiskit_qgvl.synthesis.block.objectives import (
     BlockFidelity,

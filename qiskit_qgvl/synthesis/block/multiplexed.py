@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import UCRZGate
 
 from qiskit_qgvl.circuits.unitaries import synthesize, unitary_cost
-from qiskit_qgvl.core.gf2 import all_sums
 from qiskit_qgvl.core.linalg import Array, complete, dagger
+from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.channels import synthesize_channel
 

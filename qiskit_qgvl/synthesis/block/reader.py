@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.core.gf2 import all_sums
-from qiskit_qgvl.core.paulis import Pauli
-from qiskit_qgvl.core.recovery.frame import Frame
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.stabilizer.gf2 import all_sums
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.structured.moves import Move, Moves, append_move
 
 _TRIALS = 8  # Ties are broken at random, and the fewest gates are kept.

@@ -8,8 +8,8 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import after_rotations, two_qubit_gates
 from qiskit_qgvl.core.ensembles import mean_fidelity
-from qiskit_qgvl.core.recovery.frame import Frame
-from qiskit_qgvl.core.recovery.problem import Problem
+from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.problem import Problem
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.synthesis.block.classes import Classes, classes_of

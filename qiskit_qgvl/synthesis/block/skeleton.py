@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.core.gf2 import all_sums, parity_signs
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.paulis import Pauli, expanded
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.gf2 import all_sums, parity_signs
+from qiskit_qgvl.stabilizer.paulis import Pauli, expanded
 from qiskit_qgvl.synthesis.block.newton import SparseGenerator
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.structured import moves as gates

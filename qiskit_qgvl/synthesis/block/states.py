@@ -9,9 +9,9 @@ import numpy as np
 from qiskit_qgvl.codes.gates import circuit_gates
 from qiskit_qgvl.core.ensembles import noisy_units
 from qiskit_qgvl.core.gates import apply_gates
-from qiskit_qgvl.core.gf2 import all_sums
 from qiskit_qgvl.core.kraus import fewest_operators
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
+from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.synthesis.block.reader import SyndromeReader
 from qiskit_qgvl.synthesis.job import Job
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import Span, all_sums, walsh
 from qiskit_qgvl.core.linalg import Array, qubit_count
+from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, walsh
 from qiskit_qgvl.synthesis.structured.boolean import costly, sparse_spectrum
 
 _TIE = 1e-9  # Error rates within this share are equal, so that rounding decides no tie.

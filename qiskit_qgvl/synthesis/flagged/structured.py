@@ -13,8 +13,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford
 
 from qiskit_qgvl.codes.group import Group
-from qiskit_qgvl.core.paulis import Pauli, product
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.paulis import Pauli, product
 from qiskit_qgvl.synthesis.flagged.figures import postselecting
 from qiskit_qgvl.synthesis.flagged.keeping import Checks, best_shares, flag_spectrum, wire_shares
 from qiskit_qgvl.synthesis.job import ROUNDING, Candidate, Job, UnsuitedError

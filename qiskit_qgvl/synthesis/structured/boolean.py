@@ -10,9 +10,9 @@ import itertools
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import Span, all_sums, parity_signs, walsh
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.core.transfer import on_each_wire
+from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, parity_signs, walsh
 
 _SOLVED_BITS = 9  # Free values are solved for up to here: that takes 2**bits monomials.
 _CLIMBED_BITS = 9  # Variables are changed up to here: a step scores bits**2 tables.

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import Pauli
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.structured import moves as gates
 from qiskit_qgvl.synthesis.structured.moves import Move, Moves
 

@@ -11,10 +11,10 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import tidy, two_qubit_gates
 from qiskit_qgvl.codes.group import Group
-from qiskit_qgvl.core.gf2 import Span, all_sums, solve
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import IDENTITY, Pauli, product
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, solve
+from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli, product
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.structured import moves as gates

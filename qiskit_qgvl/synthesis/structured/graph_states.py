@@ -2,7 +2,7 @@
 
 Entangle each input of an encoder with a reference qubit. Up to one-qubit gates the result is a
 graph state on ``n + k`` vertices, the references last. The encoder is undone when the only edges
-join each logical wire to its reference. A letter is an index into ``core.paulis.LETTERS``, so the
+join each logical wire to its reference. A letter is an index into ``paulis.LETTERS``, so the
 product of two is their exclusive or.
 """
 
@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.codes.group import Group
-from qiskit_qgvl.core.gf2 import Span
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.stabilizer.gf2 import Span
 
 CX, CZ, CY = 1, 2, 3
 """The kinds of gate, each named by its letter on the target in the target's own axes."""

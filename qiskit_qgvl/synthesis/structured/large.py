@@ -12,9 +12,9 @@ from qiskit_qgvl.circuits.simulate import is_followed, simulation_memory
 from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.codes.group import Group
-from qiskit_qgvl.core.gf2 import combined
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import LETTERS, Pauli
+from qiskit_qgvl.stabilizer.gf2 import combined
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 from qiskit_qgvl.synthesis.feed_forward import branched

@@ -11,8 +11,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.paulis import Pauli
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.swaps import gathering_costs
 
 Move = tuple[Pauli, Pauli]

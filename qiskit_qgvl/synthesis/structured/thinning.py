@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import Pauli
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.structured.graph_states import CX, CY, CZ, GraphStates, graph_state
 from qiskit_qgvl.synthesis.structured.moves import Move, distinct
 

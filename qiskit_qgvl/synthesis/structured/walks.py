@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import LETTERS, Pauli
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 
 _ORDERED = 1024  # The most terms that are put in order one by one, which takes their square.
 

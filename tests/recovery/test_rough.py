@@ -3,8 +3,8 @@ import pytest
 
 from qiskit_qgvl import codes, noise, train
 from qiskit_qgvl.core.linalg import dagger, gram, isometry_error, orthonormal_rows, random_isometry
-from qiskit_qgvl.core.recovery import ascent, rough
-from qiskit_qgvl.core.recovery.problem import Problem
+from qiskit_qgvl.recovery import ascent, rough
+from qiskit_qgvl.recovery.problem import Problem
 
 DAMPING = noise.amplitude_damping(0.1)
 

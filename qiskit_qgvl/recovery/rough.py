@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array, dagger, gram, orthonormal_rows
-from qiskit_qgvl.core.recovery.ascent import BlockAscent, momentum
-from qiskit_qgvl.core.recovery.problem import Blocks
-from qiskit_qgvl.core.recovery.starts import SMALL, petz_start, starting_rank
+from qiskit_qgvl.recovery.ascent import BlockAscent, momentum
+from qiskit_qgvl.recovery.problem import Blocks
+from qiskit_qgvl.recovery.starts import SMALL, petz_start, starting_rank
 
 _DOUBT = 1e-7  # Single precision misjudges a fidelity by up to half of this.
 _SETTLED = 7e-8  # A step that gains less is mostly followed by a bound that is close enough.

@@ -14,8 +14,8 @@ import numpy as np
 from qiskit_qgvl.core.channels import Channel, Factor, Kraus, Mixture, is_real, leaves
 from qiskit_qgvl.core.gates import GateMatrix, apply_gates
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import Pauli
-from qiskit_qgvl.core.recovery.frame import Frame, respected
+from qiskit_qgvl.recovery.frame import Frame, respected
+from qiskit_qgvl.stabilizer.paulis import Pauli
 
 HELD = 2**25
 """The numbers of all bands that are held at a time. Fewer would take more passes of the noise."""

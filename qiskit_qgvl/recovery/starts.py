@@ -4,8 +4,8 @@ import numpy as np
 
 from qiskit_qgvl.core.kraus import heaviest_first
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar
-from qiskit_qgvl.core.recovery.dual import multiplier
-from qiskit_qgvl.core.recovery.problem import Blocks, overlaps
+from qiskit_qgvl.recovery.dual import multiplier
+from qiskit_qgvl.recovery.problem import Blocks, overlaps
 
 SMALL = 128
 """Up to this side, a block's eigenvectors cost next to nothing."""

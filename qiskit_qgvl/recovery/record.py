@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import Span
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.paulis import LETTERS, Pauli
-from qiskit_qgvl.core.recovery.frame import Frame
-from qiskit_qgvl.core.recovery.paulis import Lookup, PauliTable
-from qiskit_qgvl.core.recovery.table import Entries, Recovery
+from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.paulis import Lookup, PauliTable
+from qiskit_qgvl.recovery.table import Entries, Recovery
+from qiskit_qgvl.stabilizer.gf2 import Span
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import require_memory
 

@@ -13,12 +13,12 @@ from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.kraus import unstacked
 from qiskit_qgvl.core.linalg import Array, complete, dagger, isometry_error, polar
 from qiskit_qgvl.core.wires import Wires
-from qiskit_qgvl.network.architecture import Architecture
-from qiskit_qgvl.network.states import StateLike, as_state, density
 from qiskit_qgvl.noise.base import NoiseLike, superop_of
 from qiskit_qgvl.noise.custom import optional_noise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import require_memory
+from qiskit_qgvl.training.architecture import Architecture
+from qiskit_qgvl.training.states import StateLike, as_state, density
 
 _TOLERANCE = 1e-8  # A matrix further than this from unitary is refused.
 _ROUNDING = 1e-12  # One further than this is made unitary.

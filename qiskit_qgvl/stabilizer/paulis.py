@@ -7,25 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import Span, parity_signs, walsh
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.core.transfer import BASIS
+from qiskit_qgvl.stabilizer.gf2 import Span, parity_signs, walsh
 
 LETTERS = "IXZY"
 """The letter of a qubit whose X bit is ``x`` and whose Z bit is ``z``, at index ``x + 2 * z``."""
 
 _BITS = str.maketrans(LETTERS, "0101"), str.maketrans(LETTERS, "0011")
 
-_MATRICES = {
-    "I": [[1.0, 0.0], [0.0, 1.0]],
-    "X": [[0.0, 1.0], [1.0, 0.0]],
-    "Y": [[0.0, -1j], [1j, 0.0]],
-    "Z": [[1.0, 0.0], [0.0, -1.0]],
-}
-
 
 def pauli_matrices(letters: str = LETTERS) -> Array:
     """Return the stack of the 2 x 2 matrices of some of I, X, Y and Z."""
-    return np.array([_MATRICES[letter] for letter in letters])
+    return BASIS[["IXYZ".index(letter) for letter in letters]]
 
 
 class Pauli(NamedTuple):

@@ -8,7 +8,7 @@ at most ``d`` times the sum of the positive eigenvalues of ``E``, and ``size`` t
 import numpy as np
 
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, hermitian
-from qiskit_qgvl.core.recovery.problem import Blocks
+from qiskit_qgvl.recovery.problem import Blocks
 
 
 def multiplier(blocks: Blocks, columns: Array, image: Array) -> Array:

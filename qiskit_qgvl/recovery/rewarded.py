@@ -10,10 +10,10 @@ import numpy as np
 
 from qiskit_qgvl.core.kraus import heaviest_first
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.recovery import dual
-from qiskit_qgvl.core.recovery.ascent import SADDLE, BlockAscent, Iterate, rising
-from qiskit_qgvl.core.recovery.problem import Blocks, overlaps
-from qiskit_qgvl.core.recovery.starts import nearest_channel, on_physical, widen
+from qiskit_qgvl.recovery import dual
+from qiskit_qgvl.recovery.ascent import SADDLE, BlockAscent, Iterate, rising
+from qiskit_qgvl.recovery.problem import Blocks, overlaps
+from qiskit_qgvl.recovery.starts import nearest_channel, on_physical, widen
 
 _UNUSED = 1e-16
 """A Kraus operator with a smaller squared norm changes nothing beyond rounding."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import all_sums, solve
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.paulis import Pauli
-from qiskit_qgvl.core.recovery.frame import Frame
-from qiskit_qgvl.core.stabilizers import logical_basis
+from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.stabilizer.gf2 import all_sums, solve
+from qiskit_qgvl.stabilizer.paulis import Pauli
+from qiskit_qgvl.stabilizer.states import logical_basis
 from qiskit_qgvl.support.resources import require_memory
 
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger
-from qiskit_qgvl.core.recovery import dual
-from qiskit_qgvl.core.recovery.problem import Blocks, overlaps
-from qiskit_qgvl.core.recovery.starts import nearest_channel, on_physical, warm_start, widen
+from qiskit_qgvl.recovery import dual
+from qiskit_qgvl.recovery.problem import Blocks, overlaps
+from qiskit_qgvl.recovery.starts import nearest_channel, on_physical, warm_start, widen
 
 SADDLE = 3
 """If the bound's top eigenvalue is this many times the gradient, a Kraus operator is missing."""

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, Diagonal, Kraus, Mixture, leaves
-from qiskit_qgvl.core.gf2 import parity_signs, walsh
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.paulis import Pauli, expanded
 from qiskit_qgvl.core.wires import sub_indices
+from qiskit_qgvl.stabilizer.gf2 import parity_signs, walsh
+from qiskit_qgvl.stabilizer.paulis import Pauli, expanded
 
 _NO_COHERENCE = 1e-15
 """A term of a channel with a smaller weight is rounding."""

@@ -10,9 +10,9 @@ import numpy as np
 
 from qiskit_qgvl.core.linalg import Array, dagger, hermitian
 from qiskit_qgvl.core.minimax import CaseSearch
-from qiskit_qgvl.core.recovery.problem import Blocks, total_loss
 from qiskit_qgvl.core.transfer import to_operators
 from qiskit_qgvl.core.worst import pure_vectors, transfer_of, worst_states
+from qiskit_qgvl.recovery.problem import Blocks, total_loss
 
 _NEAR_STEPS = 10  # A search from the last worst states has little way to go.
 _AXES = np.vstack([np.eye(2), np.array([[1, 1], [1, -1], [1, 1j], [1, -1j]]) / 2**0.5])

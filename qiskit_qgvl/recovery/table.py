@@ -12,8 +12,8 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.core.recovery.frame import Frame
-from qiskit_qgvl.core.recovery.paulis import PauliTable
+from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.paulis import PauliTable
 
 _UNUSED = 1e-26
 """A Kraus operator with a smaller squared norm is rounding."""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_qgvl.core.gf2 import parity_signs, solve, walsh
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.paulis import Pauli, eliminate
+from qiskit_qgvl.stabilizer.gf2 import parity_signs, solve, walsh
+from qiskit_qgvl.stabilizer.paulis import Pauli, eliminate
 from qiskit_qgvl.support.resources import require_memory
 
 _NEAR = 1e-9

@@ -9,12 +9,12 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, apply_channel, is_real, relabel
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar, qubit_count
-from qiskit_qgvl.core.paulis import Pauli, reduced
-from qiskit_qgvl.core.recovery.bands import banded_blocks, has_bands
-from qiskit_qgvl.core.recovery.frame import Frame, respected
-from qiskit_qgvl.core.recovery.symmetry import orbits
-from qiskit_qgvl.core.recovery.table import Entries, Recovery, by_size, linked
-from qiskit_qgvl.core.stabilizers import find_stabilizers
+from qiskit_qgvl.recovery.bands import banded_blocks, has_bands
+from qiskit_qgvl.recovery.frame import Frame, respected
+from qiskit_qgvl.recovery.symmetry import orbits
+from qiskit_qgvl.recovery.table import Entries, Recovery, by_size, linked
+from qiskit_qgvl.stabilizer.paulis import Pauli, reduced
+from qiskit_qgvl.stabilizer.states import find_stabilizers
 
 _ROUNDING = 4 * EPSILON
 """The relative error of a number after a few operations."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.recovery.frame import Frame
+from qiskit_qgvl.recovery.frame import Frame
 
 _TRIES = 50_000  # About a second of search. With fewer permutations, more blocks are solved.
 _DIGITS = 14  # Amplitudes that agree to so many decimals are equal.
