@@ -32,12 +32,13 @@ def probability(name: str, value: object) -> float:
 
 
 def acceptance(value: object, name: str = "acceptance") -> float:
-    """Return ``value`` as the share of runs to keep: a float in (0, 1]."""
+    """Return ``value`` as the fraction of runs to keep: a float in (0, 1]."""
     number = real(name, value)
     if not 0 < number <= 1:
         hint = f". For {number:g}%, write {number / 100:g}" if 1 < number <= 100 else ""
         raise ValueError(
-            f"{name} must be the share of runs to keep, above 0 and at most 1, got {number!r}{hint}"
+            f"{name} must be the fraction of runs to keep, above 0 and at most 1, "
+            f"got {number!r}{hint}"
         )
     return number
 

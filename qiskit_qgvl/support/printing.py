@@ -4,31 +4,75 @@ import html
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
-Rows = Sequence[tuple[str, str]]
+TableRow = tuple[str, str | None]
+"""A name and its value. A row whose value is None is left out of the table."""
 
-# Acceptances that differ by this share shift an even superposition's outcomes by over 1 %.
+Rows = Sequence[TableRow]
+
 _UNEVEN = 0.05
+"""Acceptances that differ by this fraction shift an even superposition's outcomes by over 1 %."""
 
 
-def fidelity_text(fidelity: float, infidelity: float | None = None) -> str:
-    """Write a fidelity, with its infidelity where eight digits would hide that."""
+def plural(noun: str, count: int) -> str:
+    """Return a noun whose plural ends in "s", in the form that suits a count."""
+    return noun if count == 1 else f"{noun}s"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun.
+
+    Example:
+        >>> counted(1, "qubit"), counted(3, "qubit")
+        ('1 qubit', '3 qubits')
+    """
+    return f"{count} {plural(noun, count)}"
+
+
+def joined(*parts: str | None, separator: str = ", ") -> str:
+    """Join the parts of a phrase, and leave out those that are None or empty.
+
+    Example:
+        >>> joined("3 rounds", None, "256 shots")
+        '3 rounds, 256 shots'
+    """
+    return separator.join(part for part in parts if part)
+
+
+def fidelity_text(
+    fidelity: float, infidelity: float | None = None, *, acceptance: float = 1.0
+) -> str:
+    """Write a fidelity to eight digits.
+
+    The infidelity follows where eight digits would hide it, and the acceptance follows a
+    post-selected fidelity.
+
+    Example:
+        >>> fidelity_text(0.99999, acceptance=0.8)
+        '0.99999000  (1 - 1.000e-05) at acceptance 0.8'
+    """
     missing = 1 - fidelity if infidelity is None else infidelity
-    return f"{fidelity:.8f}" + (f"  (1 - {missing:.3e})" if 1e-13 < missing < 1e-4 else "")
+    error = f"  (1 - {missing:.3e})" if 1e-13 < missing < 1e-4 else ""
+    return f"{fidelity:.8f}{error}{kept_text(acceptance)}"
 
 
 def kept_text(acceptance: float) -> str:
-    """Write what must follow a fidelity that comes from discarding runs, and else nothing."""
+    """Write the acceptance that must follow a post-selected figure, or nothing if it is 1."""
     digits = 6 if acceptance < 1 - 1e-5 else 12  # So that it is never rounded to 1.
     return "" if acceptance == 1 else f" at acceptance {acceptance:.{digits}g}"
 
 
 def uneven_text(least: float, most: float) -> list[str]:
-    """Return a caution if the acceptance depends much on the logical state, and else none."""
+    """Return a list of one caution if the acceptance depends much on the state, or an empty list.
+
+    Args:
+        least: The lowest acceptance of any logical state.
+        most: The highest.
+    """
     if most - least <= _UNEVEN * most:
         return []
     return [
-        f"the acceptance is {least:.4g} to {most:.4g}, depending on the logical state, so the kept "
-        "runs over-represent some states"
+        f"the acceptance is {least:.4g} to {most:.4g}, depending on the logical state, so the "
+        "post-selected runs over-represent some states"
     ]
 
 
@@ -36,14 +80,28 @@ def ending_text(converged: bool, steps: int, stop_reason: str) -> str:
     """Write how a run of training ended."""
     verdict = "converged" if converged else "NOT converged"
     cause = "" if stop_reason == verdict else f": {stop_reason}"
-    return f"{verdict} after {steps} step{'s' * (steps != 1)}{cause}"
+    return f"{verdict} after {counted(steps, 'step')}{cause}"
 
 
-def table_text(title: str, rows: Sequence[Sequence[str]]) -> str:
-    """Return the title, and below it the rows in aligned columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(["", *map(str.ljust, row[:-1], widths), row[-1]]) for row in rows)
+def table_text(title: str, rows: Iterable[Sequence[str | None]]) -> str:
+    """Return the title, and below it the rows in aligned columns.
+
+    A row that holds a None is left out.
+
+    Example:
+        >>> print(table_text("Result", [("qubits", "3"), ("caution", None), ("CX", "4")]))
+        Result
+          qubits  3
+          CX      4
+    """
+    shown = _present(rows)
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = ("  ".join(["", *map(str.ljust, row[:-1], widths), row[-1]]) for row in shown)
     return "\n".join([title, *lines])
+
+
+def _present(rows: Iterable[Sequence[str | None]]) -> list[list[str]]:
+    return [[str(cell) for cell in row] for row in rows if None not in row]
 
 
 def markdown_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
@@ -53,7 +111,10 @@ def markdown_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> I
 
 
 class Tabulated:
-    """A result that prints as a title and rows, in a terminal and in a notebook."""
+    """A result that prints as a title and rows, in a terminal and in a notebook.
+
+    A subclass gives both from ``_table``. A row that does not apply has the value None.
+    """
 
     def _table(self) -> tuple[str, Rows]:
         raise NotImplementedError
@@ -70,5 +131,7 @@ class Tabulated:
 
         title, rows = self._table()
         head = cell("th", title, ' colspan="2"')
-        body = "".join(f"<tr>{cell('td', name)}{cell('td', value)}</tr>" for name, value in rows)
+        body = "".join(
+            f"<tr>{cell('td', name)}{cell('td', value)}</tr>" for name, value in _present(rows)
+        )
         return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr>{body}</table>'

@@ -13,7 +13,7 @@ class Progress:
         step: How many steps of this stage are finished.
         total: How many there will be, where that is known.
         fidelity: The fidelity reached so far, where there is one.
-        acceptance: The share of runs that this fidelity is among.
+        acceptance: The fraction of runs that post-selection keeps, at this fidelity.
 
     Example:
         A callback may raise ``StopIteration`` to end the work with the best result so far.
