@@ -17,10 +17,10 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.circuits.gates import flag_bits
 from qiskit_qgvl.circuits.turns import Follower, NotFollowedError, Turn
 from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, parity_signs, transposed, walsh
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli, expanded, product
 
 _MOST_QUBITS = 10  # With amplitudes. The basis of the output takes a matrix on all of them.

@@ -12,11 +12,12 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.codes.code import Code, checked_codewords
 from qiskit_qgvl.codes.gates import circuit_gates
-from qiskit_qgvl.codes.group import Group, check_group, clean_labels, is_stim
-from qiskit_qgvl.codes.recognize import find_group
+from qiskit_qgvl.codes.generators import check_group, clean_labels, is_stim
 from qiskit_qgvl.codes.tableau import tableau_group, unitary_part
 from qiskit_qgvl.core.linalg import qubit_count
 from qiskit_qgvl.core.wires import multiply, sub_indices
+from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.recognize import find_group
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import (
     MAX_QUBITS,

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_qgvl.codes.group import Group, check_group, clean_labels
+from qiskit_qgvl.codes.generators import check_group, clean_labels
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar, qubit_count
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import MAX_QUBITS, require_qubits
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code, as_code, group_of
-from qiskit_qgvl.codes.decoder.trellis import least_logical_weight
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.wires import Wires, multiply, split_indices
 from qiskit_qgvl.stabilizer.paulis import LETTERS, pauli_matrices
+from qiskit_qgvl.stabilizer.trellis import least_logical_weight
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import require_memory

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit_qgvl.codes.group import Group, check_group, clean_labels
+from qiskit_qgvl.codes.generators import check_group, clean_labels
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.resources import TooLargeError, require_stabilizer_qubits
 
 _ANNOTATIONS = ("TICK", "QUBIT_COORDS", "SHIFT_COORDS")

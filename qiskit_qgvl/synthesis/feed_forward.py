@@ -12,9 +12,9 @@ from qiskit.circuit import ClassicalRegister
 from qiskit.quantum_info import Clifford
 
 from qiskit_qgvl.circuits.gates import SYNDROME, plain
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.devices.branches import Switch
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 
 _TIE = 1e-9  # Infidelities within this share are equal, so that rounding adds no branch.

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.codes.code import learned_code
-from qiskit_qgvl.codes.decoder.branches import by_wire, couples_wires
+from qiskit_qgvl.core.factors import by_wire, couples_wires
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.noise import Noise, from_kraus, per_qubit
 from qiskit_qgvl.support.progress import Progress

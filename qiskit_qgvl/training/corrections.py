@@ -10,15 +10,15 @@ from qiskit import quantum_info as qi
 from qiskit_qgvl.codes.decoder import tabled
 from qiskit_qgvl.codes.decoder.classes import class_weights, corrected_weights
 from qiskit_qgvl.codes.decoder.sources import pauli_cases
-from qiskit_qgvl.codes.decoder.trellis import class_flips
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.recovery.frame import Frame
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable, pure_errors
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span, combined
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import LETTERS
+from qiskit_qgvl.stabilizer.trellis import class_flips
 from qiskit_qgvl.support.files import StrPath, atomic_write
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import TooLargeError

@@ -8,13 +8,13 @@ import numpy as np
 
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.codes.decoder import tabled
-from qiskit_qgvl.codes.decoder.branches import is_local
 from qiskit_qgvl.codes.decoder.classes import class_weights
 from qiskit_qgvl.codes.decoder.sources import COHERENCE, INDEPENDENT, Case, pauli_cases
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
+from qiskit_qgvl.core.factors import is_local
 from qiskit_qgvl.recovery.paulis import PauliTable
 from qiskit_qgvl.recovery.table import Recovery
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import MAX_QUBITS
 from qiskit_qgvl.support.stopping import Watch

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.branches import by_wire, has_few_products, products
 from qiskit_qgvl.codes.decoder.classes import is_pauli, letter_classes
 from qiskit_qgvl.codes.decoder.lookup import Decoder, minimum_weight_decoder
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.ensembles import encode
+from qiskit_qgvl.core.factors import by_wire, has_few_products, products
 from qiskit_qgvl.core.linalg import Array, dagger, random_isometry
 from qiskit_qgvl.core.transfer import (
     best_rotation,
@@ -20,6 +19,7 @@ from qiskit_qgvl.core.transfer import (
     to_vectors,
 )
 from qiskit_qgvl.stabilizer.gf2 import solve, walsh
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli, pauli_matrices
 from qiskit_qgvl.training.unencoded import Rotations, as_channel, each_alone, side_by_side
 

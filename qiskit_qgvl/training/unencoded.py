@@ -13,13 +13,6 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from qiskit_qgvl.codes.decoder.branches import (
-    by_wire,
-    couples_wires,
-    is_local,
-    noisy_codewords,
-    wires_of,
-)
 from qiskit_qgvl.codes.decoder.classes import is_pauli
 from qiskit_qgvl.codes.decoder.twirl import coefficients
 from qiskit_qgvl.core.channels import (
@@ -33,6 +26,13 @@ from qiskit_qgvl.core.channels import (
     restrict,
 )
 from qiskit_qgvl.core.ensembles import encode, matrix_units
+from qiskit_qgvl.core.factors import (
+    by_wire,
+    couples_wires,
+    is_local,
+    noisy_codewords,
+    wires_of,
+)
 from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.kraus import compressed
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count, random_isometry

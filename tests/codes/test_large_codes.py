@@ -12,8 +12,8 @@ from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes
 from qiskit_qgvl.codes.code import Code, fingerprint, from_record, to_record
-from qiskit_qgvl.codes.decoder import trellis
 from qiskit_qgvl.codes.spec import parse_code
+from qiskit_qgvl.stabilizer import trellis
 from qiskit_qgvl.support.resources import TooLargeError
 
 PARAMETERS = {

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.structured import thinning
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder

@@ -11,7 +11,6 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.primitives import BackendSamplerV2, SamplerPubResult
 from qiskit.quantum_info import Operator
 
-from qiskit_qgvl.codes.decoder.branches import noisy_codewords, wires_of
 from qiskit_qgvl.core.channels import (
     Channel,
     Diagonal,
@@ -20,6 +19,7 @@ from qiskit_qgvl.core.channels import (
     Mixture,
     relabel,
 )
+from qiskit_qgvl.core.factors import noisy_codewords, wires_of
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.branches import in_each_branch

@@ -11,9 +11,9 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.backends.execution.experiment import Experiment
 from qiskit_qgvl.circuits import design
 from qiskit_qgvl.circuits.simulate import kept_shares, logical_fidelity, propagate
-from qiskit_qgvl.codes.decoder.branches import couples_wires
 from qiskit_qgvl.core.channels import apply_channel
 from qiskit_qgvl.core.ensembles import matrix_units, mean_fidelity
+from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.transfer import best_rotation, to_operators, to_vectors
 from qiskit_qgvl.devices.instructions import perfect

@@ -8,17 +8,17 @@ import functools
 import numpy as np
 import scipy.sparse
 
-from qiskit_qgvl.codes.decoder import branches
-from qiskit_qgvl.codes.decoder.trellis import class_flips
 from qiskit_qgvl.codes.decoder.twirl import BLOCK, coefficients, joint_errors
-from qiskit_qgvl.codes.group import Group
+from qiskit_qgvl.core import factors as branches
 from qiskit_qgvl.core.channels import Channel, Factor, Mixture, leaves
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.recovery.frame import Frame
 from qiskit_qgvl.recovery.paulis import by_syndrome
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, expanded, pauli_matrices
+from qiskit_qgvl.stabilizer.trellis import class_flips
 from qiskit_qgvl.support.resources import MAX_QUBITS, TooLargeError, require_memory
 
 _STABILIZERS_AT_A_TIME = 256  # Bounds the memory of the sum over stabilizers.

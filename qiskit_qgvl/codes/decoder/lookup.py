@@ -6,9 +6,9 @@ import numpy as np
 
 from qiskit_qgvl.codes.decoder.classes import class_weights, least_weights, letter_classes
 from qiskit_qgvl.codes.decoder.twirl import error_probabilities
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import LETTERS
 from qiskit_qgvl.support.resources import require_memory
 

@@ -8,10 +8,10 @@ import numpy as np
 from qiskit_qgvl.codes.decoder.classes import class_weights
 from qiskit_qgvl.codes.decoder.sources import pauli_cases
 from qiskit_qgvl.codes.decoder.sums import ErrorTable
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, combined, transposed
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.branches import compose, wires_of
 from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Kraus, Mixture
+from qiskit_qgvl.core.factors import compose, wires_of
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import combined
 from qiskit_qgvl.stabilizer.paulis import expanded

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_qgvl.codes.decoder.sources import Case
-from qiskit_qgvl.codes.decoder.trellis import FEW_BITS, ROW, class_flips, closing_order
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span, combined, dependencies, transposed
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
+from qiskit_qgvl.stabilizer.trellis import FEW_BITS, ROW, class_flips, closing_order
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from qiskit_qgvl.codes.decoder.sources import Case
 from qiskit_qgvl.codes.decoder.sums import ErrorTable, adapted, separated
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.recovery.frame import Frame
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import require_memory
 

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.branches import by_wire, has_random_branch, wires_of
 from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Mixture
+from qiskit_qgvl.core.factors import by_wire, has_random_branch, wires_of
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import all_sums, walsh
 from qiskit_qgvl.stabilizer.paulis import pauli_matrices

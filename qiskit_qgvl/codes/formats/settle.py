@@ -17,8 +17,9 @@ from qiskit_qgvl.codes.formats.lines import GOES_ON, OMITS
 from qiskit_qgvl.codes.formats.operators import Operator
 from qiskit_qgvl.codes.formats.options import RIGHT_TO_LEFT, STATE_INPUTS, Operators, Reading
 from qiskit_qgvl.codes.formats.roles import CHECKS, LOGICAL, LOGICAL_X, LOGICAL_Z
-from qiskit_qgvl.codes.group import Group, Labelled, check_group
+from qiskit_qgvl.codes.generators import Labelled, check_group
 from qiskit_qgvl.stabilizer.gf2 import Span
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.support.resources import TooLargeError
 

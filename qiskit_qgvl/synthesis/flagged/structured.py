@@ -12,8 +12,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford
 
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
 from qiskit_qgvl.synthesis.flagged.figures import postselecting
 from qiskit_qgvl.synthesis.flagged.keeping import Checks, best_shares, flag_spectrum, wire_shares

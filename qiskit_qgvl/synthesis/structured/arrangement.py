@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.devices.instructions import on_wires
 from qiskit_qgvl.stabilizer.gf2 import all_sums
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.synthesis.structured.encoder import elements, is_listed, quick_encoder
 from qiskit_qgvl.synthesis.structured.moves import Moves
 from qiskit_qgvl.synthesis.structured.recognize import stabilizer_form

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.codes.decoder.classes import class_weights, is_pauli
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, walsh
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
 from qiskit_qgvl.synthesis.structured.boolean import costly, sparse_spectrum
 from qiskit_qgvl.synthesis.structured.decoder import Rotation, RotationSequence

@@ -10,10 +10,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import tidy, two_qubit_gates
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, solve
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli, product
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.stopping import Watch

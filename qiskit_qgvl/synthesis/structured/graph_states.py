@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span
+from qiskit_qgvl.stabilizer.group import Group
 
 CX, CZ, CY = 1, 2, 3
 """The kinds of gate, each named by its letter on the target in the target's own axes."""

@@ -11,9 +11,9 @@ from qiskit_qgvl.circuits.gates import after_rotations, tidy
 from qiskit_qgvl.circuits.simulate import is_followed, simulation_memory
 from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import combined
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError, require_memory

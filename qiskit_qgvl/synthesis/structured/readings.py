@@ -8,10 +8,10 @@ from scipy.special import entr
 
 from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.codes.decoder.sums import ReadBits, separated
-from qiskit_qgvl.codes.decoder.trellis import class_flips
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span, combined, transposed
+from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.trellis import class_flips
 
 MAX_READ_BITS = 14
 """The most bits for one correction. It then takes up to 16,384 CX or branches, and some seconds."""

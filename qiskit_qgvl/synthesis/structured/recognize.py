@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code, group_of, learned_code
-from qiskit_qgvl.codes.group import Group
-from qiskit_qgvl.codes.recognize import find_group
 from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.linalg import Array, dagger, polar
+from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.recognize import find_group
 from qiskit_qgvl.synthesis.structured.axes import local_gates
 
 _SAME = 1e-7  # Codewords whose amplitudes differ by less are the same code.

@@ -9,8 +9,8 @@ from qiskit_qgvl.circuits.gates import tidy
 from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.codes.decoder.classes import class_weights
 from qiskit_qgvl.codes.decoder.lookup import minimum_weight_decoder
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.synthesis.feed_forward import group_prepared_by, pauli_decoder
 from qiskit_qgvl.synthesis.job import ROUNDING, Candidate, Job, UnsuitedError

@@ -5,8 +5,8 @@ A step takes time in proportion to ``n**3``, so no size of code is out of reach.
 
 import numpy as np
 
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.structured.graph_states import CX, CY, CZ, GraphStates, graph_state
 from qiskit_qgvl.synthesis.structured.moves import Move, distinct

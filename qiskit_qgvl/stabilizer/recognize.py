@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qiskit_qgvl.codes.group import EXACT, Group
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.stabilizer.gf2 import Span, solve
+from qiskit_qgvl.stabilizer.group import EXACT, Group
 from qiskit_qgvl.stabilizer.paulis import Pauli, eliminate, product
 
 

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from qiskit_qgvl.codes.group import Group
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span, combined, transposed
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 
