@@ -30,9 +30,6 @@ Json = Annotated[
     bool, typer.Option("--json", help="Print the result as one JSON object on standard output.")
 ]
 
-OldQubits = Annotated[str | None, option("Q", "", "--qubits", hidden=True)]
-"""The earlier name of both ``--layout`` and ``--size``."""
-
 _QUIET_SECONDS = 3.0
 """The time between lines of progress in a log, so that a short command writes none."""
 
@@ -77,14 +74,21 @@ def _plain(value: Any) -> Any:
 
 
 def emit(summary: Mapping[str, Any], text: str, as_json: bool) -> None:
-    """Write a command's result to standard output."""
+    """Write a command's result to standard output.
+
+    Args:
+        summary: What ``--json`` prints. It may hold arrays and paths.
+        text: What is printed otherwise.
+        as_json: Whether ``--json`` was given.
+    """
     print(json.dumps(_plain(summary), indent=2) if as_json else text, flush=True)
 
 
 def _status(report: Progress) -> str:
     count = f"{report.step}/{report.total}" if report.total else f"step {report.step}"
-    fidelity = "" if report.fidelity is None else f", fidelity {report.fidelity:.8f}"
-    return f"{report.stage}: {count}{fidelity}{fidelity and kept_text(report.acceptance)}"
+    if report.fidelity is None:
+        return f"{report.stage}: {count}"
+    return f"{report.stage}: {count}, fidelity {report.fidelity:.8f}{kept_text(report.acceptance)}"
 
 
 @contextlib.contextmanager
@@ -112,7 +116,17 @@ def progress() -> Iterator[Callback]:
         yield lambda report: line.update(task, description=_status(report))
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """Return the options that the user gave: those that are not None, nor a switch left off."""
+    return {name: v for name, v in options.items() if v is not None and v is not False}
+
+
 def refuse(reason: str, **options: object) -> None:
-    """Raise for options that were given and would be ignored."""
-    if given := [f"--{name}".replace("_", "-") for name, v in options.items() if v is not None]:
-        raise ValueError(f"{' and '.join(given)} cannot be used {reason}")
+    """Raise for options that were given and would be ignored.
+
+    Args:
+        reason: What follows "cannot be used", such as "with --collect".
+        **options: The value of each option, by the name of its parameter.
+    """
+    if flags := [f"--{name}".replace("_", "-") for name in given(**options)]:
+        raise ValueError(f"{' and '.join(flags)} cannot be used {reason}")

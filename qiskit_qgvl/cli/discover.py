@@ -11,7 +11,8 @@ from qiskit_qgvl.cli.inputs import (
     load_code,
     load_noise,
 )
-from qiskit_qgvl.cli.train import Acceptance, MaxSteps, Out, deliver
+from qiskit_qgvl.cli.options import Acceptance, MaxSteps, ModelOut
+from qiskit_qgvl.cli.train import deliver
 from qiskit_qgvl.training.discover import discover
 
 
@@ -21,7 +22,7 @@ def command(
         int | None, option("N", "The number of physical qubits.", "--size", "-n")
     ] = None,
     qubits: Annotated[int | None, option("N", "", hidden=True)] = None,
-    out: Out = None,
+    out: ModelOut = None,
     k: Annotated[int, option("K", "The number of logical qubits.", "--k", "-k", "--logical")] = 1,
     restarts: Annotated[
         int | None, option("N", "Starts to try; by default 24, and fewer past 5 qubits.")

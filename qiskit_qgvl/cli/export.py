@@ -12,25 +12,30 @@ from qiskit_qgvl.circuits.result import PARTS, Circuits, load_either, render
 from qiskit_qgvl.circuits.simulate import is_followed
 from qiskit_qgvl.cli.common import (
     Json,
-    OldQubits,
     Seed,
     emit,
+    given,
     option,
     physical_qubits,
     progress,
     say,
 )
 from qiskit_qgvl.cli.inspect import write_table
+from qiskit_qgvl.cli.options import (
+    BACKEND_HELP,
+    FeedForward,
+    LayoutOption,
+    MaxGates,
+    MethodOption,
+    OldQubits,
+    Tolerance,
+)
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import atomic_write, check_writable, expand_home
 from qiskit_qgvl.synthesis.compiler import to_circuits
 from qiskit_qgvl.synthesis.encoders import to_encoder
 from qiskit_qgvl.training.model import Model
-
-FeedForward = Annotated[
-    bool, typer.Option("--feed-forward", help="Measure the syndrome, and correct under if_else.")
-]
 
 
 def _compiled(
@@ -65,7 +70,7 @@ def command(
         Path, typer.Argument(metavar="FILE", help="A saved model, or circuits kept with --save.")
     ],
     circuit: Annotated[
-        str, option("NAME", "encoder, corrector, decoder, a tailored wait, or a model's table.")
+        str, option("NAME", "encoder, corrector, decoder, wait (if tailored), or a model's table.")
     ] = "corrector",
     format: Annotated[
         str | None,
@@ -81,21 +86,11 @@ def command(
     save: Annotated[
         Path | None, option("FILE", "Keep all three circuits, to export or run them later.")
     ] = None,
-    method: Annotated[
-        str | None,
-        option("NAME", "auto (the default), structured, block, fitted, exact or unitary."),
-    ] = None,
-    tolerance: Annotated[
-        float | None,
-        option("LOSS", "The fidelity to give up: by default 1e-6, at most 1 % of the infidelity."),
-    ] = None,
-    max_two_qubit_gates: Annotated[
-        int | None, option("N", "Give the best circuits within N gates.")
-    ] = None,
-    backend: Annotated[
-        str | None, option("NAME", "Use the gates and couplers of fake_<name> or a device.")
-    ] = None,
-    layout: Annotated[str | None, option("Q,Q,...", "The backend's qubits for the code.")] = None,
+    method: MethodOption = None,
+    tolerance: Tolerance = None,
+    max_two_qubit_gates: MaxGates = None,
+    backend: Annotated[str | None, option("NAME", f"What to compile for. {BACKEND_HELP}")] = None,
+    layout: LayoutOption = None,
     qubits: OldQubits = None,
     feed_forward: FeedForward = False,
     effort: Annotated[float | None, option("FACTOR", "Scales the searches; 1 by default.")] = None,
@@ -113,16 +108,15 @@ def command(
     targets = [check_writable(path) for path in (out, save) if path is not None]
     if len({expand_home(source).resolve(), *targets}) <= len(targets):
         raise ValueError("FILE, --out and --save must be different files")
-    stated = {
-        "method": method,
-        "tolerance": tolerance,
-        "max_two_qubit_gates": max_two_qubit_gates,
-        "backend": backend,
-        "qubits": physical_qubits(layout, qubits),
-        "feed_forward": feed_forward or None,
-        "effort": effort,
-    }
-    options: dict[str, Any] = {name: value for name, value in stated.items() if value is not None}
+    options = given(
+        method=method,
+        tolerance=tolerance,
+        max_two_qubit_gates=max_two_qubit_gates,
+        backend=backend,
+        qubits=physical_qubits(layout, qubits),
+        feed_forward=feed_forward,
+        effort=effort,
+    )
     loaded = load_either(source)
     if circuit == "table":
         if out is None or options or save or format or not isinstance(loaded, Model):

@@ -79,12 +79,11 @@ def read_code(text: str | None, order: str | None, form: str | None) -> Reading:
         return Reading(load_either(text).code, "", path=text)
     found = resolve_code(text, order=order, form=form)
     if found.how:
-        hint = (
-            "Name other inputs with FILE@0,1."
-            if found.is_circuit
-            else "See --order for other orders."
-        )
-        hint = "" if re.search("indexed|header names", found.how) else f" {hint}"
+        hint = " See --order for other orders."
+        if re.search("indexed|header names", found.how):
+            hint = ""
+        elif found.is_circuit:
+            hint = " Name other inputs with FILE@0,1."
         say(f"Read {text} (n = {found.code.n}, k = {found.code.k}) as {found.how}.{hint}")
     return found
 
@@ -106,9 +105,9 @@ def check_out(out: Path | None, code: str | None) -> None:
         raise ValueError(f"--out would replace {out}, which holds your code. Choose another name.")
 
 
-def load_noise(texts: Sequence[str] | str | None) -> Noise:
-    """Return the noises of a repeated option, one after another."""
+def load_noise(texts: Sequence[str] | None) -> Noise | None:
+    """Return the noises of a repeated option, one after another, or None if it was not given."""
     if not texts:
-        raise ValueError("give a noise, such as --noise depolarizing:0.05")
-    noises = [parse_noise(text) for text in ([texts] if isinstance(texts, str) else texts)]
+        return None
+    noises = [parse_noise(text) for text in texts]
     return noises[0] if len(noises) == 1 else sequence(noises)

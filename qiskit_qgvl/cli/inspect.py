@@ -15,7 +15,7 @@ from qiskit_qgvl.cli.inputs import (
     load_code,
     load_noise,
 )
-from qiskit_qgvl.cli.train import Acceptance
+from qiskit_qgvl.cli.options import Acceptance
 from qiskit_qgvl.codes.detection import TOLERANCE
 from qiskit_qgvl.noise.measured_wait import load_measured
 from qiskit_qgvl.support.archive import holds, is_archive
@@ -68,7 +68,7 @@ def command(
         measured = load_measured(text)
         emit({"fidelity": None, **measured.summary()}, str(measured), as_json)
         return
-    chosen = load_noise(noise) if noise else None
+    chosen = load_noise(noise)
     saved = load_either(text) if is_archive(text) else None
     code_in_use = load_code(text, order, form) if saved is None else saved.code
     under = saved.noise if saved is not None and chosen is None else chosen

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qiskit_qgvl.cli.common import Json, emit, option
+from qiskit_qgvl.cli.common import Json, emit, given, option
 from qiskit_qgvl.support import checks
 
 _KINDS = ("fidelity", "error-rate", "acceptance", "region", "best", "learning")
@@ -42,10 +42,9 @@ def command(
         str | None,
         option(
             "KIND",
-            "fidelity or error-rate against p; acceptance, fidelity against the runs kept; "
-            "region, where in (p, p_n) a network beats the "
-            "bare qubit; best, a map of the best network; or learning. By default fidelity for "
-            "sweeps and learning for .npz files.",
+            "fidelity or error-rate against p; acceptance, for post-selection; region, where in "
+            "(p, p_n) a network beats the bare qubit; best, a map of the best network; or "
+            "learning. By default fidelity for sweeps and learning for .npz files.",
             "--kind",
         ),
     ] = None,
@@ -75,19 +74,15 @@ def command(
         raise ValueError("--where selects rows of a sweep, and learning curves come from models")
     if models and kind != "learning":
         raise ValueError(f"--kind {kind} needs the CSV file of a sweep, and a model is given")
-    if objective and kind != "fidelity":
+    if objective is not None and kind != "fidelity":
         raise ValueError(f"--objective chooses the figure of --kind fidelity, not of --kind {kind}")
-    chosen = {"objective": objective} if objective else {}
     data = [load(file) for file in files] if kind == "learning" else _selected(files, where or [])
     figure, (ax,) = style.new_figure(size=(7, 4) if kind == "best" else None)
-    getattr(studies, f"plot_{kind.replace('-', '_')}")(data, ax=ax, **chosen)
+    getattr(studies, f"plot_{kind.replace('-', '_')}")(
+        data, ax=ax, **given(objective=objective or None)
+    )
     if title is not None:
         ax.set_title(style.plain(title))
     style.save_figure(figure, out, dpi=dpi)
-    summary: dict[str, Any] = {
-        "fidelity": [item.fidelity for item in data],
-        "path": str(out),
-        "kind": kind,
-    }
-    summary["acceptance"] = [item.acceptance for item in data]
-    emit(summary, f"Wrote {out}", as_json)
+    figures = {name: [getattr(item, name) for item in data] for name in ("fidelity", "acceptance")}
+    emit({**figures, "path": out, "kind": kind}, f"Wrote {out}", as_json)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from qiskit_qgvl.cli.common import Json, emit, option, progress, say
-from qiskit_qgvl.cli.sweep import ClusterOption, WorkersOption
+from qiskit_qgvl.cli.options import ClusterOption, WorkersOption
 
 
 def command(

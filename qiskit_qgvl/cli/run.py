@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
-from qiskit_qgvl.backends.execution.record import check_record, default_path
 from qiskit_qgvl.backends.memory.experiment import check_rounds
 from qiskit_qgvl.backends.memory.jobs import MemoryPlan
 from qiskit_qgvl.backends.pipeline import EXPERIMENTS, prepare, run_or_plan
@@ -14,8 +13,8 @@ from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.circuits.result import load_either
 from qiskit_qgvl.cli.common import (
     Json,
-    OldQubits,
     Seed,
+    given,
     option,
     physical_qubits,
     progress,
@@ -23,7 +22,6 @@ from qiskit_qgvl.cli.common import (
     say,
     whole_numbers,
 )
-from qiskit_qgvl.cli.export import FeedForward
 from qiskit_qgvl.cli.inputs import (
     CodeOption,
     FormOption,
@@ -33,33 +31,26 @@ from qiskit_qgvl.cli.inputs import (
     load_code,
     load_noise,
 )
-from qiskit_qgvl.cli.train import Acceptance
-from qiskit_qgvl.devices.names import is_local
+from qiskit_qgvl.cli.options import (
+    BACKEND_HELP,
+    Acceptance,
+    Collect,
+    FeedForward,
+    JobRecord,
+    LayoutOption,
+    MaxGates,
+    MethodOption,
+    NoWait,
+    OldQubits,
+    PlotOption,
+    Shots,
+    Tolerance,
+    Yes,
+)
 from qiskit_qgvl.noise.parse import parse_time
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import expand_home
 from qiskit_qgvl.training.model import Model
-
-Shots = Annotated[int, option("N", "Shots of each circuit.")]
-JobRecord = Annotated[
-    Path | None,
-    option("FILE", "Record the job here. On hardware the default is qgvl-job-ID.json."),
-]
-NoWait = Annotated[
-    bool, typer.Option("--no-wait", help="On hardware, submit and record the job, then end.")
-]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="On hardware, submit without asking.")]
-Collect = Annotated[Path | None, option("FILE", "Get the result of a recorded job.")]
-
-
-def check_job(backend: str, job: Path | None, *, no_wait: bool) -> bool:
-    """Refuse options of a job that do not suit a backend, and return whether it is hardware."""
-    hardware = not is_local(backend)
-    if not hardware:
-        refuse("on a simulator, which has no queue", no_wait=no_wait or None)
-    if job is not None or hardware:
-        check_record(job or default_path("ID"))
-    return hardware
 
 
 def _load(
@@ -87,51 +78,36 @@ def command(
     ] = None,
     code: CodeOption = None,
     noise: NoiseOption = None,
-    backend: Annotated[
-        str | None,
-        option(
-            "NAME",
-            "aer (the default), a snapshot such as fake_boston, or a device in your saved "
-            "IBM Quantum account such as ibm_boston.",
-        ),
-    ] = None,
+    backend: Annotated[str | None, option("NAME", f"{BACKEND_HELP} By default aer.")] = None,
     delay: Annotated[
-        str | None,
-        option("TIME", "Wait on the device, such as 30us, in place of --noise."),
+        str | None, option("TIME", "Idle on the device, such as 30us, in place of --noise.")
     ] = None,
     rounds: Annotated[
         str | None,
         option(
             "N[,N...]",
-            "Waits, with the corrector between them: 1 by default. Several give a lifetime.",
+            "Rounds of noise or idling, with the corrector between them: 1 by default. Several "
+            "give a lifetime.",
         ),
     ] = None,
     echo: Annotated[
         bool | None,
         typer.Option(
             "--echo/--no-echo",
-            help="Staggered pulses in each delay, against ZZ and detuning. By default only "
-            "tailored circuits have them.",
+            help="Staggered dynamical decoupling in each delay, against ZZ and detuning. By "
+            "default only tailored circuits have it.",
         ),
     ] = None,
     shots: Shots = 4096,
     exact: Annotated[
         bool, typer.Option("--exact", help="On a simulator, the exact result in place of shots.")
     ] = False,
-    layout: Annotated[str | None, option("Q,Q,...", "The physical qubits to use.")] = None,
+    layout: LayoutOption = None,
     qubits: OldQubits = None,
     network_noise: NetworkNoiseOption = None,
-    method: Annotated[
-        str | None,
-        option("NAME", "auto for short circuits, exact for quick ones, unitary for the paper's."),
-    ] = None,
-    tolerance: Annotated[
-        float | None,
-        option("LOSS", "Fidelity to give up for shorter circuits: at most 1e-6 by default."),
-    ] = None,
-    max_two_qubit_gates: Annotated[
-        int | None, option("N", "Compile the best circuits within this budget.")
-    ] = None,
+    method: MethodOption = None,
+    tolerance: Tolerance = None,
+    max_two_qubit_gates: MaxGates = None,
     feed_forward: FeedForward = False,
     effort: Annotated[
         float | None,
@@ -141,7 +117,7 @@ def command(
             "budget, where gates are perfect and their number changes nothing.",
         ),
     ] = None,
-    plot: Annotated[Path | None, option("FILE", "Draw the rounds, as PNG, PDF or SVG.")] = None,
+    plot: PlotOption = None,
     job: JobRecord = None,
     no_wait: NoWait = False,
     yes: Yes = False,
@@ -150,7 +126,7 @@ def command(
         str | None,
         option(
             "NAME",
-            "memory (encode, wait, decode, measure), or corrector (the paper's: one wait and "
+            "memory (encode, idle, decode, measure), or corrector (the paper's: the noise and "
             "the corrector, against the perfect encoded state). The default is memory, but "
             "corrector with network noise unless --rounds, --plot or --job is given.",
         ),
@@ -168,30 +144,22 @@ def command(
     On a device: qgvl run model.npz --backend fake_boston --delay 30us --rounds 1,2,4
     """
     from qiskit_qgvl.cli import run_output
-    from qiskit_qgvl.studies.plots.style import picture_format
 
-    if plot is not None:
-        picture_format(plot)
-    compiling: dict[str, Any] = {
-        "method": method,
-        "tolerance": tolerance,
-        "max_two_qubit_gates": max_two_qubit_gates,
-        "feed_forward": feed_forward or None,
-        "effort": effort,
-    }
+    run_output.check_plot(plot)
+    compiling = given(
+        method=method,
+        tolerance=tolerance,
+        max_two_qubit_gates=max_two_qubit_gates,
+        feed_forward=feed_forward,
+        effort=effort,
+    )
     if collect is not None:
-        fixed: dict[str, object] = {
-            "backend": backend,
-            "delay": delay,
-            "rounds": rounds,
-            "job": job,
-            "layout": layout,
-            "acceptance": acceptance,
-        }
-        fixed |= {"qubits": qubits, "experiment": experiment, "echo": echo, "exact": exact or None}
         if file is not None:
             raise ValueError("--collect reads a recorded job, so it takes no other file")
-        refuse("with --collect", code=code, noise=noise, **fixed, **compiling)
+        where = given(backend=backend, delay=delay, rounds=rounds, job=job, layout=layout)
+        how = given(acceptance=acceptance, qubits=qubits, experiment=experiment, exact=exact)
+        stated = where | how | compiling
+        refuse("with --collect", code=code, noise=noise, echo=echo is not None, **stated)
         run_output.collect(collect, plot, as_json)
         return
 
@@ -199,22 +167,21 @@ def command(
     source = load_code(code, order, form) if saved is None else saved
     seconds = None if delay is None else parse_time(delay, "--delay")
     request: dict[str, Any] = {
-        "noise": load_noise(noise) if noise else None,
+        "noise": load_noise(noise),
         "delay": seconds,
         "echo": echo,
-        "network_noise": load_noise(network_noise) if network_noise else None,
+        "network_noise": load_noise(network_noise),
         "qubits": physical_qubits(layout, qubits),
         "acceptance": None if acceptance is None else checks.acceptance(acceptance),
-        "compiling": {name: value for name, value in compiling.items() if value is not None},
+        "compiling": compiling,
     }
     counts = check_rounds(whole_numbers("--rounds", "1" if rounds is None else rounds))
     name, shots, seed = backend or "aer", check_shots(shots), checks.seed(seed)
     sampled = getattr(context.get_parameter_source("shots"), "name", "") != "DEFAULT"
     of_memory = {"rounds": rounds, "plot": plot, "job": job}
-    if (
-        experiment is not None
-        and checks.choice("--experiment", experiment, EXPERIMENTS) != "memory"
-    ):
+    if experiment is not None:
+        checks.choice("--experiment", experiment, EXPERIMENTS)
+    if experiment == "corrector":
         refuse("with the corrector experiment, which is one simulated round", **of_memory)
     if saved is not None and seconds is not None:
         refuse("with a saved file and --delay: a wait is one or the other", noise=noise)
@@ -222,8 +189,8 @@ def command(
         refuse("with a saved file, which was trained for its own", acceptance=acceptance)
     if isinstance(saved, Circuits):
         refuse("with circuits, which are compiled already", **compiling)
-    if hardware := check_job(name, job, no_wait=no_wait):
-        refuse("on hardware, which only gives shots", exact=exact or None)
+    if hardware := run_output.check_job(name, job, no_wait=no_wait):
+        refuse("on hardware, which only gives shots", exact=exact)
     device = runnable(name)
     if device.kind != "simulator":
         refuse("on a device, which has noise of its own", network_noise=network_noise)

@@ -1,4 +1,4 @@
-"""What ``qgvl run`` says about a job and its result."""
+"""What ``qgvl run`` and ``qgvl measure`` check, say and draw about a job and its result."""
 
 import sys
 from pathlib import Path
@@ -9,19 +9,36 @@ import typer
 from qiskit_qgvl.backends import CorrectorResult, MemoryResult, TomographyResult, load_job
 from qiskit_qgvl.backends.execution.job import ExperimentJob
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan, JobT
-from qiskit_qgvl.backends.execution.record import LOCAL
+from qiskit_qgvl.backends.execution.record import LOCAL, check_record, default_path
 from qiskit_qgvl.circuits import Circuits
-from qiskit_qgvl.cli.common import emit, progress, say
+from qiskit_qgvl.cli.common import emit, progress, refuse, say
+from qiskit_qgvl.devices.names import is_local
 from qiskit_qgvl.noise.measured_wait import MeasuredNoise
 from qiskit_qgvl.studies.plots import measurement
 from qiskit_qgvl.studies.plots.memory import plot_memory
-from qiskit_qgvl.studies.plots.style import new_figure, save_figure
+from qiskit_qgvl.studies.plots.style import new_figure, picture_format, save_figure
 from qiskit_qgvl.studies.plots.tomography import plot_ptm
-from qiskit_qgvl.support.printing import fidelity_text, kept_text, table_text, uneven_text
+from qiskit_qgvl.support.printing import fidelity_text, kept_text, plural, table_text, uneven_text
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.objectives import MEAN, objective_name
 
 Result = MemoryResult | CorrectorResult | TomographyResult | MeasuredNoise
+
+
+def check_job(backend: str, job: Path | None, *, no_wait: bool) -> bool:
+    """Refuse options of a job that do not suit a backend, and return whether it is hardware."""
+    hardware = not is_local(backend)
+    if not hardware:
+        refuse("on a simulator, which has no queue", no_wait=no_wait)
+    if job is not None or hardware:
+        check_record(job or default_path("ID"))
+    return hardware
+
+
+def check_plot(path: Path | None) -> None:
+    """Refuse a ``--plot`` that could not be written, before the work that it shows."""
+    if path is not None:
+        picture_format(path)
 
 
 def submit(
@@ -110,7 +127,7 @@ def say_trained(model: Model) -> None:
 def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool) -> None:
     """Print the computed fidelities, and below them the measured ones."""
     code = circuits.code
-    bare = "bare qubit" + "s" * (code.k > 1)
+    bare = plural("bare qubit", code.k)
     figures = {
         "trained_fidelity": model.fidelity if model else circuits.trained_fidelity,
         "bound": model.bound if model else None,
@@ -119,23 +136,19 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
         "circuit_fidelity": circuits.fidelity,
     }
     trained = model.acceptance if model else circuits.trained_acceptance
-    rivals = model.rivals.rows(trained, bare) if model and trained < 1 else []
+    baselines = model.rivals.rows(trained, bare) if model and trained < 1 else []
     lines = [
         ("trained fidelity", figures["trained_fidelity"], trained),
         ("proven bound", figures["bound"], trained),
-        *rivals,
+        *baselines,
         ("stabilizer decoder", figures["stabilizer_fidelity"], 1.0),
         (bare, figures["exact_bare_fidelity"], 1.0),
         ("compiled circuits", circuits.fidelity, circuits.acceptance),
     ]
-    rows = {name: fidelity_text(f) + kept_text(kept) for name, f, kept in lines if f is not None}
+    rows = {name: fidelity_text(f, acceptance=kept) for name, f, kept in lines if f is not None}
     if model and model.stabilizer_fidelity is None:
-        why = (
-            "none: the code has no stabilizers"
-            if model.code.stabilizers is None
-            else "not computed"
-        )
-        rows["stabilizer decoder"] = why
+        unstructured = "none: the code has no stabilizers"
+        rows["stabilizer decoder"] = unstructured if code.stabilizers is None else "not computed"
     if model and model.network_noise:
         rows["trained fidelity"] += f"  (with network noise {model.network_noise!r})"
     gates = circuits.two_qubit_gates
@@ -151,7 +164,7 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
     if isinstance(result, MemoryResult) and _is_plain(result, circuits):
         point, settings = result.points[0], result.settings
         shots = f"{settings.shots} shots of each of {settings.logical_states} states"
-        rows["memory experiment"] = "encode, one wait, decode, measure"
+        rows["memory experiment"] = "encode, noise, decode, measure"
         rows["Aer"] = f"{point.coded}{kept_text(point.acceptance)}  ({shots})"
         rows[f"Aer, best {bare}"] = str(point.bare)
         if cautions := uneven_text(*circuits.acceptance_range):

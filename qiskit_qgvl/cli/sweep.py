@@ -7,14 +7,15 @@ import typer
 
 from qiskit_qgvl.cli.common import Json, emit, option, progress, say
 from qiskit_qgvl.cli.inputs import FormOption, OrderOption, read_code
-from qiskit_qgvl.cli.train import InverseDecoder, LearningRate, Samples
+from qiskit_qgvl.cli.options import (
+    ClusterOption,
+    InverseDecoder,
+    LearningRate,
+    MaxSteps,
+    Samples,
+    WorkersOption,
+)
 
-WorkersOption = Annotated[
-    int | None, option("N", "How many processes to use; by default every core.")
-]
-ClusterOption = Annotated[
-    str | None, option("ADDRESS", "Run on the Dask scheduler at this address instead.")
-]
 _Many = list[str] | None
 _RATES = "Its rates, as a list (0.01,0.1) or as first:last:step (0:0.5:0.05)."
 
@@ -51,13 +52,13 @@ def command(
         _Many, option("N", "The seeds, such as 1,2 or 0:9; by default 0.", "--seeds", "--seed")
     ] = None,
     acceptance: Annotated[
-        _Many, option("SHARES", "The least shares of runs to keep, written as --rates is.")
+        _Many, option("FRACTIONS", "Post-select at these acceptances, written as --rates is.")
     ] = None,
     objective: Annotated[
         _Many, option("NAME", "mean (the default), worst_state or worst_noise.")
     ] = None,
     samples: Samples = None,
-    max_steps: Annotated[int | None, option("N", "The most steps of a run.")] = None,
+    max_steps: MaxSteps = None,
     start: Annotated[str | None, option("NAME", "random or petz.")] = None,
     learning_rate: LearningRate = None,
     inverse_decoder: InverseDecoder = False,

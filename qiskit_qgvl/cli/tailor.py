@@ -9,7 +9,6 @@ import typer
 from qiskit_qgvl.backends import tailor
 from qiskit_qgvl.cli.common import (
     Json,
-    OldQubits,
     Seed,
     emit,
     option,
@@ -17,22 +16,15 @@ from qiskit_qgvl.cli.common import (
     progress,
     say,
 )
-from qiskit_qgvl.cli.train import Acceptance
+from qiskit_qgvl.cli.options import BACKEND_HELP, Acceptance, OldQubits
 from qiskit_qgvl.noise.parse import parse_time
 from qiskit_qgvl.support.files import check_writable
 from qiskit_qgvl.support.printing import kept_text, table_text
 
 
 def command(
-    backend: Annotated[
-        str,
-        option(
-            "NAME",
-            "A snapshot such as fake_boston, or a device in your saved IBM Quantum account. "
-            "Only its calibration is read.",
-        ),
-    ],
-    delay: Annotated[str, option("TIME", "The wait, such as 30us.")],
+    backend: Annotated[str, option("NAME", f"{BACKEND_HELP} Only its calibration is read.")],
+    delay: Annotated[str, option("TIME", "How long the qubits idle, such as 30us.")],
     size: Annotated[
         int | None,
         option(
@@ -51,8 +43,8 @@ def command(
         str,
         option(
             "NAME",
-            "fidelity, to beat every qubit that could be chosen; or gain, for the widest "
-            "lead over the best of the code's own qubits.",
+            "fidelity, to beat every qubit that could be chosen; or gain, for the largest "
+            "advantage over the best of the code's own qubits.",
         ),
     ] = "fidelity",
     fallback: Annotated[
@@ -67,7 +59,7 @@ def command(
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Learn a code for a device's own noise and gates, and say whether it beats a bare qubit.
+    """Learn a code for a device's noise and gates, and say whether it beats a bare qubit.
 
     Example: qgvl tailor --backend fake_boston --size 4 --delay 50us --goal gain --out code.npz
     """

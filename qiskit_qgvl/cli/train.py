@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qiskit_qgvl.cli.common import Json, Seed, emit, option, progress, say
+from qiskit_qgvl.cli.common import Json, Seed, emit, given, option, progress, say
 from qiskit_qgvl.cli.inputs import (
     CodeOption,
     FormOption,
@@ -16,41 +16,20 @@ from qiskit_qgvl.cli.inputs import (
     load_code,
     load_noise,
 )
+from qiskit_qgvl.cli.options import (
+    Acceptance,
+    InverseDecoder,
+    LearningRate,
+    MaxSteps,
+    ModelOut,
+    Samples,
+)
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import expand_home
 from qiskit_qgvl.support.stopping import INTERRUPTED
 from qiskit_qgvl.training.loading import load
 from qiskit_qgvl.training.model import Model, with_decoders
 from qiskit_qgvl.training.train import continuation, train
-
-Out = Annotated[
-    Path | None, option("FILE", "Save the model here; after Ctrl-C, the best one so far.")
-]
-MaxSteps = Annotated[int | None, option("N", "The most steps to take.")]
-LearningRate = Annotated[float | None, option("EPS", "For radam and sgd.")]
-InverseDecoder = Annotated[
-    bool, typer.Option("--inverse-decoder", help="Make layer 2 the inverse of layer 1.")
-]
-Samples = Annotated[int | None, option("N", "Train on N random states instead of the exact mean.")]
-
-
-def _share(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        raise typer.BadParameter(
-            f"it must be the share of runs to keep, such as 0.9 for 90%, got {text!r:.40}"
-        ) from None
-
-
-Acceptance = Annotated[
-    float | None,
-    option(
-        "SHARE",
-        "Keep at least this share of runs, such as 0.9, and give up on the others.",
-        parser=_share,
-    ),
-]
 
 _STARTS = ("random", "petz")
 
@@ -85,7 +64,7 @@ def _saved_start(start: str | None) -> Model | None:
 def command(
     code: CodeOption = None,
     noise: NoiseOption = None,
-    out: Out = None,
+    out: ModelOut = None,
     ansatz: Annotated[
         str | None, option("NAME", "global (one unitary a layer; the default) or qae.")
     ] = None,
@@ -110,7 +89,7 @@ def command(
         option(
             "NAME",
             "The fidelity to maximise: mean (the default), worst_state, or worst_noise over the "
-            "parts of a mixture such as --noise 'A|B'.",
+            "components of a mixture such as --noise 'A|B'.",
         ),
     ] = None,
     order: OrderOption = None,
@@ -128,20 +107,19 @@ def command(
             "give --code and --noise, such as --code repetition:3 --noise bit_flip:0.1"
         )
     check_out(out, code)
-    stated: dict[str, Any] = {
-        "network_noise": network_noise and load_noise(network_noise),
-        "code": code and load_code(code, order, form),
-        "noise": noise and load_noise(noise),
-        "ansatz": ansatz,
-        "objective": objective,
-        "inverse_decoder": inverse_decoder,
-    }
-    arguments: dict[str, Any] = continuation(earlier) if earlier else {"start": start}
-    if acceptance is not None:
-        arguments["acceptance"] = acceptance
+    stated = given(
+        network_noise=load_noise(network_noise),
+        code=load_code(code, order, form) if code else None,
+        noise=load_noise(noise),
+        ansatz=ansatz,
+        objective=objective,
+        inverse_decoder=inverse_decoder,
+        acceptance=acceptance,
+    )
+    inherited: dict[str, Any] = continuation(earlier) if earlier else {"start": start}
     with progress() as callback:
         model = train(
-            **arguments | {name: value for name, value in stated.items() if value},
+            **inherited | stated,
             optimizer=optimizer,
             hidden=hidden,
             samples=samples,

@@ -97,10 +97,10 @@ def test_lists_of_whole_numbers():
             whole_numbers("--qubits", text)
 
 
-@pytest.mark.parametrize("share", ["90", "90%"])
+@pytest.mark.parametrize("percentage", ["90", "90%"])
 @pytest.mark.parametrize(
     "command", [f"train {TASK}", f"run {TASK}", "tailor --backend fake_manila -n 2 --delay 1us"]
 )
-def test_a_percentage_is_answered_with_the_share(capsys, command, share):
-    assert main([*command.split(), "--acceptance", share]) == 2
+def test_a_percentage_is_answered_with_the_fraction(capsys, command, percentage):
+    assert main([*command.split(), "--acceptance", percentage]) == 2
     assert " 0.9" in capsys.readouterr().err
