@@ -6,9 +6,9 @@ import scipy.linalg
 
 from qiskit_qgvl.core.linalg import dagger, random_isometry
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.synthesis.block.ansatz import BlockAnsatz, Repertoire
 from qiskit_qgvl.synthesis.block.newton import Expansion, RotationRow
 from qiskit_qgvl.synthesis.block.objectives import BlockFidelity, Nearness
-from qiskit_qgvl.synthesis.block.skeleton import Repertoire, Skeleton
 from qiskit_qgvl.synthesis.block.states import BlockStates
 
 
@@ -20,11 +20,11 @@ def case(request):
     table = np.zeros((2, 1, 2, 8))
     blocks = BlockStates(roots @ dagger(roots) / 20, table, np.array([0, 2]), (1,), (0, 2, 3))
     repertoire = Repertoire(blocks, Graph(), rng, real=real)
-    skeleton = Skeleton.first(repertoire)
+    ansatz = BlockAnsatz.first(repertoire)
     for index in rng.integers(len(repertoire.paths), size=4):
-        skeleton = skeleton.after(*repertoire.paths[index])
-    angles = rng.normal(size=len(skeleton.generators))
-    return blocks, RotationRow(skeleton.generators, angles, repertoire.readout)
+        ansatz = ansatz.after(*repertoire.paths[index])
+    angles = rng.normal(size=len(ansatz.generators))
+    return blocks, RotationRow(ansatz.generators, angles, repertoire.readout)
 
 
 def differences(objective, row, size):

@@ -7,9 +7,8 @@ from qiskit import quantum_info as qi
 from qiskit_qgvl import load_circuits
 from qiskit_qgvl.backends import run_memory, simple_device, tailor
 from qiskit_qgvl.devices.read import read_device
-from qiskit_qgvl.synthesis.fitting.convert import to_circuit
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated, infidelity_of
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER
 from qiskit_qgvl.synthesis.tailoring.detectors import detectors
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
@@ -25,11 +24,11 @@ def test_the_estimates_follow_the_fitting_kernel(boston):
     assert {len(each.qubits) for each in found} == {2, 3, 4}
     for index in np.random.default_rng(0).choice(len(found), 25):
         each = found[index]
-        task, template, n = pool.on(each.qubits).noisy, each.template(), len(each.qubits)
+        task, ansatz, n = pool.on(each.qubits).noisy, each.ansatz(), len(each.qubits)
         # The kernel also charges the idle time between gates.
-        assert infidelity_of(task, template) == pytest.approx(each.infidelity, abs=3e-3)
-        assert evaluated(task, template).acceptance == pytest.approx(each.acceptance, abs=8e-3)
-        encoder, decoder = (to_circuit(template, stage, n, n) for stage in (ENCODER, DECODER))
+        assert infidelity_of(task, ansatz) == pytest.approx(each.infidelity, abs=3e-3)
+        assert evaluated(task, ansatz).acceptance == pytest.approx(each.acceptance, abs=8e-3)
+        encoder, decoder = (to_circuit(ansatz, stage, n, n) for stage in (ENCODER, DECODER))
         assert qi.Operator(encoder.compose(decoder)).equiv(np.eye(2**n))
 
 

@@ -17,12 +17,11 @@ from qiskit_qgvl.backends import get_backend, plan_memory, run_memory, simple_de
 from qiskit_qgvl.backends.simple import SimpleBackend
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.synthesis.fitting import moves
-from qiskit_qgvl.synthesis.fitting.convert import to_circuit
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, to_circuit
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import infidelity_of
 from qiskit_qgvl.synthesis.fitting.pulses import fewer_pulses
 from qiskit_qgvl.synthesis.fitting.search import GateSearch
-from qiskit_qgvl.synthesis.fitting.template import DECODER
 from qiskit_qgvl.synthesis.tailoring import verdict
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 from qiskit_qgvl.synthesis.tailoring.shortlist import fidelity_form, shortlist
@@ -48,11 +47,11 @@ def problem_on(backend, qubits, delay=WAIT):
     return MemoryProblem.of(read_device(backend).on(qubits), delay)
 
 
-def random_template(patch, rng, gates=5):
-    template = patch.perfect.empty()
+def random_ansatz(patch, rng, gates=5):
+    ansatz = patch.perfect.empty()
     for _ in range(gates):
-        template = moves.add_one(patch.perfect, template, rng)
-    return template
+        ansatz = moves.add_one(patch.perfect, ansatz, rng)
+    return ansatz
 
 
 def exactly_on_aer(circuits, backend):
@@ -113,8 +112,8 @@ def test_the_forecast_is_what_aer_computes(seed, qubits):
     backend = line(t2s=(9e-6, 70e-6, 25e-6), readouts=(0.01, 0.02, 0.03), one_qubit_error=3e-3)
     patch = problem_on(backend, qubits)
     rng = np.random.default_rng(seed)
-    template = moves.shake(random_template(patch, rng), 0.1, rng)
-    entry = verdict.coded(patch, template)
+    ansatz = moves.shake(random_ansatz(patch, rng), 0.1, rng)
+    entry = verdict.coded(patch, ansatz)
     assert 1 - entry.clean == pytest.approx(exactly_on_aer(entry.circuits, backend), abs=1e-7)
 
 
@@ -123,19 +122,19 @@ def test_the_search_charges_gates_as_the_forecast_does():
     patch = problem_on(backend, (1, 2, 0))
     for seed in range(4):
         rng = np.random.default_rng(seed)
-        template = moves.shake(random_template(patch, rng), 0.1, rng)
-        clean = verdict.coded(patch, template).clean
-        assert infidelity_of(patch.noisy, template) == pytest.approx(clean, abs=1e-9)
-        assert abs(infidelity_of(patch.perfect, template) - clean) > 1e-3
+        ansatz = moves.shake(random_ansatz(patch, rng), 0.1, rng)
+        clean = verdict.coded(patch, ansatz).clean
+        assert infidelity_of(patch.noisy, ansatz) == pytest.approx(clean, abs=1e-9)
+        assert abs(infidelity_of(patch.perfect, ansatz) - clean) > 1e-3
 
 
 def test_pulses_are_saved_at_no_loss():
     patch, rng = problem_on(line(), (1, 0, 2)), np.random.default_rng(0)
     search = GateSearch(Effort(10.0), rng, 1e-12)
-    loss, template = search.descend(patch.perfect, random_template(patch, rng), patience=3)
-    simpler = fewer_pulses(patch.perfect, template, [1e-5] * 3, search.effort)
+    loss, ansatz = search.descend(patch.perfect, random_ansatz(patch, rng), patience=3)
+    simpler = fewer_pulses(patch.perfect, ansatz, [1e-5] * 3, search.effort)
     pulses = []
-    for found in (template, simpler):
+    for found in (ansatz, simpler):
         native = transpile(
             to_circuit(found, DECODER, 3, 1),
             basis_gates=["rz", "sx", "x", "cz"],

@@ -18,7 +18,7 @@ from qiskit.circuit import Qubit
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli
-from qiskit_qgvl.synthesis.block.skeleton import letters
+from qiskit_qgvl.synthesis.block.ansatz import letters
 from qiskit_qgvl.synthesis.block.states import BlockStates, fidelities
 from qiskit_qgvl.synthesis.structured.moves import append_move
 

@@ -8,6 +8,7 @@ import numpy as np
 from qiskit_qgvl.core.linalg import Array, complete, dagger
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.stabilizer.paulis import Pauli
+from qiskit_qgvl.synthesis.block.ansatz import BlockAnsatz, Repertoire, letters, moved
 from qiskit_qgvl.synthesis.block.newton import Climbed, RotationRow, climb
 from qiskit_qgvl.synthesis.block.objectives import (
     BlockFidelity,
@@ -15,7 +16,6 @@ from qiskit_qgvl.synthesis.block.objectives import (
     Nearness,
     importance,
 )
-from qiskit_qgvl.synthesis.block.skeleton import Repertoire, Skeleton, letters, moved
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.structured.moves import Move
 
@@ -34,9 +34,9 @@ _SPARE = 2  # A circuit stops growing at so many times the angles that any unita
 
 
 class Finished(NamedTuple):
-    """A skeleton with its ending, its angles, and their entanglement fidelity."""
+    """An ansatz with its ending, its angles, and their entanglement fidelity."""
 
-    skeleton: Skeleton
+    ansatz: BlockAnsatz
     angles: Array
     fidelity: float
 
@@ -87,33 +87,33 @@ class Growth:
                 self._true = BlockFidelity(blocks, repertoire.readout.dtype)
         self._near = Nearness(aim.astype(self._true.dtype), weights, states, blocks.d)
         self._heaviest = float(weights.max())
-        self.skeleton, self._angles = Skeleton.first(repertoire), np.zeros(0)
+        self.ansatz, self._angles = BlockAnsatz.first(repertoire), np.zeros(0)
         self._fit(_DAMPING, 0.0)
 
     @property
     def is_full(self) -> bool:
         """Whether more gates cannot help."""
-        repertoire = self.skeleton.repertoire
+        repertoire = self.ansatz.repertoire
         most = _SPARE * freedom(self.blocks, real=repertoire.real)
-        return not repertoire.paths or max(len(self._angles), self.skeleton.gates) > most
+        return not repertoire.paths or max(len(self._angles), self.ansatz.gates) > most
 
     def _climbed(
         self,
         objective: BlockObjective,
-        skeleton: Skeleton,
+        ansatz: BlockAnsatz,
         damping: float,
         steps: int,
         missing: float,
     ) -> Climbed:
-        count = len(skeleton.generators)
+        count = len(ansatz.generators)
         angles = np.append(self._angles, _NUDGE * self._rng.normal(size=count))[:count]
-        rotations = RotationRow(skeleton.generators, angles, skeleton.repertoire.readout)
+        rotations = RotationRow(ansatz.generators, angles, ansatz.repertoire.readout)
         found = climb(objective, rotations, damping, steps, _NEGLIGIBLE * missing)
         self.work += found.expansions * work_of(self.blocks, count, objective.dtype.itemsize)
         return found
 
     def _fit(self, damping: float, missing: float) -> None:
-        found = self._climbed(self._near, self.skeleton, damping, _STEPS, missing)
+        found = self._climbed(self._near, self.ansatz, damping, _STEPS, missing)
         self._angles, self._expansion = found.angles, found.expansion
         self.fidelity = self._true.value(found.unitaries)
         self._distance = -self._near.value(found.unitaries)
@@ -121,17 +121,17 @@ class Growth:
     def _is_dead_end(self, origins: dict[Pauli, Pauli]) -> bool:
         """If every one-wire rotation is real, none on two wires of the block is."""
         wires = self.blocks.quantum
-        if not self.skeleton.repertoire.real or len(wires) < 3:
+        if not self.ansatz.repertoire.real or len(wires) < 3:
             return False
         return all(origins[letter].phase % 2 for wire in wires for letter in letters(wire))
 
     def _next(self) -> Sequence[Move]:
         """Return the moves whose rotations promise the most for each gate."""
-        repertoire = self.skeleton.repertoire
+        repertoire = self.ansatz.repertoire
         places: dict[Pauli, int] = {}
         options = []
         for path in repertoire.paths:
-            origins = self.skeleton.origins
+            origins = self.ansatz.origins
             for move in path:
                 origins = origins | (changed := moved(origins, move))
             new = list(filter(repertoire.generator, changed.values()))
@@ -158,10 +158,10 @@ class Growth:
 
     def grow(self, gates: float) -> None:
         """Add a few moves, so that with an ending there are about ``gates``, and fit again."""
-        for _ in range(1 + int(self.skeleton.gates // BATCH)):
+        for _ in range(1 + int(self.ansatz.gates // BATCH)):
             for move in self._next():
-                self.skeleton = self.skeleton.after(move)
-            if self.skeleton.likely_gates >= gates:
+                self.ansatz = self.ansatz.after(move)
+            if self.ansatz.likely_gates >= gates:
                 break
         self._fit(self._expansion.damping, self._distance)
 
@@ -170,12 +170,12 @@ class Growth:
 
         The last moves are left out where it would have more than ``most`` gates.
         """
-        kept = self.skeleton
-        while (skeleton := kept.ended(self._rng)).gates > most and kept.earlier is not None:
+        kept = self.ansatz
+        while (ansatz := kept.ended(self._rng)).gates > most and kept.earlier is not None:
             kept = kept.earlier
         grown, self._angles = self._angles, self._angles[: len(kept.generators)]
         missing = max(self.ceiling - self.fidelity, 0)
         damping = min(_DAMPING * self._heaviest, missing)
-        found = self._climbed(self._true, skeleton, damping, _POLISH_STEPS, missing)
+        found = self._climbed(self._true, ansatz, damping, _POLISH_STEPS, missing)
         self._angles = grown
-        return Finished(skeleton, found.angles, self._true.value(found.unitaries))
+        return Finished(ansatz, found.angles, self._true.value(found.unitaries))

@@ -110,7 +110,7 @@ def _decoders(
         if is_within_reach(parts, job.effort) or (wanted and not ancillas):
             for point in BlockSearch(job, lowering.graph).run(aims, goal, most):
                 reached = sum(finished.fidelity for finished in point)
-                yield lowering.decoder([f.skeleton.circuit(f.angles) for f in point]), reached
+                yield lowering.decoder([f.ansatz.circuit(f.angles) for f in point]), reached
         # Without a syndrome, the exact circuit is that of the exact route.
         longest = min(most, _LONGEST)
         exact = (job.alone or blocks.bits) and max(map(multiplexed_cost, parts)) <= longest

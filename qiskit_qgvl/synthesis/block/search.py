@@ -82,10 +82,10 @@ class BlockSearch:
             self._spent = before + sum(growth.work for growth in growths)
             pairs = list(zip(growths, points[-1], strict=True))
             sizes = {
-                growth: growth.skeleton.likely_gates
+                growth: growth.ansatz.likely_gates
                 for growth, last in pairs
                 if growth.ceiling - max(growth.fidelity, last.fidelity) > slack / (2 * len(aims))
-                and growth.skeleton.likely_gates < most
+                and growth.ansatz.likely_gates < most
                 and not growth.is_full
             }
             over = not sizes or not self._has_work(allowance)
@@ -117,14 +117,14 @@ class BlockSearch:
         """Grow the longest circuit anew with a gate less, for as long as that meets the goal."""
         point, failures = list(point), 0
         while failures < math.ceil(_RETRIES * self._job.effort) and self._has_work(_RETRY_WORK):
-            sizes = [finished.skeleton.gates for finished in point]
+            sizes = [finished.ansatz.gates for finished in point]
             index, most = sizes.index(max(sizes)), max(sizes) - 1
             if most < 0:
                 break
             own = point[index].fidelity - (_total(point) - goal) / sizes.count(most + 1)
             (found,) = self._rising([aims[index]], own, most, 2 * _RETRY_WORK, first=False)[-1]
             failures += 1
-            if found.fidelity >= own and found.skeleton.gates <= most:
+            if found.fidelity >= own and found.ansatz.gates <= most:
                 point[index], failures = found, 0
         return point
 

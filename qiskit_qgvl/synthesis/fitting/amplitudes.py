@@ -1,4 +1,4 @@
-"""The infidelity of a template of perfect gates, and its exact gradient.
+"""The infidelity of an ansatz of perfect gates, and its exact gradient.
 
 Perfect gates can act on amplitudes, of which there are fewer than Pauli coefficients. The fidelity
 is then a quadratic form in the circuit's isometry. The tests hold it against ``Kernel``.
@@ -10,10 +10,10 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import apply_channel
 from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, Pair
 from qiskit_qgvl.synthesis.fitting.kernel import gather
-from qiskit_qgvl.synthesis.fitting.paulis import UNITS, real_gates, turned
+from qiskit_qgvl.synthesis.fitting.quaternions import UNITS, real_gates, turned
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import DECODER, Pair, Template
 
 _SIGNS = np.array([[1.0, 1, 1, -1], [1, 1, 1, 1]])  # The diagonal of CZ, and of a block without.
 _STRIDE = 3.0  # The unit of an angle, in which a usual curvature is 1.
@@ -68,16 +68,16 @@ class Amplitudes:
     They are quaternions of any length, or for a real task one angle about Y for each rotation.
     """
 
-    def __init__(self, task: FitTask, template: Template) -> None:
-        self._task, self._rotations, pairs = task, template.rotations, template.pairs
-        self._signs = _SIGNS[template.stages % 2][:, :, None]
+    def __init__(self, task: FitTask, ansatz: Ansatz) -> None:
+        self._task, self._rotations, pairs = task, ansatz.rotations, ansatz.pairs
+        self._signs = _SIGNS[ansatz.stages % 2][:, :, None]
         self._blocks = blocks = np.empty((len(pairs), 4, 4), float if task.real else complex)
-        at = template.span(DECODER)[0]
+        at = ansatz.span(DECODER)[0]
         self._decoder = _GateRow(pairs[at:], blocks[at:], task.width, task.inputs)
         self._encoder = (
             _GateRow(pairs[:at], blocks[:at], task.waiting, task.outputs) if at else None
         )
-        self.start = np.zeros(2 * len(pairs)) if task.real else template.rotations.ravel()
+        self.start = np.zeros(2 * len(pairs)) if task.real else ansatz.rotations.ravel()
         self._units = UNITS.reshape(4, 4)
         if task.real:
             # A turned gate is a sum of the gate and the gate after half a turn.

@@ -14,12 +14,17 @@ from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.fitting import imitation
 from qiskit_qgvl.synthesis.fitting import task as tasks
-from qiskit_qgvl.synthesis.fitting.convert import from_circuit, to_circuit
+from qiskit_qgvl.synthesis.fitting.ansatz import (
+    DECODER,
+    ENCODER,
+    Ansatz,
+    from_circuit,
+    to_circuit,
+)
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.encoder import encoders, exact_encoder
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem, ancillas_needed, shorten
 from qiskit_qgvl.synthesis.fitting.search import RESOLUTION, GateSearch
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER, Template
 
 WORK = 13.0
 """The work that a fit may do, in units of roughly a second."""
@@ -63,7 +68,7 @@ def fit_circuits(
     effort: float = 1.0,
     seed: int,
     watch: Watch | None = None,
-    flags: tasks.Flags | None = None,
+    post_selection: tasks.PostSelectionPenalty | None = None,
     trained: float = 1.0,
 ) -> tuple[FittedCircuits, ...]:
     """Search for the shortest encoder and decoder that reach the mean fidelity ``target``.
@@ -73,8 +78,8 @@ def fit_circuits(
     up may serve as ancillas. An ``encoder`` of ``codewords`` and a ``decoder`` to start from are
     made of one-qubit gates, CX and CZ. ``max_two_qubit_gates`` counts both circuits, and
     ``effort`` scales the work, which is counted in evaluations so that a seed always repeats.
-    With ``flags``, a fidelity is that among the kept runs less their penalty, ``trained`` is the
-    best that there is, and the last flag is on the last wire if that is an ancilla.
+    With ``post_selection``, a fidelity is that among the kept runs less their penalty, and
+    ``trained`` is the best that there is.
 
     Returns:
         Fits that rise in both gates and fidelity, up to the first that reaches the target. That
@@ -83,17 +88,23 @@ def fit_circuits(
     n, k = map(qubit_count, codewords.shape)
     if not tasks.can_fit(n, k):
         return ()
-    outputs = k if flags is None else 1 + max(flags.misreads)
+    outputs = k if post_selection is None else 1 + max(post_selection.misreads)
     widest = max(outputs, *(width for width in range(n, n + k + 1) if tasks.can_fit(width, k)))
     pairs = tasks.wiring(edges, n, widest)
     room = max(high for _, high in pairs) + 1 - n
     ancillas, without = 0, trained
-    if flags is None:
+    if post_selection is None:
         trained, ancillas, without = ancillas_needed(codewords, channel, kraus, target, room)
     problem = CircuitProblem(
-        codewords, channel, stacked(kraus), pairs, n + ancillas, 1 - without, flags=flags
+        codewords,
+        channel,
+        stacked(kraus),
+        pairs,
+        n + ancillas,
+        1 - without,
+        post_selection=post_selection,
     )
-    if flags is None:
+    if post_selection is None:
         problem = replace(problem, on_amplitudes=True, real=_is_real(codewords, channel))
     goal = max(1 - target, RESOLUTION)
     tolerance = max(trained - target, RESOLUTION)
@@ -109,7 +120,7 @@ def fit_circuits(
         search.budget -= fixed
         if search.budget < 0:
             return ()
-        starts = [from_circuit(encoder.inverse(), outputs), Template.empty(0, outputs)]
+        starts = [from_circuit(encoder.inverse(), outputs), Ansatz.empty(0, outputs)]
         if decoder is not None and decoder.num_qubits <= n + room:
             starts.insert(0, from_circuit(decoder, outputs))
         # Where much may be lost, growth on the fidelity itself finds what can be left out.
@@ -117,17 +128,15 @@ def fit_circuits(
             starts = _imitations(problem, search, moved) + starts
         shorten(problem, search, starts, moved)
     fits = []
-    for infidelity, template in search.frontier():
-        if template.count > search.budget:
+    for infidelity, ansatz in search.frontier():
+        if ansatz.count > search.budget:
             break
         if movable:
-            encoder = to_circuit(template, ENCODER, n, n)
+            encoder = to_circuit(ansatz, ENCODER, n, n)
             codewords = circuit_isometry(encoder, range(k))
-        ending = to_circuit(template, DECODER, max(n, template.width), outputs)
+        ending = to_circuit(ansatz, DECODER, max(n, ansatz.width), outputs)
         fits.append(
-            FittedCircuits(
-                encoder.copy(), ending, codewords, 1 - infidelity, fixed + template.count
-            )
+            FittedCircuits(encoder.copy(), ending, codewords, 1 - infidelity, fixed + ansatz.count)
         )
         if infidelity <= goal:
             break
@@ -141,24 +150,24 @@ def _is_real(codewords: Array, channel: Channel) -> bool:
 
 
 def _imitations(
-    problem: CircuitProblem, search: GateSearch, encoder: Template | None
-) -> list[Template]:
+    problem: CircuitProblem, search: GateSearch, encoder: Ansatz | None
+) -> list[Ansatz]:
     """Put decoders that imitate the trained one in ``search``, and return the best as a start."""
     if (guide := problem.guide(problem.n)) is None:
         return []
     own, total = search.aside(search.goal, search.floor), search.effort.left
     if problem.n <= _ANNEALED_QUBITS:
         work = 0.7 * total
-        for template in imitation.annealed(problem, replace(guide, real=False), search, work):
-            own.keep(own.descend(problem.task(template, False), template, patience=2))
+        for ansatz in imitation.annealed(problem, replace(guide, real=False), search, work):
+            own.keep(own.descend(problem.task(ansatz, False), ansatz, patience=2))
     # A decoder that has most of the gain is a better start than a random one, however long.
     near = own.best and own.leader().infidelity < 1.1 * own.goal
     if not near and encoder is None and (wide := problem.guide(problem.width)):
         imitation.scattered(problem, wide, own, 0.4 * total)
-    for _, template in own.frontier():
-        whole = template if encoder is None else template.after(encoder)
+    for _, ansatz in own.frontier():
+        whole = ansatz if encoder is None else ansatz.after(encoder)
         search.keep(own.descend(problem.task(whole, encoder is not None), whole))
-    return [own.leader().template] if own.best else []
+    return [own.leader().ansatz] if own.best else []
 
 
 def _encoder(
@@ -166,8 +175,8 @@ def _encoder(
     search: GateSearch,
     given: QuantumCircuit | None,
     tolerance: float | None,
-) -> tuple[QuantumCircuit, Template | None] | None:
-    """Return an encoder, and with a ``tolerance`` also the template from which it may move."""
+) -> tuple[QuantumCircuit, Ansatz | None] | None:
+    """Return an encoder, and with a ``tolerance`` also the ansatz from which it may move."""
     work, n = search.effort.total / 5, problem.n
     if tolerance is None:
         if given is None:

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.support.stopping import Watch
+from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import Template
 
 _ALWAYS_ALLOWED = 150
 """The evaluations that a descent gets even with no work left, to give a usable result."""
 
 
-def _cost(task: FitTask, template: Template) -> float:
+def _cost(task: FitTask, ansatz: Ansatz) -> float:
     """Return the work of one evaluation and one step of descent, in seconds as once measured."""
-    blocks, size = len(template.pairs), task.states.size
+    blocks, size = len(ansatz.pairs), task.states.size
     if task.on_amplitudes:
         joint = 90 + 4 ** (task.waiting + task.outputs) / 30 if task.waiting else 0
         each = 2.0 ** (task.width + task.inputs) / 160 + blocks / 40
@@ -70,15 +70,15 @@ class Effort:
         self.stage = stage
         self.spend(0.0)
 
-    def allowed(self, task: FitTask, template: Template, calls: int) -> int:
+    def allowed(self, task: FitTask, ansatz: Ansatz, calls: int) -> int:
         """Return ``calls``, or fewer if the work that is left does not pay for them."""
-        return min(calls, max(_ALWAYS_ALLOWED, int(self.left / _cost(task, template))))
+        return min(calls, max(_ALWAYS_ALLOWED, int(self.left / _cost(task, ansatz))))
 
-    def charge(self, task: FitTask, template: Template, calls: int) -> None:
-        """Count ``calls`` evaluations of a template."""
+    def charge(self, task: FitTask, ansatz: Ansatz, calls: int) -> None:
+        """Count ``calls`` evaluations of an ansatz."""
         # The edit that comes before a descent is always chosen with the slower kernel.
-        edit = 6e-4 + 7e-9 * task.states.size * len(template.pairs) if task.on_amplitudes else 0
-        self.spend(calls * _cost(task, template) + edit)
+        edit = 6e-4 + 7e-9 * task.states.size * len(ansatz.pairs) if task.on_amplitudes else 0
+        self.spend(calls * _cost(task, ansatz) + edit)
 
     def spend(self, work: float) -> None:
         """Count some work."""

@@ -9,13 +9,12 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.codes.gates import circuit_isometry
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.support.stopping import Watch
-from qiskit_qgvl.synthesis.fitting.convert import to_circuit
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, Pair, to_circuit
 from qiskit_qgvl.synthesis.fitting.descent import newton
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import Kernel
 from qiskit_qgvl.synthesis.fitting.search import GateSearch, climb, grow
 from qiskit_qgvl.synthesis.fitting.task import can_fit, encoding, wiring
-from qiskit_qgvl.synthesis.fitting.template import DECODER, Pair, Template
 
 _WORK = 5.0
 """The work that the search for an encoder may do, in units of roughly a second."""
@@ -34,7 +33,7 @@ def encoders(
     work: float,
     goal: float,
     quick: bool = False,
-) -> list[Template]:
+) -> list[Ansatz]:
     """Return circuits that prepare ``codewords`` to an infidelity of ``goal``, shortest first.
 
     A ``quick`` search descends on amplitudes.
@@ -43,13 +42,13 @@ def encoders(
     search, end = GateSearch(effort, parent.rng, goal), effort.spent + work
     for _ in range(4):
         point = climb(search, task, task.empty(), work / 8)
-        point = grow(search, task, point.template, end - effort.spent, None)
+        point = grow(search, task, point.ansatz, end - effort.spent, None)
         if point.infidelity <= goal:
             share = min(work / 4, end - effort.spent)
-            search.walk(task, point.template, share, idle=8 * point.template.count)
+            search.walk(task, point.ansatz, share, idle=8 * point.ansatz.count)
         if effort.spent >= end or effort.left <= 0:
             break
-    return [point.template for _, point in sorted(search.best.items()) if point.infidelity <= goal]
+    return [point.ansatz for _, point in sorted(search.best.items()) if point.infidelity <= goal]
 
 
 def exact_encoder(
@@ -57,9 +56,9 @@ def exact_encoder(
 ) -> QuantumCircuit | None:
     """Return a circuit that prepares ``codewords``, phase included, or None if none was found."""
     n, k = map(qubit_count, codewords.shape)
-    for template in encoders(codewords, edges, parent, work, _EXACT, True):
-        kernel = Kernel(encoding(codewords, edges), template)
-        polished = template.with_rotations(newton(kernel, template.rotations.ravel()))
+    for ansatz in encoders(codewords, edges, parent, work, _EXACT, True):
+        kernel = Kernel(encoding(codewords, edges), ansatz)
+        polished = ansatz.with_rotations(newton(kernel, ansatz.rotations.ravel()))
         circuit = to_circuit(polished, DECODER, n, n)
         prepared = circuit_isometry(circuit, range(k))
         circuit.global_phase = phase = -np.angle(np.vdot(codewords, prepared))

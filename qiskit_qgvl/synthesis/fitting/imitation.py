@@ -19,12 +19,11 @@ from qiskit_qgvl.core.channels import Kraus, apply_channel
 from qiskit_qgvl.core.linalg import Array, dagger, polar, random_isometry
 from qiskit_qgvl.core.transfer import to_operators, to_vectors
 from qiskit_qgvl.synthesis.fitting import moves
-from qiskit_qgvl.synthesis.fitting.convert import from_circuit, to_circuit
-from qiskit_qgvl.synthesis.fitting.paulis import gate_of, normalized, onto_z
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, from_circuit, to_circuit
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem
+from qiskit_qgvl.synthesis.fitting.quaternions import gate_of, normalized, onto_z
 from qiskit_qgvl.synthesis.fitting.search import MOST_GATES, GateSearch
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import DECODER, Template
 
 _RUNS = 8  # The most fresh walks. Whether one finds a short layout is settled early in it.
 _EXACTNESS = 0.04  # Losing a hundredth as much is then worth two gates, however small the loss.
@@ -123,7 +122,7 @@ def _ending(problem: CircuitProblem, guide: FitTask, search: GateSearch) -> Cond
 
 def annealed(
     problem: CircuitProblem, guide: FitTask, search: GateSearch, work: float
-) -> Iterator[Template]:
+) -> Iterator[Ansatz]:
     """Yield the best short decoders of walks that keep to few gates, shortest first."""
     n, k, effort, rng = problem.n, problem.k, search.effort, search.rng
     if (reset := _ending(problem, guide, search)) is not None:
@@ -143,11 +142,11 @@ def annealed(
         hopeful = pool.frontier()[-1].infidelity < best + pool.softness
         if effort.left <= 0 or effort.spent >= end - (0 if hopeful else work / 3):
             break
-    for infidelity, template in pool.frontier():
+    for infidelity, ansatz in pool.frontier():
         if reset is None:
-            yield template
+            yield ansatz
         else:
-            circuit = plain(to_circuit(template, DECODER, n, guide.outputs), n + 1)
+            circuit = plain(to_circuit(ansatz, DECODER, n, guide.outputs), n + 1)
             yield from_circuit(circuit.compose(reset.circuit(n)), k)
         if infidelity <= best + tolerance / 100:
             break
@@ -167,10 +166,10 @@ def scattered(problem: CircuitProblem, guide: FitTask, search: GateSearch, work:
     most, end = min(1.2 * enough + 2, search.budget), effort.spent + work
     count = enough / 2 if most > enough else most / _LONGER**2
     while True:
-        template = moves.scattered(task, int(min(count, most)), search.rng)
-        template = search.aside().descend(guide, template, patience=2).template
+        ansatz = moves.scattered(task, int(min(count, most)), search.rng)
+        ansatz = search.aside().descend(guide, ansatz, patience=2).ansatz
         bar = search.goal if count < most else math.inf
-        found = search.keep(search.descend(task, template, bar=bar, patience=4))
+        found = search.keep(search.descend(task, ansatz, bar=bar, patience=4))
         if found.infidelity <= search.goal or count >= most or effort.spent >= end:
             return
         count *= _LONGER

@@ -1,4 +1,4 @@
-"""The infidelity of a template and its exact gradient.
+"""The infidelity of an ansatz and its exact gradient.
 
 This is the dense chain for two-qubit gates in a real basis, where a gate is one gather and one
 small matrix product. The tests hold it against ``core.chain``.
@@ -11,9 +11,9 @@ import numpy as np
 from qiskit_qgvl.core.channels import apply_channel
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.transfer import to_operators, to_vectors
-from qiskit_qgvl.synthesis.fitting.paulis import CZ, ROTATION
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, Pair
+from qiskit_qgvl.synthesis.fitting.quaternions import CZ, ROTATION
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import DECODER, Pair, Template
 
 _BY_STAGE = np.stack([CZ, np.eye(16), CZ, np.eye(16)])
 _ROTATION_SLOPE = np.ascontiguousarray(2 * ROTATION.T)
@@ -53,22 +53,22 @@ class Kernel:
 
     Attributes:
         offset: A change to the circuit has the infidelity ``offset - sum(E * M)``, for the ``E``
-            of ``between`` or ``instead``. With flags, that holds to first order.
+            of ``between`` or ``instead``. With post-selection, that holds to first order.
         acceptance: The share of runs that are kept.
     """
 
-    def __init__(self, task: FitTask, template: Template) -> None:
-        self._task, self._pairs = task, template.pairs
+    def __init__(self, task: FitTask, ansatz: Ansatz) -> None:
+        self._task, self._pairs = task, ansatz.pairs
         self._move = functools.partial(gather, 4, task.width, len(task.states))
         self.offset, self.acceptance = task.offset, 1.0
         count = len(self._pairs)
         self._states, self._targets = np.empty((2, count, 16, task.states.size // 16))
         self._local, self._matrices = np.empty((2, count, 16, 16))
-        self._fixed = _BY_STAGE[template.stages]
-        for position, noise in task.noise(template).items():
+        self._fixed = _BY_STAGE[ansatz.stages]
+        for position, noise in task.noise(ansatz).items():
             self._fixed[position] = noise @ self._fixed[position]
         # Noise that couples wires cannot be folded into the blocks, and interrupts the row.
-        self._wait = template.span(DECODER)[0] if task.waiting and task.factors is None else count
+        self._wait = ansatz.span(DECODER)[0] if task.waiting and task.factors is None else count
         layouts = (None, *self._pairs, None)
         self._forward = [
             (self._move(layouts[i], pair), self._states[i], self._matrices[i])
@@ -106,7 +106,7 @@ class Kernel:
         """Return the infidelity of the last block's output, and the targets of its gradient."""
         task, targets = self._task, self._task.targets
         rows = end.take(self._move(self._pairs[-1], None)).reshape(targets.shape)
-        if task.flags is None:
+        if task.post_selection is None:
             return task.offset - float(np.vdot(targets, rows)), targets
         overlaps = np.einsum("ij,ij->i", targets, rows)
         cost, weights = task.score(overlaps)
@@ -153,13 +153,13 @@ class Kernel:
 
 
 @functools.lru_cache(maxsize=2)
-def evaluated(task: FitTask, template: Template) -> Kernel:
-    """Return a kernel that describes ``template``. A walk asks for the same one many times."""
-    kernel = Kernel(task, template)
-    kernel(template.rotations)
+def evaluated(task: FitTask, ansatz: Ansatz) -> Kernel:
+    """Return a kernel that describes ``ansatz``. A walk asks for the same one many times."""
+    kernel = Kernel(task, ansatz)
+    kernel(ansatz.rotations)
     return kernel
 
 
-def infidelity_of(task: FitTask, template: Template) -> float:
-    """Return the infidelity of ``template``."""
-    return Kernel(task, template)(template.rotations)[0]
+def infidelity_of(task: FitTask, ansatz: Ansatz) -> float:
+    """Return the infidelity of ``ansatz``."""
+    return Kernel(task, ansatz)(ansatz.rotations)[0]

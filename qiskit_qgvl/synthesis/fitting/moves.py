@@ -1,4 +1,4 @@
-"""Random changes to a template's CZ gates, each made so as to disturb the circuit little."""
+"""Random changes to an ansatz's CZ gates, each made so as to disturb the circuit little."""
 
 import functools
 import itertools
@@ -8,12 +8,12 @@ import numpy as np
 from numpy.random import Generator
 
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, Ansatz, Pair
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated
-from qiskit_qgvl.synthesis.fitting.paulis import CZ, both, normalized, onto_z, turn, turned
+from qiskit_qgvl.synthesis.fitting.quaternions import CZ, both, normalized, onto_z, turn, turned
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER, Pair, Template
 
-Edit = Callable[[FitTask, Template, Generator], Template]
+Edit = Callable[[FitTask, Ansatz, Generator], Ansatz]
 _Place = tuple[int, int, Pair]
 
 
@@ -46,23 +46,23 @@ def _random_turns(task: FitTask, count: int, rng: Generator) -> Array:
     return normalized(rng.normal(size=(count, 4)) * ((1, 0, 1, 0) if task.real else 1))
 
 
-def shake(template: Template, size: float, rng: Generator, *, real: bool = False) -> Template:
+def shake(ansatz: Ansatz, size: float, rng: Generator, *, real: bool = False) -> Ansatz:
     """Move every rotation a little, which takes a circuit off a saddle point."""
-    noise = size * rng.normal(size=template.rotations.shape)
-    rotations = template.rotations
-    return template.with_rotations(
+    noise = size * rng.normal(size=ansatz.rotations.shape)
+    rotations = ansatz.rotations
+    return ansatz.with_rotations(
         turned(rotations, 3 * noise[..., 0]) if real else rotations + noise
     )
 
 
-def _place(task: FitTask, template: Template, rng: Generator, near: int | None = None) -> _Place:
+def _place(task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = None) -> _Place:
     if near is None:
         stage = ENCODER if task.waiting and rng.random() < 0.25 else DECODER
-        first, last = template.span(stage)
+        first, last = ansatz.span(stage)
         position = int(rng.integers(first, last + 1))
     else:
-        stage = ENCODER if task.waiting and near <= template.span(ENCODER)[1] else DECODER
-        first, last = template.span(stage)
+        stage = ENCODER if task.waiting and near <= ansatz.span(ENCODER)[1] else DECODER
+        first, last = ansatz.span(stage)
         position = min(max(near + int(rng.integers(-2, 3)), first), last)
     pairs = task.pairs(stage)
     if stage == DECODER and position == last:
@@ -71,63 +71,63 @@ def _place(task: FitTask, template: Template, rng: Generator, near: int | None =
 
 
 def _insert(
-    task: FitTask, template: Template, rng: Generator, near: int | None = None
-) -> tuple[Template, int]:
+    task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = None
+) -> tuple[Ansatz, int]:
     """Add a CZ at one of a few random places, about the axes that do the least harm."""
-    kernel, (choices, maps) = evaluated(task, template), _frames(task.real)
-    places = [_place(task, template, rng, near) for _ in range(3)]
+    kernel, (choices, maps) = evaluated(task, ansatz), _frames(task.real)
+    places = [_place(task, ansatz, rng, near) for _ in range(3)]
     scores = np.array([kernel.between(at, pair).ravel() for at, _, pair in places]) @ maps.T
     which, frames = divmod(int(scores.argmax()), len(choices))
     at, stage, pair = places[which]
-    return template.insert(at, stage, dict(zip(pair, choices[frames], strict=True))), at
+    return ansatz.insert(at, stage, dict(zip(pair, choices[frames], strict=True))), at
 
 
-def _remove(task: FitTask, template: Template, rng: Generator) -> tuple[Template, int]:
+def _remove(task: FitTask, ansatz: Ansatz, rng: Generator) -> tuple[Ansatz, int]:
     """Replace a CZ by the best phases, preferring a CZ whose removal loses little."""
-    gates = template.gates
+    gates = ansatz.gates
     if not len(gates):
-        return template, 0
-    kernel, (phases, maps) = evaluated(task, template), _phases(task.real)
+        return ansatz, 0
+    kernel, (phases, maps) = evaluated(task, ansatz), _phases(task.real)
     scores = kernel.instead()[gates].reshape(-1, 256) @ maps.T
     harm = np.log(np.maximum(kernel.offset - scores.max(axis=1), 1e-12))
     which = np.argmin(harm - rng.gumbel(size=len(gates)))
     at = int(gates[which])
-    return template.remove(at, phases[scores[which].argmax()]), at
+    return ansatz.remove(at, phases[scores[which].argmax()]), at
 
 
-def add_one(task: FitTask, template: Template, rng: Generator) -> Template:
+def add_one(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Add a CZ."""
-    return _insert(task, template, rng)[0]
+    return _insert(task, ansatz, rng)[0]
 
 
-def add_two(task: FitTask, template: Template, rng: Generator) -> Template:
+def add_two(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Add two CZ close together."""
-    template, at = _insert(task, template, rng)
-    return _insert(task, template, rng, at)[0]
+    ansatz, at = _insert(task, ansatz, rng)
+    return _insert(task, ansatz, rng, at)[0]
 
 
-def add_twins(task: FitTask, template: Template, rng: Generator) -> Template:
+def add_twins(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Add two CZ that cancel until the rotations between them move."""
-    at, stage, pair = _place(task, template, rng)
+    at, stage, pair = _place(task, ansatz, rng)
     frames = dict(zip(pair, _random_turns(task, 2, rng), strict=True))
-    return template.insert(at, stage, frames).insert(at, stage, frames)
+    return ansatz.insert(at, stage, frames).insert(at, stage, frames)
 
 
-def add_four(task: FitTask, template: Template, rng: Generator) -> Template:
+def add_four(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Add two cancelling pairs of CZ, or a rotation that depends on two other wires."""
     if rng.random() < 0.5:
-        return add_twins(task, add_twins(task, template, rng), rng)
-    return add_multiplexer(task, template, rng, 2)
+        return add_twins(task, add_twins(task, ansatz, rng), rng)
+    return add_multiplexer(task, ansatz, rng, 2)
 
 
-def add_multiplexer(task: FitTask, template: Template, rng: Generator, controls: int) -> Template:
+def add_multiplexer(task: FitTask, ansatz: Ansatz, rng: Generator, controls: int) -> Ansatz:
     """Add to the decoder a rotation of one wire that may depend on up to ``controls`` others.
 
     Its ``2**controls`` CZ follow a Gray code and cancel, but unlike gates added one by one they
     give a slope towards correcting a single syndrome. The wire is an output, an unused ancilla
     or any other.
     """
-    kernel, (first, last) = evaluated(task, template), template.span(DECODER)
+    kernel, (first, last) = evaluated(task, ansatz), ansatz.span(DECODER)
     at = last if rng.random() < 0.7 else int(rng.integers(first, last + 1))
     ancillas = range(task.width - task.ancillas, task.width)
     wires = (range(task.outputs), ancillas or range(task.outputs), range(task.width))
@@ -141,53 +141,53 @@ def add_multiplexer(task: FitTask, template: Template, rng: Generator, controls:
     (random,) = _random_turns(task, 1, rng)
     if target < task.outputs:
         frames[target] = random
-    elif target in ancillas and not any(target in pair for pair in template.pairs[:at]):
+    elif target in ancillas and not any(target in pair for pair in ansatz.pairs[:at]):
         # The ancilla is still |0>, so this does nothing until the fit rotates it.
-        template = template.insert(at, DECODER, {min(others): random, target: frames[target]})
+        ansatz = ansatz.insert(at, DECODER, {min(others): random, target: frames[target]})
     for step in range(1, 2 ** len(others) + 1):
         control = others[min((step & -step).bit_length(), len(others)) - 1]
-        template = template.insert(at, DECODER, {w: frames[w] for w in (control, target)})
-    return template
+        ansatz = ansatz.insert(at, DECODER, {w: frames[w] for w in (control, target)})
+    return ansatz
 
 
-def drop_one(task: FitTask, template: Template, rng: Generator) -> Template:
+def drop_one(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Remove a CZ."""
-    return _remove(task, template, rng)[0]
+    return _remove(task, ansatz, rng)[0]
 
 
-def drop_two(task: FitTask, template: Template, rng: Generator) -> Template:
+def drop_two(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Remove two CZ."""
-    return drop_one(task, drop_one(task, template, rng), rng)
+    return drop_one(task, drop_one(task, ansatz, rng), rng)
 
 
-def drop_twins(task: FitTask, template: Template, rng: Generator) -> Template:
+def drop_twins(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Remove two successive CZ on one pair of wires, which may be undoing each other."""
     twins, latest = [], dict[tuple[Pair, int], int]()
-    for at in template.gates.tolist():
-        key = template.pairs[at], template.stages[at]
+    for at in ansatz.gates.tolist():
+        key = ansatz.pairs[at], ansatz.stages[at]
         if key in latest:
             twins.append((latest[key], at))
         latest[key] = at
     if not twins:
-        return drop_one(task, template, rng)
+        return drop_one(task, ansatz, rng)
     earlier, later = twins[rng.integers(len(twins))]
-    return template.remove(later).remove(earlier)
+    return ansatz.remove(later).remove(earlier)
 
 
-def rewire(task: FitTask, template: Template, rng: Generator) -> Template:
+def rewire(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Replace a CZ by another close by."""
-    template, at = _remove(task, template, rng)
-    return _insert(task, template, rng, at)[0]
+    ansatz, at = _remove(task, ansatz, rng)
+    return _insert(task, ansatz, rng, at)[0]
 
 
-def relocate(task: FitTask, template: Template, rng: Generator) -> Template:
+def relocate(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Replace a CZ by another anywhere."""
-    return add_one(task, drop_one(task, template, rng), rng)
+    return add_one(task, drop_one(task, ansatz, rng), rng)
 
 
-def scattered(task: FitTask, count: int, rng: Generator) -> Template:
+def scattered(task: FitTask, count: int, rng: Generator) -> Ansatz:
     """Return a decoder of ``count`` random gates, which favour wires that have been idle."""
-    template, used = task.empty(), np.zeros(task.width)
+    ansatz, used = task.empty(), np.zeros(task.width)
     for step in range(1, count + 1):
         scores = (
             used[np.array(task.edges)].sum(axis=1) + rng.gumbel(size=len(task.edges)) * task.width
@@ -195,8 +195,8 @@ def scattered(task: FitTask, count: int, rng: Generator) -> Template:
         pair = task.edges[int(scores.argmin())]
         used[list(pair)] = step
         frames = dict(zip(pair, _random_turns(task, 2, rng), strict=True))
-        template = template.insert(0, DECODER, frames)
-    return template
+        ansatz = ansatz.insert(0, DECODER, frames)
+    return ansatz
 
 
 SMALL_MOVES: tuple[Edit, ...] = (

@@ -14,10 +14,10 @@ from qiskit_qgvl.core.kraus import fewest_operators, stacked
 from qiskit_qgvl.core.linalg import Array, polar, qubit_count, random_isometry
 from qiskit_qgvl.core.steps import Isometry
 from qiskit_qgvl.synthesis.fitting import task as tasks
-from qiskit_qgvl.synthesis.fitting.paulis import are_real
+from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz, Pair
+from qiskit_qgvl.synthesis.fitting.quaternions import are_real
 from qiskit_qgvl.synthesis.fitting.search import RESOLUTION, GateSearch, Scored, climb, grow
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import Pair, Template
 
 _SWEEPS = 150
 """The most polar sweeps at one rank. Too few would only cost an ancilla that is not needed."""
@@ -79,7 +79,7 @@ class CircuitProblem:
         edges: The pairs of wires that a gate may couple.
         width: The wires that the goal needs, ancillas included.
         plateau: The least infidelity without ancillas, if there are any.
-        flags: What is measured to give up a run, or None.
+        post_selection: What is measured to give up a run, or None.
         on_amplitudes: As for a ``FitTask``.
         real: Whether the problem is real, so that long circuits of real gates can stay so.
     """
@@ -90,7 +90,7 @@ class CircuitProblem:
     edges: tuple[Pair, ...]
     width: int
     plateau: float = 0.0
-    flags: tasks.Flags | None = None
+    post_selection: tasks.PostSelectionPenalty | None = None
     on_amplitudes: bool = False
     real: bool = False
 
@@ -115,29 +115,27 @@ class CircuitProblem:
     def decoding(self, width: int) -> FitTask:
         """Return the task of a decoder alone."""
         width = max(width, self.n)
-        task = tasks.decoding(self.codewords, self.channel, width, self.edges, self.flags)
+        task = tasks.decoding(self.codewords, self.channel, width, self.edges, self.post_selection)
         return self._quickest(task)
 
-    def task(self, template: Template, moving: bool) -> FitTask:
-        """Return the task on a template's wires: of its decoder, or if ``moving`` of all of it."""
-        own = replace(
-            self, real=self.real and template.count > _LONG and are_real(template.rotations)
-        )
+    def task(self, ansatz: Ansatz, moving: bool) -> FitTask:
+        """Return the task on an ansatz's wires: of its decoder, or if ``moving`` of all of it."""
+        own = replace(self, real=self.real and ansatz.count > _LONG and are_real(ansatz.rotations))
         if not moving:
-            return own.decoding(template.width)
-        width = max(template.width, self.n)
-        task = tasks.memory(self.n, self.k, self.channel, width, self.edges, self.flags)
+            return own.decoding(ansatz.width)
+        width = max(ansatz.width, self.n)
+        task = tasks.memory(self.n, self.k, self.channel, width, self.edges, self.post_selection)
         return own._quickest(task)
 
     def guide(self, width: int) -> FitTask | None:
         """Return the task of imitating the trained decoder, unless that gives up."""
-        if self.flags is not None:
+        if self.post_selection is not None:
             return None
         task = tasks.imitating(self.recovery, self.k, max(width, self.n), self.edges)
         return self._quickest(task)
 
 
-def reach(problem: CircuitProblem, search: GateSearch, start: Template, work: float) -> Scored:
+def reach(problem: CircuitProblem, search: GateSearch, start: Ansatz, work: float) -> Scored:
     """Grow a decoder to the goal: first on the code's own wires, and then with ancillas."""
     end = search.effort.spent + work
     narrow = max(problem.n, start.width)
@@ -148,33 +146,31 @@ def reach(problem: CircuitProblem, search: GateSearch, start: Template, work: fl
         near = search.aside(problem.plateau + (problem.plateau - search.floor) / 2, search.floor)
         near.best = search.best
         task, guide = problem.decoding(narrow), problem.guide(narrow)
-        point = grow(near, task, point.template, work / 2, guide)
+        point = grow(near, task, point.ansatz, work / 2, guide)
         if point.infidelity > near.goal:
             return point
     left = end - search.effort.spent
-    return grow(search, problem.decoding(wide), point.template, left, problem.guide(wide))
+    return grow(search, problem.decoding(wide), point.ansatz, left, problem.guide(wide))
 
 
 def _attempt(
     problem: CircuitProblem,
     search: GateSearch,
-    start: Template,
-    encoder: Template | None,
+    start: Ansatz,
+    encoder: Ansatz | None,
     work: float,
 ) -> bool:
     """Grow one decoder and shorten it for ``work``. Return whether the goal looks within reach."""
     own = search.aside(search.goal, search.floor)
     share = 0.2 if search.shortest() else 0.75
-    infidelity, template = reach(
-        replace(problem, real=False), own, start, share * search.effort.left
-    )
+    infidelity, ansatz = reach(replace(problem, real=False), own, start, share * search.effort.left)
     near = infidelity - search.floor < 10 * (search.goal - search.floor)
     hopeful = near or search.budget < math.inf
     if encoder is not None:
-        own, template = search.aside(search.goal, search.floor), template.after(encoder)
-    task = problem.task(template, encoder is not None)
-    own.walk(task, template, work * hopeful, idle=problem.patience // 2)
-    own.cut(task, own.leader().template, search.budget)
+        own, ansatz = search.aside(search.goal, search.floor), ansatz.after(encoder)
+    task = problem.task(ansatz, encoder is not None)
+    own.walk(task, ansatz, work * hopeful, idle=problem.patience // 2)
+    own.cut(task, own.leader().ansatz, search.budget)
     for point in own.best.values():
         search.keep(point)
     return hopeful
@@ -183,12 +179,12 @@ def _attempt(
 def shorten(
     problem: CircuitProblem,
     search: GateSearch,
-    starts: Sequence[Template],
-    encoder: Template | None,
+    starts: Sequence[Ansatz],
+    encoder: Ansatz | None,
 ) -> None:
     """Fill ``search`` with decoders, or with whole circuits if there is an ``encoder`` to move."""
     effort, total, moving = search.effort, search.effort.left, encoder is not None
-    nothing = Template.empty(problem.n * moving, problem.task(starts[0], moving).outputs)
+    nothing = Ansatz.empty(problem.n * moving, problem.task(starts[0], moving).outputs)
     search.keep(search.descend(problem.task(nothing, moving), nothing))
     hopeful = search.shortest() is not None
     for attempt in range(_STARTS):
@@ -197,8 +193,8 @@ def shorten(
         if effort.left <= (0.5 if hopeful else 0.7) * total:
             break
     if hopeful:
-        template, work = _most_promising(search).template, effort.left - 0.1 * total
-        search.walk(problem.task(template, moving), template, work, idle=3 * problem.patience)
+        ansatz, work = _most_promising(search).ansatz, effort.left - 0.1 * total
+        search.walk(problem.task(ansatz, moving), ansatz, work, idle=3 * problem.patience)
     _thin_out(problem, search, moving, (0.15 if hopeful else 0.05) * total)
 
 
@@ -208,7 +204,7 @@ def _most_promising(search: GateSearch) -> Scored:
         return search.leader()
     return min(
         search.frontier(),
-        key=lambda p: math.log(search.excess(p.infidelity)) + search.prices[0] * p.template.count,
+        key=lambda p: math.log(search.excess(p.infidelity)) + search.prices[0] * p.ansatz.count,
     )
 
 
@@ -216,15 +212,15 @@ def _thin_out(problem: CircuitProblem, search: GateSearch, moving: bool, work: f
     """Converge the best circuit, and then find good ones with fewer gates."""
     effort, strict = search.effort, search.aside(search.floor + RESOLUTION, search.floor)
 
-    def converged(template: Template) -> Template:
-        return search.keep(strict.descend(problem.task(template, moving), template, patience=2))[1]
+    def converged(ansatz: Ansatz) -> Ansatz:
+        return search.keep(strict.descend(problem.task(ansatz, moving), ansatz, patience=2))[1]
 
-    template = converged(search.leader().template)
-    sizes = range(template.count - 1, -1, -max(1, template.count // 16))
+    ansatz = converged(search.leader().ansatz)
+    sizes = range(ansatz.count - 1, -1, -max(1, ansatz.count // 16))
     end = max(0.0, effort.left - work)
     for done, size in enumerate(sizes):
         if effort.left <= end:
             break
-        task, share = problem.task(template, moving), (effort.left - end) / (len(sizes) - done + 2)
-        search.walk(task, search.cut(task, template, size), share, size=size, idle=20)
-        template = converged(search.best[size].template)
+        task, share = problem.task(ansatz, moving), (effort.left - end) / (len(sizes) - done + 2)
+        search.walk(task, search.cut(task, ansatz, size), share, size=size, idle=20)
+        ansatz = converged(search.best[size].ansatz)

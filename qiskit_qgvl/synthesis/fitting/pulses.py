@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
 from qiskit_qgvl.synthesis.fitting.descent import minimize
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import Kernel
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import Template
 
 _STIFFNESS = 1.0
 """The weight of the penalty on a wrong tilt, beside an infidelity of at most 1."""
@@ -75,11 +75,11 @@ def _held(
 
 
 def fewer_pulses(
-    task: FitTask, template: Template, pulse_errors: Sequence[float], effort: Effort
-) -> Template:
+    task: FitTask, ansatz: Ansatz, pulse_errors: Sequence[float], effort: Effort
+) -> Ansatz:
     """Simplify each rotation where that loses less than the error of the pulses that it saves."""
-    kernel, quaternions = Kernel(task, template), template.rotations.reshape(-1, 4)
-    errors = [pulse_errors[wire] for pair in template.pairs for wire in pair]
+    kernel, quaternions = Kernel(task, ansatz), ansatz.rotations.reshape(-1, 4)
+    errors = [pulse_errors[wire] for pair in ansatz.pairs for wire in pair]
     wanted, value = np.full(len(quaternions), np.nan), kernel(quaternions)[0]
     for tilt, saved in _TILTS:
         untried = {index for index in np.flatnonzero(np.isnan(wanted)) if errors[index]}
@@ -90,9 +90,9 @@ def fewer_pulses(
             wanted[index] = tilt
             bar = value + 0.5 * saved * errors[index]
             trial, loss, made = _held(kernel, quaternions, wanted, bar)
-            effort.charge(task, template, made)
+            effort.charge(task, ansatz, made)
             if loss < bar:
                 quaternions, value = trial, loss
             else:
                 wanted[index] = np.nan
-    return template.with_rotations(quaternions)
+    return ansatz.with_rotations(quaternions)

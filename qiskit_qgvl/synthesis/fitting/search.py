@@ -1,4 +1,4 @@
-"""Searching over templates: a random walk, and growth. The best of each size is kept."""
+"""Searching over ansatzes: a random walk, and growth. The best of each size is kept."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from qiskit_qgvl.synthesis.fitting import moves
 from qiskit_qgvl.synthesis.fitting.amplitudes import Amplitudes
+from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
 from qiskit_qgvl.synthesis.fitting.descent import minimize
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import Kernel
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import Template
 
 RESOLUTION = 1e-12
 """Infidelities that differ by less are alike."""
@@ -48,10 +48,10 @@ _TRIES = 4
 
 
 class Scored(NamedTuple):
-    """A template and its infidelity."""
+    """An ansatz and its infidelity."""
 
     infidelity: float
-    template: Template
+    ansatz: Ansatz
 
 
 @dataclass
@@ -100,30 +100,30 @@ class GateSearch:
     def leader(self) -> Scored:
         """Return the shortest point that reaches the goal within the budget, or else the best."""
         points = self.frontier()
-        within = [point for point in points if point.template.count <= self.budget] or points[:1]
+        within = [point for point in points if point.ansatz.count <= self.budget] or points[:1]
         return next((point for point in within if point.infidelity <= self.goal), within[-1])
 
-    def cut(self, task: FitTask, template: Template, size: float) -> Template:
+    def cut(self, task: FitTask, ansatz: Ansatz, size: float) -> Ansatz:
         """Remove gates one by one until ``size`` are left, or many at a time if out of work."""
-        while template.count > size:
-            surplus = int(template.count - size)
+        while ansatz.count > size:
+            surplus = int(ansatz.count - size)
             for _ in range(1 if self.effort.left or surplus < _MANY else surplus // 4):
-                template = moves.drop_one(task, template, self.rng)
-            template = self.keep(self.descend(task, template, patience=0.5)).template
-        return template
+                ansatz = moves.drop_one(task, ansatz, self.rng)
+            ansatz = self.keep(self.descend(task, ansatz, patience=0.5)).ansatz
+        return ansatz
 
     def keep(self, point: Scored) -> Scored:
         """Record a point, if it is the best with its number of gates, and return it."""
-        known = self.best.get(point.template.count)
+        known = self.best.get(point.ansatz.count)
         if known is None or point.infidelity < known.infidelity:
-            self.best[point.template.count] = point
+            self.best[point.ansatz.count] = point
         return point
 
     def descend(
-        self, task: FitTask, template: Template, *, bar: float = math.inf, patience: float = 1.0
+        self, task: FitTask, ansatz: Ansatz, *, bar: float = math.inf, patience: float = 1.0
     ) -> Scored:
         """Fit the rotations until progress stalls, or is too slow to get below ``bar``."""
-        window = round(patience * (6 + template.count / 6))
+        window = round(patience * (6 + ansatz.count / 6))
 
         def done(values: list[float]) -> bool:
             if len(values) <= window + 2:
@@ -133,19 +133,19 @@ class GateSearch:
                 now * (now / before) ** _HORIZON > bar - self.floor
             )
 
-        calls = self.effort.allowed(task, template, round(patience * (100 + 6 * template.count)))
+        calls = self.effort.allowed(task, ansatz, round(patience * (100 + 6 * ansatz.count)))
         if task.on_amplitudes:
-            quick = Amplitudes(task, template)
+            quick = Amplitudes(task, ansatz)
             x, value, made = minimize(quick, quick.start, calls, done)
             x = quick.rotations(x)
         else:
-            kernel = Kernel(task, template)
-            x, value, made = minimize(kernel, template.rotations.ravel(), calls, done)
-        self.effort.charge(task, template, made + 4)
-        return Scored(value, template.with_rotations(x))
+            kernel = Kernel(task, ansatz)
+            x, value, made = minimize(kernel, ansatz.rotations.ravel(), calls, done)
+        self.effort.charge(task, ansatz, made + 4)
+        return Scored(value, ansatz.with_rotations(x))
 
     def walk(
-        self, task: FitTask, start: Template, work: float, *, size: float | None = None, idle: int
+        self, task: FitTask, start: Ansatz, work: float, *, size: float | None = None, idle: int
     ) -> Scored:
         """Anneal the layout of the gates, and return the point where the walk ended.
 
@@ -160,12 +160,12 @@ class GateSearch:
             if size == math.inf and point.infidelity <= self.goal:
                 break
             waited += 1
-            wanted, count = self._size() if size is None else size, point.template.count
+            wanted, count = self._size() if size is None else size, point.ansatz.count
             price = min(
                 max(price * 1.03 ** np.sign(count - wanted), self.prices[0]), self.prices[1]
             )
             move = self.edits[self.rng.integers(len(self.edits))]
-            trial = move(task, point.template, self.rng)
+            trial = move(task, point.ansatz, self.rng)
             allowance = price * (count - trial.count) + self.rng.exponential(self.temperature)
             bar = self.bar(point.infidelity, allowance)
             if bar <= self.floor + self.excess(-math.inf):
@@ -186,14 +186,14 @@ class GateSearch:
 
     def _size(self) -> float:
         shortest = self.shortest()
-        return min(self.budget, shortest.template.count - 1 if shortest else math.inf)
+        return min(self.budget, shortest.ansatz.count - 1 if shortest else math.inf)
 
     def excess(self, infidelity: float) -> float:
         """Return the height above the floor, but give little credit for passing the goal."""
         return max(infidelity - self.floor, _SLACK * (self.goal - self.floor))
 
     def _is_clearly_better(self, point: Scored, size: float) -> bool:
-        count = point.template.count
+        count = point.ansatz.count
         rivals = [rival.infidelity for gates, rival in self.best.items() if gates <= count]
         return count <= size + 1 and self.excess(point.infidelity) < 0.97 * self.excess(
             min(rivals, default=math.inf)
@@ -201,7 +201,7 @@ class GateSearch:
 
 
 def grow(
-    search: GateSearch, task: FitTask, start: Template, work: float, guide: FitTask | None
+    search: GateSearch, task: FitTask, start: Ansatz, work: float, guide: FitTask | None
 ) -> Scored:
     """Add many gates at a time, for corrections that a few more gates do not improve.
 
@@ -214,15 +214,15 @@ def grow(
     point = search.keep(search.descend(task, start, patience=3))
     judged = guide is not None and search.budget == math.inf
     failures, first = list[Scored](), point
-    while point.infidelity > search.goal and effort.left > end and point.template.count < most:
+    while point.infidelity > search.goal and effort.left > end and point.ansatz.count < most:
         controls = int(rng.integers(min(3, task.width - 1), min(task.width, 5)))
-        trial = moves.add_multiplexer(task, point.template, rng, controls)
-        if trial.count < point.template.count + 8 or rng.random() < 0.25:
-            for _ in range(2 + point.template.count // 12):
+        trial = moves.add_multiplexer(task, point.ansatz, rng, controls)
+        if trial.count < point.ansatz.count + 8 or rng.random() < 0.25:
+            for _ in range(2 + point.ansatz.count // 12):
                 trial = moves.add_twins(task, trial, rng)
         trial = moves.shake(trial, 0.5 / math.sqrt(trial.count), rng, real=task.real)
         if guide is not None:
-            trial = search.aside().descend(guide, trial, patience=2).template
+            trial = search.aside().descend(guide, trial, patience=2).ansatz
         bar = search.floor + 0.8 * (point.infidelity - search.floor)
         found = search.keep(search.descend(task, trial, bar=max(bar, search.goal), patience=3))
         failures.append(found)
@@ -238,7 +238,7 @@ def grow(
     return point
 
 
-def climb(search: GateSearch, task: FitTask, start: Template, work: float) -> Scored:
+def climb(search: GateSearch, task: FitTask, start: Ansatz, work: float) -> Scored:
     """Add and move a few gates at a time, until the goal is reached or that stops helping."""
     fresh = search.aside(search.goal, search.floor)
     fresh.walk(task, start, work, size=math.inf, idle=12 * len(task.edges) + 10 * task.width)

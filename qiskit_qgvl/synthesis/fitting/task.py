@@ -12,8 +12,8 @@ from qiskit_qgvl.core.ensembles import encode
 from qiskit_qgvl.core.linalg import EPSILON, Array, qubit_count
 from qiskit_qgvl.core.steps import Isometry
 from qiskit_qgvl.core.transfer import to_operators, to_vectors
-from qiskit_qgvl.synthesis.fitting.paulis import kron, wire_by_wire
-from qiskit_qgvl.synthesis.fitting.template import DECODER, WAIT, Pair, Template
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, WAIT, Ansatz, Pair
+from qiskit_qgvl.synthesis.fitting.quaternions import kron, wire_by_wire
 
 MAX_FITTED_QUBITS = 6
 """The most wires in a fitted circuit, ancillas included."""
@@ -26,7 +26,7 @@ _TRACE = np.array([np.sqrt(2), 0, 0, 0])
 
 
 @dataclass(frozen=True, eq=False)
-class Flags:
+class PostSelectionPenalty:
     """The wires that must read 0 for a run to be kept, and how many runs to keep.
 
     Attributes:
@@ -45,21 +45,22 @@ class Flags:
 class FitTask:
     """The infidelity ``offset - sum(targets * circuit(states))``, in Pauli coefficients.
 
-    With ``flags``, the first row gives the acceptance, by which the sum of the others is divided.
+    With ``post_selection``, the first row gives the acceptance, which divides the sum of the rest.
 
     Attributes:
         states: One input a row, on all wires.
         targets: One row for each state.
         offset: What the sum is at a fidelity of 1.
         edges: The pairs of wires that a gate may couple.
-        outputs: How many of the first wires hold the result, or are flags.
+        outputs: How many of the first wires hold the result, or are measured to post-select.
         ancillas: How many of the last wires start the decoder in |0>.
         waiting: How many of the first wires the encoder and the wait act on. With 0, the
             circuit has neither, and is a decoder alone.
         channel: The noise of the wait.
         factors: That noise as one transfer matrix a wire, where it has that form.
-        flags: What is measured to give up a run, or None.
-        on_amplitudes: Whether to descend with ``Amplitudes``, which needs perfect gates, no flags.
+        post_selection: What is measured to give up a run, or None.
+        on_amplitudes: Whether to descend with ``Amplitudes``, which needs perfect gates
+            and no post-selection.
         real: Whether that is to use real gates alone, which needs a task of real numbers.
     """
 
@@ -72,7 +73,7 @@ class FitTask:
     waiting: int = 0
     channel: Channel = ()
     factors: Array | None = None
-    flags: Flags | None = None
+    post_selection: PostSelectionPenalty | None = None
     on_amplitudes: bool = False
     real: bool = False
 
@@ -98,29 +99,29 @@ class FitTask:
         """Return the edges that ``stage`` may use."""
         return [edge for edge in self.edges if stage == DECODER or edge[1] < self.waiting]
 
-    def empty(self) -> Template:
+    def empty(self) -> Ansatz:
         """Return the circuit without gates."""
-        return Template.empty(self.waiting, self.outputs)
+        return Ansatz.empty(self.waiting, self.outputs)
 
     def score(self, overlaps: Array) -> tuple[float, Array]:
         """Return the cost of flagged runs and each row's weight in its slope, from the rows' sums.
 
         The cost is the infidelity among the kept runs, and the penalty for keeping too few.
         """
-        assert self.flags is not None
-        kept, stiffness = max(overlaps[0], EPSILON), self.flags.stiffness
-        shortfall, mean = max(0.0, self.flags.acceptance - kept), overlaps[1:].sum() / kept
+        assert self.post_selection is not None
+        kept, stiffness = max(overlaps[0], EPSILON), self.post_selection.stiffness
+        shortfall, mean = max(0.0, self.post_selection.acceptance - kept), overlaps[1:].sum() / kept
         weights = np.full(len(overlaps), 1 / kept)
         weights[0] = 2 * stiffness * shortfall - mean / kept
         return float(self.offset - mean + stiffness * shortfall**2), weights
 
-    def noise(self, template: Template) -> dict[int, Array]:
+    def noise(self, ansatz: Ansatz) -> dict[int, Array]:
         """Return the transfer matrix of the noise that follows a block, by its position."""
         if self.factors is None:
             return {}
         left, matrices = dict(enumerate(self.factors)), {}
-        for position in np.flatnonzero(template.stages == WAIT)[::-1]:
-            low, high = (left.pop(wire, np.eye(4)) for wire in template.pairs[position])
+        for position in np.flatnonzero(ansatz.stages == WAIT)[::-1]:
+            low, high = (left.pop(wire, np.eye(4)) for wire in ansatz.pairs[position])
             matrices[int(position)] = kron(low, high)
         return matrices
 
@@ -153,30 +154,34 @@ def _pad(vectors: Array, wire: Array, width: int) -> Array:
 
 
 def _task_arrays(
-    states: Array, targets: Array, d: int, width: int, flags: Flags | None = None
+    states: Array,
+    targets: Array,
+    d: int,
+    width: int,
+    post_selection: PostSelectionPenalty | None = None,
 ) -> tuple[Array, Array, float]:
     """Pad the images of the logical Paulis, and weigh them for the mean fidelity."""
-    misreads = flags.misreads if flags else {}
+    misreads = post_selection.misreads if post_selection else {}
     for wire in range(qubit_count(targets.shape[1]) // 2, width):
         reads_zero = _ZERO * (1, 0, 0, 1 - 2 * misreads.get(wire, 0))
         targets = np.kron(reads_zero if wire in misreads else _TRACE, targets)
     weighted = targets / (d * (d + 1))
-    if flags:
+    if post_selection:
         weighted[0] = targets[0]
     return _pad(states, _ZERO, width), weighted, 1 - 1 / d
 
 
-def _logical_paulis(d: int, flags: Flags | None = None) -> Array:
+def _logical_paulis(d: int, post_selection: PostSelectionPenalty | None = None) -> Array:
     """The identity is needed only where runs may be lost."""
-    return np.eye(d * d)[0 if flags else 1 :]
+    return np.eye(d * d)[0 if post_selection else 1 :]
 
 
-def _encoded(codewords: Array, flags: Flags | None = None) -> Array:
-    return encode(codewords, to_operators(_logical_paulis(codewords.shape[1], flags)))
+def _encoded(codewords: Array, post_selection: PostSelectionPenalty | None = None) -> Array:
+    return encode(codewords, to_operators(_logical_paulis(codewords.shape[1], post_selection)))
 
 
-def _read(k: int, flags: Flags | None) -> int:
-    return 1 + max(flags.misreads, default=k - 1) if flags else k
+def _read(k: int, post_selection: PostSelectionPenalty | None) -> int:
+    return 1 + max(post_selection.misreads, default=k - 1) if post_selection else k
 
 
 def _within(edges: Sequence[Pair], width: int) -> tuple[Pair, ...]:
@@ -195,14 +200,14 @@ def decoding(
     channel: Channel,
     width: int,
     edges: Sequence[Pair],
-    flags: Flags | None = None,
+    post_selection: PostSelectionPenalty | None = None,
 ) -> FitTask:
     """Return the task of recovering the logical state from ``codewords`` after ``channel``."""
     side, d = codewords.shape
-    noisy = to_vectors(apply_channel(channel, _encoded(codewords, flags)))
-    arrays = _task_arrays(noisy, _logical_paulis(d, flags), d, width, flags)
-    outputs, ancillas = _read(qubit_count(d), flags), width - qubit_count(side)
-    return FitTask(*arrays, _within(edges, width), outputs, ancillas, flags=flags)
+    noisy = to_vectors(apply_channel(channel, _encoded(codewords, post_selection)))
+    arrays = _task_arrays(noisy, _logical_paulis(d, post_selection), d, width, post_selection)
+    outputs, ancillas = _read(qubit_count(d), post_selection), width - qubit_count(side)
+    return FitTask(*arrays, _within(edges, width), outputs, ancillas, post_selection=post_selection)
 
 
 def imitating(recovery: Array, k: int, width: int, edges: Sequence[Pair]) -> FitTask:
@@ -219,11 +224,23 @@ def imitating(recovery: Array, k: int, width: int, edges: Sequence[Pair]) -> Fit
 
 
 def memory(
-    n: int, k: int, channel: Channel, width: int, edges: Sequence[Pair], flags: Flags | None = None
+    n: int,
+    k: int,
+    channel: Channel,
+    width: int,
+    edges: Sequence[Pair],
+    post_selection: PostSelectionPenalty | None = None,
 ) -> FitTask:
     """Return the task of carrying ``k`` qubits through ``channel`` in any code on ``n``."""
-    paulis, factors = _logical_paulis(2**k, flags), wire_by_wire(channel, n)
-    arrays = _task_arrays(paulis, paulis, 2**k, width, flags)
+    paulis, factors = _logical_paulis(2**k, post_selection), wire_by_wire(channel, n)
+    arrays = _task_arrays(paulis, paulis, 2**k, width, post_selection)
     return FitTask(
-        *arrays, _within(edges, width), _read(k, flags), width - n, n, channel, factors, flags
+        *arrays,
+        _within(edges, width),
+        _read(k, post_selection),
+        width - n,
+        n,
+        channel,
+        factors,
+        post_selection,
     )

@@ -11,13 +11,12 @@ from qiskit_qgvl.codes.code import learned_code
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.synthesis.fitted import fitting_encoder
 from qiskit_qgvl.synthesis.fitting import MAX_FITTED_QUBITS, can_fit, fit_circuits
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, from_circuit, to_circuit
 from qiskit_qgvl.synthesis.fitting.circuits import FittedCircuits
-from qiskit_qgvl.synthesis.fitting.convert import from_circuit, to_circuit
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated, infidelity_of
 from qiskit_qgvl.synthesis.fitting.search import RESOLUTION, GateSearch
-from qiskit_qgvl.synthesis.fitting.task import Flags, decoding
-from qiskit_qgvl.synthesis.fitting.template import DECODER, Template
+from qiskit_qgvl.synthesis.fitting.task import PostSelectionPenalty, decoding
 from qiskit_qgvl.synthesis.flagged.figures import measured, postselecting
 from qiskit_qgvl.synthesis.flagged.narrowing import Narrowed, narrowed, restored
 from qiskit_qgvl.synthesis.job import Candidate, Job
@@ -40,7 +39,9 @@ def _stiffness(job: Job) -> tuple[float, float]:
     return stiffness, min(slope**2 / (4 * stiffness), tolerance / 2)
 
 
-def _flag_wires(job: Job, shape: Narrowed, encoder: QuantumCircuit | None, flags: Flags) -> Flags:
+def _flag_wires(
+    job: Job, shape: Narrowed, encoder: QuantumCircuit | None, flags: PostSelectionPenalty
+) -> PostSelectionPenalty:
     """Choose the flags that suit the inverse encoder best. The last wire is always one."""
     code, width = job.model.code, shape.width
     others = itertools.combinations(
@@ -53,29 +54,29 @@ def _flag_wires(job: Job, shape: Narrowed, encoder: QuantumCircuit | None, flags
     if encoder is None:
         return options[-1]
 
-    def cost(option: Flags) -> float:
+    def cost(option: PostSelectionPenalty) -> float:
         task = decoding(code.codewords, job.channel, width, job.graph.pairs(width), option)
         return infidelity_of(task, from_circuit(encoder.inverse(), task.outputs))
 
     return min(options, key=cost)
 
 
-def _keeping_enough(job: Job, fit: FittedCircuits, flags: Flags) -> list[Candidate]:
+def _keeping_enough(job: Job, fit: FittedCircuits, flags: PostSelectionPenalty) -> list[Candidate]:
     """Return a fit with its rotations moved until it keeps enough runs, if they can be."""
     own, width = job.model.code, fit.decoder.num_qubits
     code = learned_code(fit.codewords, own.name) if job.movable else own
     task = decoding(code.codewords, job.channel, width, job.graph.pairs(width), flags)
 
-    def refit(start: Template, aim: float) -> tuple[Template, float]:
-        aimed = replace(task, flags=replace(flags, acceptance=aim))
+    def refit(start: Ansatz, aim: float) -> tuple[Ansatz, float]:
+        aimed = replace(task, post_selection=replace(flags, acceptance=aim))
         search = GateSearch(Effort(job.effort), job.rng(), RESOLUTION)
-        template = search.descend(aimed, start, patience=4).template
-        return template, evaluated(aimed, template).acceptance
+        ansatz = search.descend(aimed, start, patience=4).ansatz
+        return ansatz, evaluated(aimed, ansatz).acceptance
 
     found = measured(job, "fitted", code, fit.encoder, fit.decoder, sorted(flags.misreads))
-    if found or (template := restored(job, from_circuit(fit.decoder, task.outputs), refit)) is None:
+    if found or (ansatz := restored(job, from_circuit(fit.decoder, task.outputs), refit)) is None:
         return found
-    decoder = to_circuit(template, DECODER, width, task.outputs)
+    decoder = to_circuit(ansatz, DECODER, width, task.outputs)
     return measured(job, "fitted", code, fit.encoder, decoder, sorted(flags.misreads))
 
 
@@ -95,7 +96,9 @@ def flagged_fitted_route(job: Job, earlier: Sequence[Candidate]) -> list[Candida
         plan = [(shapes[0], _LEAST_SHARE), (shapes[-1], 1 - _LEAST_SHARE)]
     stiffness, cheat = _stiffness(job)
     for shape, share in plan:
-        flags = _flag_wires(job, shape, encoder, Flags({}, job.model.acceptance, stiffness))
+        flags = _flag_wires(
+            job, shape, encoder, PostSelectionPenalty({}, job.model.acceptance, stiffness)
+        )
         size = (shape.width, shape.flags)
         alike = (
             c for c in earlier if c.code is code and (c.decoder.num_qubits, len(c.flags)) == size
@@ -116,7 +119,7 @@ def flagged_fitted_route(job: Job, earlier: Sequence[Candidate]) -> list[Candida
             effort=share * job.effort,
             seed=job.seed,
             watch=job.report,
-            flags=flags,
+            post_selection=flags,
             trained=min(job.model.fidelity, shape.fidelity + tolerance / 2) + cheat,
         )
         found += [each for fit in fits for each in _keeping_enough(job, fit, flags)]

@@ -19,8 +19,7 @@ from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.noise import DeviceNoise
 from qiskit_qgvl.devices.schedule import Timed, on_the_grid, schedule, tick
 from qiskit_qgvl.devices.waits import NOTICEABLE_TURN, Wait, staggered
-from qiskit_qgvl.synthesis.fitting.convert import to_circuit
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
 from qiskit_qgvl.synthesis.protection.stretches import PASSIVE, Stretch
 from qiskit_qgvl.synthesis.tailoring.detectors import Detector, detectors
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
@@ -173,7 +172,7 @@ class Guards:
     def _build(self, code: Detector, ticks: int) -> tuple[Detector, QuantumCircuit]:
         device, n = self.chip.on(code.qubits), len(code.qubits)
         encoder, decoder = (
-            device.native(to_circuit(code.template(), stage, n, n)) for stage in (ENCODER, DECODER)
+            device.native(to_circuit(code.ansatz(), stage, n, n)) for stage in (ENCODER, DECODER)
         )
         pulses = tuple(self._pulses[qubit] for qubit in code.qubits)
 

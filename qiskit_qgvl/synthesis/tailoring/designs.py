@@ -16,14 +16,19 @@ from qiskit_qgvl import codes
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.noise import depolarizing
 from qiskit_qgvl.synthesis.compiler import gate_frontier
-from qiskit_qgvl.synthesis.fitting.convert import from_circuit, to_circuit
+from qiskit_qgvl.synthesis.fitting.ansatz import (
+    DECODER,
+    ENCODER,
+    Ansatz,
+    from_circuit,
+    to_circuit,
+)
 from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.encoder import encoders
 from qiskit_qgvl.synthesis.fitting.kernel import infidelity_of
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem, shorten
 from qiskit_qgvl.synthesis.fitting.pulses import fewer_pulses
 from qiskit_qgvl.synthesis.fitting.search import GateSearch
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER, Template
 from qiskit_qgvl.synthesis.tailoring.ideas import FIVE_QUBIT, Idea
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 from qiskit_qgvl.training.model import Model
@@ -41,13 +46,11 @@ class Design(NamedTuple):
     """Gates for a problem, and their infidelity with the device's noise."""
 
     problem: MemoryProblem
-    template: Template
+    ansatz: Ansatz
     infidelity: float
 
 
-def _clifford_circuits(
-    model: Model, problem: MemoryProblem, seed: int
-) -> tuple[Template, Template]:
+def _clifford_circuits(model: Model, problem: MemoryProblem, seed: int) -> tuple[Ansatz, Ansatz]:
     """Return the encoder and the best decoder of the structured route, on the problem's wires."""
     both_ways = CouplingMap(problem.device.couplers)
     both_ways.make_symmetric()
@@ -62,10 +65,10 @@ def _among_all(idea: Idea, used: MemoryProblem) -> MemoryProblem:
     return used.on(tuple(dict.fromkeys(used.qubits + idea.problem.qubits)))
 
 
-def _widened(template: Template, size: int, n: int) -> Template:
+def _widened(ansatz: Ansatz, size: int, n: int) -> Ansatz:
     """Return the same gates with further wires that only wait."""
-    encoder = from_circuit(to_circuit(template, ENCODER, size, size), n)
-    return from_circuit(to_circuit(template, DECODER, size, 1), 1).after(encoder)
+    encoder = from_circuit(to_circuit(ansatz, ENCODER, size, size), n)
+    return from_circuit(to_circuit(ansatz, DECODER, size, 1), 1).after(encoder)
 
 
 def layouts(idea: Idea, root: int, effort: Effort, rng: np.random.Generator) -> list[Design]:
@@ -88,15 +91,14 @@ def layouts(idea: Idea, root: int, effort: Effort, rng: np.random.Generator) -> 
             return []
         encoder = found[0]
         inverse = from_circuit(to_circuit(encoder, DECODER, size, size).inverse(), 1)
-        starts = [inverse, Template.empty(0, 1)]
+        starts = [inverse, Ansatz.empty(0, 1)]
     recovery = optimal_recovery(codewords, channel).isometry
     shorten(CircuitProblem(codewords, channel, recovery, edges, size), search, starts, encoder)
     problem = _among_all(idea, used)
     return [
-        _polished(problem, _widened(template, size, len(problem.qubits)), search)
-        for infidelity, template in search.frontier()
-        if infidelity < problem.best_bare - _WORTHWHILE * room
-        and template.count <= 2 * search.budget
+        _polished(problem, _widened(ansatz, size, len(problem.qubits)), search)
+        for infidelity, ansatz in search.frontier()
+        if infidelity < problem.best_bare - _WORTHWHILE * room and ansatz.count <= 2 * search.budget
     ]
 
 
@@ -106,24 +108,24 @@ def textbook(idea: Idea, seed: int) -> Design:
     model = train(Code(idea.reordered(used.qubits), idea.kind), used.noise, seed=seed)
     encoder, decoder = _clifford_circuits(model, used, seed)
     problem = _among_all(idea, used)
-    template = _widened(decoder.after(encoder), len(used.qubits), len(problem.qubits))
-    return as_it_is(problem, template)
+    ansatz = _widened(decoder.after(encoder), len(used.qubits), len(problem.qubits))
+    return as_it_is(problem, ansatz)
 
 
-def _polished(problem: MemoryProblem, template: Template, search: GateSearch) -> Design:
+def _polished(problem: MemoryProblem, ansatz: Ansatz, search: GateSearch) -> Design:
     """Fit the rotations under the device's noise, unless that undoes the code."""
-    infidelity, fitted = search.aside().descend(problem.noisy, template, patience=2)
+    infidelity, fitted = search.aside().descend(problem.noisy, ansatz, patience=2)
     design = Design(problem, fitted, infidelity)
-    return design if _is_code(design) else as_it_is(problem, template)
+    return design if _is_code(design) else as_it_is(problem, ansatz)
 
 
-def as_it_is(problem: MemoryProblem, template: Template) -> Design:
+def as_it_is(problem: MemoryProblem, ansatz: Ansatz) -> Design:
     """Return gates with their infidelity under the device's noise, without a fit."""
-    return Design(problem, template, infidelity_of(problem.noisy, template))
+    return Design(problem, ansatz, infidelity_of(problem.noisy, ansatz))
 
 
 def _is_code(design: Design) -> bool:
-    return design.problem.is_beaten_by(infidelity_of(design.problem.perfect, design.template))
+    return design.problem.is_beaten_by(infidelity_of(design.problem.perfect, design.ansatz))
 
 
 def ranked(designs: Sequence[Design], score: Score) -> list[Design]:
@@ -135,34 +137,34 @@ def moved(
     design: Design, problems: Sequence[MemoryProblem], score: Score, search: GateSearch
 ) -> list[Design]:
     """Return the same layout refitted on the few orders of qubits that suit it best."""
-    hosts = [host for problem in problems for host in islice(problem.hosts(design.template), 6)]
-    tried = [as_it_is(host, design.template) for host in hosts]
+    hosts = [host for problem in problems for host in islice(problem.hosts(design.ansatz), 6)]
+    tried = [as_it_is(host, design.ansatz) for host in hosts]
     tried.sort(key=lambda d: score(d.problem, d.infidelity))
-    return [_polished(d.problem, d.template, search) for d in tried[:4]]
+    return [_polished(d.problem, d.ansatz, search) for d in tried[:4]]
 
 
 def refined(design: Design, search: GateSearch, work: float) -> list[Design]:
     """Anneal a layout under the device's noise, which now sets the price of a gate."""
     problem = design.problem
-    perfect = infidelity_of(problem.perfect, design.template)
+    perfect = infidelity_of(problem.perfect, design.ansatz)
     floor = max(0.0, perfect - 0.5 * (problem.best_bare - perfect))
     own = replace(search.aside(floor + 0.1 * (perfect - floor), floor), prices=(0.0, 0.0))
-    own.walk(problem.noisy, design.template, work, size=design.template.count, idle=400)
+    own.walk(problem.noisy, design.ansatz, work, size=design.ansatz.count, idle=400)
     best = sorted(own.best.values(), key=lambda point: point.infidelity)
-    designs = [Design(problem, template, infidelity) for infidelity, template in best]
-    return [_polished(problem, d.template, search) for d in [*filter(_is_code, designs)][:3]]
+    designs = [Design(problem, ansatz, infidelity) for infidelity, ansatz in best]
+    return [_polished(problem, d.ansatz, search) for d in [*filter(_is_code, designs)][:3]]
 
 
 def with_zz(design: Design, search: GateSearch) -> Design:
     """Fit the rotations to what the echo leaves of ZZ, unless that undoes the code."""
     problem = design.problem
-    infidelity, fitted = search.aside().descend(problem.faithful, design.template)
+    infidelity, fitted = search.aside().descend(problem.faithful, design.ansatz)
     if _is_code(found := Design(problem, fitted, infidelity)):
         return found
-    return Design(problem, design.template, infidelity_of(problem.faithful, design.template))
+    return Design(problem, design.ansatz, infidelity_of(problem.faithful, design.ansatz))
 
 
-def simplified(design: Design, effort: Effort) -> Template:
+def simplified(design: Design, effort: Effort) -> Ansatz:
     """Return the design's gates with fewer pulses."""
     errors = list(map(design.problem.gates.pulse_error, design.problem.qubits))
-    return fewer_pulses(design.problem.noisy, design.template, errors, effort)
+    return fewer_pulses(design.problem.noisy, design.ansatz, errors, effort)

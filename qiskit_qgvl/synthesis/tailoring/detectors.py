@@ -14,8 +14,8 @@ import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.graph import Edge
-from qiskit_qgvl.synthesis.fitting.paulis import onto_z
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER, Template
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, Ansatz
+from qiskit_qgvl.synthesis.fitting.quaternions import onto_z
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
 AxisGate = tuple[int, int, int, int]
@@ -49,20 +49,20 @@ class Detector(NamedTuple):
     infidelity: float
     acceptance: float
 
-    def template(self) -> Template:
+    def ansatz(self) -> Ansatz:
         """Return the encoder and the decoder."""
         n, frames = len(self.qubits), dict(enumerate(map(onto_z, np.eye(3)), 1))
-        template = Template.empty(n, n)
+        ansatz = Ansatz.empty(n, n)
         for a, b, first, second in self.gates:
             own = {a: frames[first], b: frames[second]}
-            template = template.insert(template.span(DECODER)[0], DECODER, own)
+            ansatz = ansatz.insert(ansatz.span(DECODER)[0], DECODER, own)
         for wire, axis in enumerate(self.upright):
-            template = template.rotated(0, wire, frames[axis])
+            ansatz = ansatz.rotated(0, wire, frames[axis])
             back = frames[axis] * (1, -1, -1, -1)
-            template = template.rotated(template.span(DECODER)[0], wire, back)
+            ansatz = ansatz.rotated(ansatz.span(DECODER)[0], wire, back)
         for a, b, first, second in reversed(self.gates):
-            template = template.insert(0, ENCODER, {a: frames[first], b: frames[second]})
-        return template
+            ansatz = ansatz.insert(0, ENCODER, {a: frames[first], b: frames[second]})
+        return ansatz
 
 
 class _Encoders(NamedTuple):

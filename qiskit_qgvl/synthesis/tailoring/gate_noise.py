@@ -19,9 +19,9 @@ from qiskit_qgvl.devices.instructions import NOISE, on_wires
 from qiskit_qgvl.devices.noise import DeviceNoise, instruction_noise, relaxation
 from qiskit_qgvl.devices.schedule import latest
 from qiskit_qgvl.devices.waits import Wait
-from qiskit_qgvl.synthesis.fitting.paulis import kron
+from qiskit_qgvl.synthesis.fitting.ansatz import WAIT, Ansatz, Pair
+from qiskit_qgvl.synthesis.fitting.quaternions import kron
 from qiskit_qgvl.synthesis.fitting.task import FitTask
-from qiskit_qgvl.synthesis.fitting.template import WAIT, Pair, Template
 
 _PULSES = ("sx", "u", "u3", "rx", "ry", "r", "x")
 
@@ -95,23 +95,23 @@ class NoisyTask(FitTask):
     gates: SearchNoise
     qubits: tuple[int, ...]
 
-    def noise(self, template: Template) -> dict[int, Array]:
+    def noise(self, ansatz: Ansatz) -> dict[int, Array]:
         """Return the noise after each block, with gates as late as they can be."""
         waits, stages, everyone = (
-            super().noise(template),
-            template.stages.tolist(),
+            super().noise(ansatz),
+            ansatz.stages.tolist(),
             range(self.width),
         )
         blocks = [
             (everyone if stage == WAIT else pair, 1 - stage % 2)
-            for pair, stage in zip(template.pairs, stages, strict=True)
+            for pair, stage in zip(ansatz.pairs, stages, strict=True)
         ]
         starts, matrices = latest(blocks), {}
         # Going backwards: when each wire's next block starts, if it has one that needs its state.
         following = dict.fromkeys(range(self.outputs), starts[-1])
         waited = set[int]()
         for at in reversed(range(len(blocks))):
-            pair, gate = template.pairs[at], bool(blocks[at][1])
+            pair, gate = ansatz.pairs[at], bool(blocks[at][1])
             if gate or stages[at] == WAIT:
                 due = following.keys() if gate else following.keys() - waited
                 idle = tuple(following[w] - starts[at] - gate if w in due else None for w in pair)

@@ -58,11 +58,11 @@ def _promising(pool: MemoryProblem, n: int, score: Score) -> list[Design]:
     """Return the best detecting codes under the search's noise, best first."""
     aims = (pool.acceptance + more for more in _OVERESTIMATES)
     found = dict.fromkeys(code for aim in aims for code in _best_of_each_size(pool, n, aim, score))
-    return designs.ranked([designs.as_it_is(pool.on(c.qubits), c.template()) for c in found], score)
+    return designs.ranked([designs.as_it_is(pool.on(c.qubits), c.ansatz()) for c in found], score)
 
 
 def _kept(design: Design) -> float:
-    return evaluated(design.problem.noisy, design.template).acceptance
+    return evaluated(design.problem.noisy, design.ansatz).acceptance
 
 
 def _entry(design: Design, pool: MemoryProblem, n: int) -> Entry:
@@ -70,14 +70,14 @@ def _entry(design: Design, pool: MemoryProblem, n: int) -> Entry:
     problem = design.problem
     near = tuple(pool.device.chip.graph.among(pool.qubits).distances(problem.qubits))[:n]
     pulses = (*(problem.wait.pulses or ()), *[()] * (len(near) - len(problem.qubits)))
-    return verdict.coded(replace(problem.on(near), pulses=pulses), design.template)
+    return verdict.coded(replace(problem.on(near), pulses=pulses), design.ansatz)
 
 
 def _fitted(design: Design, pool: MemoryProblem, n: int, fits: GateSearch) -> Iterator[Entry]:
     """Yield circuits of a design, fitted for a higher acceptance until they keep enough."""
     for _ in range(_RETRIES):
         design = designs.with_zz(design, fits)
-        simple = design._replace(template=designs.simplified(design, fits.effort))
+        simple = design._replace(ansatz=designs.simplified(design, fits.effort))
         yield (entry := _entry(simple, pool, n))
         if (shortfall := pool.acceptance - entry.acceptance) <= 0 or fits.effort.stopped:
             return
@@ -104,7 +104,7 @@ def heralded_codes(
     if not (entries := [entry for entry in entries if entry.acceptance >= asked]):
         useful = [code for code in detectors(pool, n, 0.0) if pool.is_beaten_by(code.infidelity)]
         most = sorted(useful, key=lambda code: code.acceptance)[-1:]
-        return [_entry(designs.as_it_is(pool.on(c.qubits), c.template()), pool, n) for c in most]
+        return [_entry(designs.as_it_is(pool.on(c.qubits), c.ansatz()), pool, n) for c in most]
     fits, starts = (
         GateSearch(effort, rng, 0.0).aside(),
         search.distinct([*enough[:1], *close[:1], *ranked]),
@@ -113,7 +113,7 @@ def heralded_codes(
         effort.announce("fitting to the gate errors")
         if effort.stopped:
             break
-        shaken = design._replace(template=moves.shake(design.template, _SHAKE, rng))
+        shaken = design._replace(ansatz=moves.shake(design.ansatz, _SHAKE, rng))
         for better in designs.refined(shaken, fits, 0.5 * effort.total / len(starts))[:1]:
             entries += _fitted(better, pool, n, fits)
     return [entry for entry in entries if entry.acceptance >= asked]

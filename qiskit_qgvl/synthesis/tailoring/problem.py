@@ -15,8 +15,8 @@ from qiskit_qgvl.devices.device import Device, misread
 from qiskit_qgvl.devices.waits import Pulses, Wait, staggered
 from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.synthesis.fitting import task as tasks
-from qiskit_qgvl.synthesis.fitting.task import FitTask, Flags
-from qiskit_qgvl.synthesis.fitting.template import Template
+from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
+from qiskit_qgvl.synthesis.fitting.task import FitTask, PostSelectionPenalty
 from qiskit_qgvl.synthesis.tailoring.gate_noise import NoisyTask, SearchNoise, wait_channel
 
 
@@ -91,7 +91,7 @@ class MemoryProblem:
         n, flags = self.device.width, None
         if self.acceptance < 1:
             misreads = {wire: 0.0 if perfect else self.device.readout(wire) for wire in range(1, n)}
-            flags = Flags(misreads, 0.0 if perfect else self.acceptance)
+            flags = PostSelectionPenalty(misreads, 0.0 if perfect else self.acceptance)
         return tasks.memory(n, 1, channel, n, tuple(self.device.couplers), flags)
 
     @functools.cached_property
@@ -131,9 +131,9 @@ class MemoryProblem:
         whole = [part for part in orders if len(part.qubits) == size]
         return sorted(whole, key=lambda part: sum(map(self.bare, part.qubits)))
 
-    def hosts(self, template: Template) -> Iterator[MemoryProblem]:
-        """Yield each order of these qubits that has couplers for the gates of ``template``."""
-        needed, graph = {template.pairs[at] for at in template.gates}, self.device.chip.graph
+    def hosts(self, ansatz: Ansatz) -> Iterator[MemoryProblem]:
+        """Yield each order of these qubits that has couplers for the gates of ``ansatz``."""
+        needed, graph = {ansatz.pairs[at] for at in ansatz.gates}, self.device.chip.graph
         for order in itertools.permutations(self.qubits):
             if all(order[b] in graph.neighbours(order[a]) for a, b in needed):
                 yield self.on(order)

@@ -93,5 +93,5 @@ def distinct(found: Sequence[Design]) -> list[Design]:
     """Return the first few designs that differ in their qubits or in their number of gates."""
     kept: dict[tuple[tuple[int, ...], int], Design] = {}
     for design in found:
-        kept.setdefault((design.problem.qubits, design.template.count), design)
+        kept.setdefault((design.problem.qubits, design.ansatz.count), design)
     return list(kept.values())[:_FINALISTS]

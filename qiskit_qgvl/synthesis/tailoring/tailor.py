@@ -203,11 +203,11 @@ def _codes(
     finalists = search.finalists(ideas, score, work, rng) if ideas else []
     for design in finalists[: math.ceil(3 * work.total / _WORK[n])]:
         work.announce("saving pulses")
-        templates = [design.template] + [designs.simplified(design, work)] * (not work.stopped)
-        entries += [verdict.coded(design.problem, template) for template in templates]
+        ansatzes = [design.ansatz] + [designs.simplified(design, work)] * (not work.stopped)
+        entries += [verdict.coded(design.problem, ansatz) for ansatz in ansatzes]
     if entries or n == 1:
         return entries, ""
     reason = _GATES_COST_MORE if ideas else _NONE_GAINS
     if fallback or not (known := search.textbook(surveyed, rng)):
         return [], reason
-    return [verdict.coded(d.problem, d.template) for d in known], f"{reason} {_TEXTBOOK}"
+    return [verdict.coded(d.problem, d.ansatz) for d in known], f"{reason} {_TEXTBOOK}"

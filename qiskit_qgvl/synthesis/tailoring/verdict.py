@@ -16,8 +16,7 @@ from qiskit_qgvl.devices.placement import place
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.support.printing import kept_text
 from qiskit_qgvl.synthesis.assemble import assemble
-from qiskit_qgvl.synthesis.fitting.convert import to_circuit
-from qiskit_qgvl.synthesis.fitting.template import DECODER, ENCODER, IDENTITY, Template
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, IDENTITY, Ansatz, to_circuit
 from qiskit_qgvl.synthesis.tailoring.forecast import forecast
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
@@ -75,17 +74,15 @@ def _forecast(circuits: Circuits, device: Device, wait: Wait) -> Entry:
     return Entry(circuits, before_readout(measured, device.readout(0)), measured, kept)
 
 
-def coded(problem: MemoryProblem, template: Template) -> Entry:
-    """Return the circuits of a template. Wires without a CZ stay in |0>, and get no pulses."""
-    n, used = len(problem.qubits), {0}.union(*(template.pairs[at] for at in template.gates))
-    idle = [[wire not in used for wire in pair] for pair in template.pairs]
-    template = template.with_rotations(
-        np.where(np.array(idle)[..., None], IDENTITY, template.rotations)
-    )
+def coded(problem: MemoryProblem, ansatz: Ansatz) -> Entry:
+    """Return the circuits of an ansatz. Wires without a CZ stay in |0>, and get no pulses."""
+    n, used = len(problem.qubits), {0}.union(*(ansatz.pairs[at] for at in ansatz.gates))
+    idle = [[wire not in used for wire in pair] for pair in ansatz.pairs]
+    ansatz = ansatz.with_rotations(np.where(np.array(idle)[..., None], IDENTITY, ansatz.rotations))
     pulses = tuple(own * (wire in used) for wire, own in enumerate(problem.wait.pulses or ()))
     flags = sorted(used - {0}) if problem.acceptance < 1 else []
-    encoder = to_circuit(template, ENCODER, n, n)
-    decoder = to_circuit(template, DECODER, n, 1 + max(flags, default=0))
+    encoder = to_circuit(ansatz, ENCODER, n, n)
+    decoder = to_circuit(ansatz, DECODER, n, 1 + max(flags, default=0))
     code = learned_code(circuit_isometry(encoder, [0]))
     return _entry(replace(problem, pulses=pulses), (encoder, decoder), code, "tailored", flags)
 

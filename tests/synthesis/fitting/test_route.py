@@ -9,7 +9,7 @@ from qiskit_qgvl.core.ensembles import noisy_units
 from qiskit_qgvl.core.linalg import random_isometry
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.fitting import can_fit, fit_circuits, fit_encoder
-from qiskit_qgvl.synthesis.fitting.convert import from_circuit
+from qiskit_qgvl.synthesis.fitting.ansatz import from_circuit
 from qiskit_qgvl.synthesis.fitting.imitation import ConditionalReset
 from qiskit_qgvl.synthesis.fitting.kernel import infidelity_of
 from qiskit_qgvl.synthesis.fitting.problem import ancillas_needed

@@ -134,16 +134,16 @@ def _changes(move: Move) -> list[tuple[Pauli, Pauli]]:
 
 
 def moved(origins: dict[Pauli, Pauli], move: Move) -> dict[Pauli, Pauli]:
-    """Return the ``origins`` of a skeleton that one more move changes."""
+    """Return the ``origins`` of an ansatz that one more move changes."""
     return {letter: origins[letter].times(origins[other]) for letter, other in _changes(move)}
 
 
 @dataclass(frozen=True, eq=False)
-class Skeleton:
+class BlockAnsatz:
     """Moves and rotations without their angles.
 
     Attributes:
-        earlier: The skeleton without the last move.
+        earlier: The ansatz without the last move.
         move: The last move.
         turns: The axes of the rotations after it.
         generators: Those of all rotations, seen from the start.
@@ -153,7 +153,7 @@ class Skeleton:
     """
 
     repertoire: Repertoire
-    earlier: Skeleton | None
+    earlier: BlockAnsatz | None
     move: Move | None
     turns: tuple[Pauli, ...]
     generators: tuple[SparseGenerator, ...]
@@ -162,18 +162,18 @@ class Skeleton:
     gates: int
 
     @classmethod
-    def first(cls, repertoire: Repertoire) -> Skeleton:
-        """Return the skeleton that only turns each wire."""
+    def first(cls, repertoire: Repertoire) -> BlockAnsatz:
+        """Return the ansatz that only turns each wire."""
         origins = {letter: letter for wire in range(repertoire.width) for letter in letters(wire)}
         found = {p: g for p in origins if (g := repertoire.generator(p))}
         turns, generators = tuple(found), tuple(found.values())
         return cls(repertoire, None, None, turns, generators, origins, repertoire.logicals, 0)
 
-    def after(self, move: Move) -> Skeleton:
-        """Return the skeleton with one more move, and the rotations that are new after it."""
+    def after(self, move: Move) -> BlockAnsatz:
+        """Return the ansatz with one more move, and the rotations that are new after it."""
         changed = moved(self.origins, move)
         found = {p: g for p, origin in changed.items() if (g := self.repertoire.generator(origin))}
-        return Skeleton(
+        return BlockAnsatz(
             self.repertoire,
             self,
             move,
@@ -196,23 +196,23 @@ class Skeleton:
         costs = self.repertoire.moves.costs(gates.vectors(triples, self.repertoire.width), roots)
         return self.gates + float(costs.sum()) / 2
 
-    def ended(self, rng: np.random.Generator) -> Skeleton:
-        """Return the skeleton with further moves that bring each logical qubit to its wire."""
+    def ended(self, rng: np.random.Generator) -> BlockAnsatz:
+        """Return the ansatz with further moves that bring each logical qubit to its wire."""
         moves, limit = self.repertoire.moves, len(self.logicals) * self.repertoire.width**2
         path = search_decoder(self._readings(), moves, rng, width=_BEAM, limit=limit)
         assert path is not None
-        return functools.reduce(Skeleton.after, path, self)
+        return functools.reduce(BlockAnsatz.after, path, self)
 
     def circuit(self, angles: Array) -> QuantumCircuit:
-        """Return the gates of a skeleton that has ``ended``."""
+        """Return the gates of an ansatz that has ``ended``."""
         chain = [self]
         while (earlier := chain[-1].earlier) is not None:
             chain.append(earlier)
         circuit, left = QuantumCircuit(self.repertoire.width), iter(angles.tolist())
-        for skeleton in reversed(chain):
-            if skeleton.move is not None:
-                gates.append_move(circuit, skeleton.move)
-            for letter in skeleton.turns:
+        for ansatz in reversed(chain):
+            if ansatz.move is not None:
+                gates.append_move(circuit, ansatz.move)
+            for letter in ansatz.turns:
                 gates.append_rotation(circuit, letter, 2 * next(left))
         for x, z in zip(*self._readings()[1:], strict=True):
             gates.append_alignment(circuit, x, z)

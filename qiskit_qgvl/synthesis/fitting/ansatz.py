@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator
+from qiskit.synthesis import OneQubitEulerDecomposer
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.synthesis.fitting.paulis import normalized, product
+from qiskit_qgvl.synthesis.fitting.quaternions import gate_of, normalized, product, quaternion_of
 
 Pair = tuple[int, int]
 
@@ -16,10 +19,12 @@ ENCODER, WAIT, DECODER, OUTPUT = range(4)
 
 IDENTITY = np.array([1.0, 0, 0, 0])
 _INVERT = np.array([1.0, -1, -1, -1])
+_HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+_EULER = OneQubitEulerDecomposer("U")
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
+class Ansatz:
     """A sequence of blocks: a rotation on each of two wires and, in an encoder or decoder, then CZ.
 
     Attributes:
@@ -33,7 +38,7 @@ class Template:
     rotations: Array
 
     @classmethod
-    def empty(cls, waiting: int, outputs: int) -> Template:
+    def empty(cls, waiting: int, outputs: int) -> Ansatz:
         """Return the identity, with a wait on the first ``waiting`` wires (which may be none)."""
         waits, ends = _cover(waiting), _cover(outputs)
         stages = np.array([WAIT] * len(waits) + [OUTPUT] * len(ends))
@@ -59,28 +64,28 @@ class Template:
         first, last = self.stages.searchsorted((stage, stage + 1))
         return int(first), int(last)
 
-    def after(self, encoder: Template) -> Template:
+    def after(self, encoder: Ansatz) -> Ansatz:
         """Return this decoder behind an encoder that was fitted alone."""
-        return Template(
+        return Ansatz(
             encoder.pairs + self.pairs,
             np.concatenate([encoder.stages - DECODER, self.stages]),
             np.concatenate([encoder.rotations, self.rotations]),
         )
 
-    def insert(self, position: int, stage: int, frames: dict[int, Array]) -> Template:
+    def insert(self, position: int, stage: int, frames: dict[int, Array]) -> Ansatz:
         """Add a CZ on two wires, about the axis that each wire's quaternion turns into Z."""
         low, high = sorted(frames)
         rotations = self.rotations.copy()
         for wire, frame in frames.items():
             self._pass_on(rotations, position, wire, frame * _INVERT)
         block = [[frames[low], frames[high]]]
-        return Template(
+        return Ansatz(
             (*self.pairs[:position], (low, high), *self.pairs[position:]),
             np.concatenate([self.stages[:position], [stage], self.stages[position:]]),
             np.concatenate([rotations[:position], block, rotations[position:]]),
         )
 
-    def remove(self, position: int, instead: Array | None = None) -> Template:
+    def remove(self, position: int, instead: Array | None = None) -> Ansatz:
         """Drop the CZ at ``position``, or put two quaternions in its place."""
         rotations = self.rotations.copy()
         for side, wire in enumerate(self.pairs[position]):
@@ -89,15 +94,15 @@ class Template:
             self._pass_on(rotations, position + 1, wire, merged)
         kept = np.arange(len(self.pairs)) != position
         pairs = self.pairs[:position] + self.pairs[position + 1 :]
-        return Template(pairs, self.stages[kept], rotations[kept])
+        return Ansatz(pairs, self.stages[kept], rotations[kept])
 
-    def rotated(self, position: int, wire: int, rotation: Array) -> Template:
+    def rotated(self, position: int, wire: int, rotation: Array) -> Ansatz:
         """Return the circuit with one more rotation, before the block at ``position``."""
         rotations = self.rotations.copy()
         self._pass_on(rotations, position, wire, rotation)
         return replace(self, rotations=rotations)
 
-    def with_rotations(self, quaternions: Array) -> Template:
+    def with_rotations(self, quaternions: Array) -> Ansatz:
         """Return the same blocks with other rotations, given in any shape and of any length."""
         return replace(self, rotations=normalized(quaternions.reshape(-1, 2, 4)))
 
@@ -115,3 +120,50 @@ def _cover(wires: int) -> list[Pair]:
     if wires == 1:
         return [(0, 1)]
     return [(0, wires - 1)] * (wires % 2) + [(wire, wire + 1) for wire in range(0, wires - 1, 2)]
+
+
+def to_circuit(ansatz: Ansatz, stage: int, width: int, outputs: int) -> QuantumCircuit:
+    """Return the encoder or the decoder in U and CX, whose first ``outputs`` wires matter."""
+    circuit = QuantumCircuit(width)
+    pending = [np.eye(2, dtype=complex) for _ in range(width)]
+
+    def flush(wire: int) -> None:
+        gate, pending[wire] = pending[wire], np.eye(2, dtype=complex)
+        if abs(gate - gate[0, 0] * np.eye(2)).max() > 1e-12:
+            circuit.u(*_EULER.angles(gate), wire)
+
+    for at in np.flatnonzero(ansatz.stages // 2 == stage // 2):
+        low, high = ansatz.pairs[at]
+        for wire, rotation in zip((low, high), ansatz.rotations[at], strict=True):
+            if wire < width:
+                pending[wire] = gate_of(rotation) @ pending[wire]
+        if ansatz.stages[at] == stage:
+            pending[high] = _HADAMARD @ pending[high]
+            flush(low)
+            flush(high)
+            circuit.cx(low, high)
+            pending[high] = _HADAMARD + 0j
+    for wire in range(outputs):
+        flush(wire)
+    return circuit
+
+
+def from_circuit(circuit: QuantumCircuit, outputs: int) -> Ansatz:
+    """Return a circuit of one-qubit gates, CX and CZ as a decoder, less its last resets."""
+    ansatz, hadamard = Ansatz.empty(0, outputs), quaternion_of(_HADAMARD)
+    for instruction in reversed(circuit.data):
+        wires = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+        unused = wires[0] >= outputs and not any(wires[0] in ansatz.pairs[i] for i in ansatz.gates)
+        if instruction.name == "barrier" or (instruction.name == "reset" and unused):
+            continue
+        if len(wires) == 1 and instruction.name != "reset":
+            gate = quaternion_of(Operator(instruction.operation).data)
+            ansatz = ansatz.rotated(0, wires[0], gate)
+        elif instruction.name in ("cx", "cz"):
+            frames = (IDENTITY, hadamard if instruction.name == "cx" else IDENTITY)
+            ansatz = ansatz.insert(0, DECODER, dict(zip(wires, frames, strict=True)))
+        else:
+            raise ValueError(
+                f"a circuit to fit from takes one-qubit gates, cx and cz, got {instruction.name}"
+            )
+    return ansatz
