@@ -1,4 +1,9 @@
-"""Kraus operators of shape ``(count, outputs, inputs)``: finding, ordering and cutting them."""
+"""Kraus operators of shape ``(count, outputs, inputs)``: finding, ordering and truncating them.
+
+A channel does not change when its operators are mixed by a unitary. Mixing them by the left
+singular vectors of their flattened stack makes them orthogonal, and leaving out the last ones is
+then the best approximation of lower Kraus rank. ``fewest_operators`` is the one place that does it.
+"""
 
 import numpy as np
 
@@ -14,24 +19,39 @@ def kraus_from_choi(choi: Array, outputs: int) -> Array:
     return columns.T.reshape(-1, len(choi) // outputs, outputs).swapaxes(1, 2)
 
 
-def heaviest_first(rows: Array) -> Array:
-    """Mix flattened operators, or each set in a stack, into orthogonal ones of falling norm."""
-    _, values, vectors = svd(rows)
-    return values[..., None] * vectors
+def fewest_operators(
+    kraus: Array,
+    state: Array | None = None,
+    *,
+    rank: int | None = None,
+    cutoff: float | None = None,
+) -> Array:
+    """Return the same map with orthogonal operators, the heaviest first, less the lightest.
 
+    The weight of an operator is its squared norm. Leaving out more than rounding loses trace,
+    which ``polar`` of the ``stacked`` operators restores.
 
-def fewest_operators(kraus: Array, state: Array | None = None) -> Array:
-    """Return the same channel with the fewest operators, the heaviest first.
+    Args:
+        kraus: The operators of one map, or of a stack of maps. In a stack, a map that needs
+            fewer operators than another is padded with zeros.
+        state: For one map, a density matrix. The operators then fall in probability on it.
+        rank: The most operators to keep.
+        cutoff: The weight up to which an operator is left out. By default it is rounding, beside
+            the heaviest.
 
-    Given a ``state``, the weight of an operator is its probability on that state.
+    Example:
+        >>> twice = np.array([np.eye(2), np.eye(2)]) / 2**0.5
+        >>> fewest_operators(twice).shape
+        (1, 2, 2)
     """
-    rows = heaviest_first(kraus.reshape(len(kraus), -1))
-    weights = np.linalg.norm(rows, axis=1) ** 2
-    rows = rows[weights > NEGLIGIBLE * weights[0]]
+    _, norms, rows = svd(kraus.reshape(*kraus.shape[:-2], -1))
+    used = norms**2 > (NEGLIGIBLE * norms[..., :1] ** 2 if cutoff is None else cutoff)
+    rows = (np.where(used, norms, 0)[..., None] * rows)[..., : used.sum(axis=-1).max(), :]
     if state is not None:
         gram = (rows.reshape(-1, len(state)) @ state).reshape(rows.shape) @ dagger(rows)
         rows = dagger(np.linalg.eigh(gram)[1][:, ::-1]) @ rows
-    return rows.reshape(-1, *kraus.shape[1:])
+    rows = rows[..., :rank, :]
+    return rows.reshape(*rows.shape[:-1], *kraus.shape[-2:])
 
 
 def compressed(kraus: Array) -> Array:

@@ -14,16 +14,16 @@ import numpy as np
 from qiskit_qgvl.core.channels import Channel, Factor, Kraus, Mixture, is_real, leaves
 from qiskit_qgvl.core.gates import GateMatrix, apply_gates
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.recovery.frame import Frame, respected
+from qiskit_qgvl.recovery.basis import SyndromeBasis, respected
 from qiskit_qgvl.stabilizer.paulis import Pauli
 
 HELD = 2**25
 """The numbers of all bands that are held at a time. Fewer would take more passes of the noise."""
 
 
-def has_bands(frame: Frame, channel: Channel) -> bool:
-    """Return whether a frame's generators are products of Z, and the noise respects every Z."""
-    if not frame.generators or any(generator.x for generator in frame.generators):
+def has_bands(basis: SyndromeBasis, channel: Channel) -> bool:
+    """Return whether a basis's generators are products of Z, and the noise respects every Z."""
+    if not basis.generators or any(generator.x for generator in basis.generators):
         return False
     return all(
         len(respected([Pauli(0, 1 << wire, 0) for wire in leaf.wires], (leaf,))) == len(leaf.wires)
@@ -52,15 +52,15 @@ def _applied(channel: Channel, difference: int, bands: Array) -> Array:
 
 
 def banded_blocks(
-    frame: Frame, home: int, words: Array, channel: Channel, blocks: Array, count: int
+    basis: SyndromeBasis, home: int, words: Array, channel: Channel, blocks: Array, count: int
 ) -> Iterator[Array]:
     """Yield some ``blocks`` of the Choi matrix, in stacks of ``count``.
 
     ``words`` are the codewords on the states of the block ``home``.
     """
-    (size, d), side = words.shape, 2**frame.n
+    (size, d), side = words.shape, 2**basis.n
     # A block's states are sorted and form an affine space, so that places add as states do.
-    states, places = frame.basis.enter(np.arange(side)).reshape(-1, size), np.arange(size)
+    states, places = basis.enter(np.arange(side)).reshape(-1, size), np.arange(size)
     start = [(words[:, :, None] * words[places ^ step, None].conj()) / d**2 for step in places]
     steps, left, right = np.nonzero([band.any(axis=0) for band in start])
     rows, columns = places * d + left[:, None], (places ^ steps[:, None]) * d + right[:, None]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.stabilizer.gf2 import all_sums, solve
 from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.stabilizer.states import logical_basis
@@ -45,14 +45,14 @@ class Lookup(NamedTuple):
         return self.kept[values] * np.where(values == self.partial[0], self.partial[1], 1.0)
 
 
-def pure_errors(frame: Frame, logicals: Sequence[Pauli]) -> list[int]:
+def pure_errors(frame: SyndromeBasis, logicals: Sequence[Pauli]) -> list[int]:
     """Return for each generator an error that flips it, and no other generator or logical."""
     duals = [check.dual(frame.n) for check in (*frame.generators, *logicals)]
     return [solve(duals, 1 << bit, 2 * frame.n) for bit in range(len(frame.generators))]
 
 
 def by_syndrome(
-    frame: Frame, logical_x: Sequence[Pauli], logical_z: Sequence[Pauli]
+    frame: SyndromeBasis, logical_x: Sequence[Pauli], logical_z: Sequence[Pauli]
 ) -> tuple[Array, Array]:
     """Return for each syndrome of a frame of all stabilizers its states and its codewords.
 
@@ -62,8 +62,8 @@ def by_syndrome(
     # All the errors can be applied at once, since their images lie in different blocks.
     for error in pure_errors(frame, [*logical_z, *logical_x]):
         moved = moved + Pauli.from_vector(error, frame.n)._replace(phase=0).apply(moved)
-    states = np.argsort(frame.basis.syndromes(), kind="stable").reshape(-1, frame.size)
-    return states, frame.basis.enter(moved)[states]
+    states = np.argsort(frame.syndromes(), kind="stable").reshape(-1, frame.size)
+    return states, frame.enter(moved)[states]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class PauliTable:
     logical_z: tuple[Pauli, ...]
     lookups: tuple[Lookup, ...]
 
-    def written_out(self, frame: Frame) -> tuple[Array, Array]:
+    def written_out(self, frame: SyndromeBasis) -> tuple[Array, Array]:
         """Return the states and the Kraus operator of every syndrome, as ``Entries`` has them."""
         k = len(self.logical_x)
         what = f"writing out a table of {frame.n} qubits as matrices"

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_qgvl.core.channels import Channel, apply_channel, is_real, relabel
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar, qubit_count
 from qiskit_qgvl.recovery.bands import banded_blocks, has_bands
-from qiskit_qgvl.recovery.frame import Frame, respected
+from qiskit_qgvl.recovery.basis import SyndromeBasis, respected
 from qiskit_qgvl.recovery.symmetry import orbits
 from qiskit_qgvl.recovery.table import Entries, Recovery, by_size, linked
 from qiskit_qgvl.stabilizer.paulis import Pauli, reduced
@@ -27,7 +27,7 @@ class Blocks:
     """Blocks of one size.
 
     Attributes:
-        states: The basis vectors of the frame in each block, of shape ``(count, size)``.
+        states: The basis vectors of the basis in each block, of shape ``(count, size)``.
         weights: The probability that the noise leads into each block.
         choi: Each block over its weight, of shape ``(count, size * d, size * d)``.
     """
@@ -121,10 +121,10 @@ class Problem:
     """A code under a noise. Making one is cheap, and ``blocks`` does the work.
 
     Without the ``stabilizers`` that the code states, they are found from its codewords. A given
-    ``frame`` of stabilizers is used in place of the largest one, if the noise respects it.
+    ``basis`` of stabilizers is used in place of the largest one, if the noise respects it.
 
     Attributes:
-        frame: The stabilizers that the noise respects.
+        basis: The stabilizers that the noise respects.
         leak: How much of the codewords was dropped as rounding, in norm.
     """
 
@@ -133,16 +133,16 @@ class Problem:
         codewords: Array,
         channel: Channel,
         stabilizers: Sequence[Pauli] | None = None,
-        frame: Frame | None = None,
+        basis: SyndromeBasis | None = None,
     ) -> None:
         self.side, self.d = codewords.shape
         self._channel = channel
         n = qubit_count(self.side)
         group = find_stabilizers(codewords) if stabilizers is None else stabilizers
         generators = respected(reduced(group, lambda pauli: pauli.dual(n)), channel)
-        usable = frame and respected([*frame.generators], channel) == [*frame.generators]
-        self.frame = frame if frame and usable else Frame(n, tuple(generators))
-        words = self.frame.basis.enter(codewords).reshape(-1, self.frame.size, self.d)
+        usable = basis and respected([*basis.generators], channel) == [*basis.generators]
+        self.basis = basis if basis and usable else SyndromeBasis(n, tuple(generators))
+        words = self.basis.enter(codewords).reshape(-1, self.basis.size, self.d)
         self._home = int(abs(words).sum(axis=(1, 2)).argmax())
         self._rotation = _plain_basis(words[self._home])
         words = words @ self._rotation
@@ -159,29 +159,29 @@ class Problem:
     @property
     def block_side(self) -> int:
         """The side of one syndrome's block of the Choi matrix."""
-        return self.frame.size * self.d
+        return self.basis.size * self.d
 
     @property
     def entries(self) -> int:
         """The count of numbers that ``blocks`` starts from."""
-        return self.side * self.frame.size * self.d**2
+        return self.side * self.basis.size * self.d**2
 
     @property
     def expected_entries(self) -> int:
         """The count of numbers that ``blocks`` is likely to end with, at the least."""
-        return self.entries * int(self._words.any(axis=1).sum()) ** 2 // self.frame.size**2
+        return self.entries * int(self._words.any(axis=1).sum()) ** 2 // self.basis.size**2
 
     @functools.cached_property
     def banded(self) -> bool:
         """Whether the blocks can be built one at a time, by ``in_turn``."""
-        return self.side >= _BANDED_FROM and has_bands(self.frame, self._channel)
+        return self.side >= _BANDED_FROM and has_bands(self.basis, self._channel)
 
     @property
-    def _parts(self) -> tuple[Frame, int, Array, Channel]:
-        return self.frame, self._home, self._words, self._channel
+    def _parts(self) -> tuple[SyndromeBasis, int, Array, Channel]:
+        return self.basis, self._home, self._words, self._channel
 
     def _choi(self) -> Array:
-        d, size = self.d, self.frame.size
+        d, size = self.d, self.basis.size
         if self.banded:
             count = self.side // size
             return next(banded_blocks(*self._parts, np.arange(count), count))
@@ -192,7 +192,7 @@ class Problem:
             return apply_channel(above, np.outer(vector, vector.conj())[None])
         blocks = np.zeros((self.side // size, size * d, size * d), vector.dtype)
         blocks[self._home] = np.outer(vector, vector.conj())
-        return self.frame.basis.apply(self._channel, blocks)
+        return self.basis.apply(self._channel, blocks)
 
     def blocks(self) -> list[Blocks]:
         """Return the blocks, gathered by their size."""
@@ -200,7 +200,7 @@ class Problem:
         return self._cut(choi, _components(choi, self.d))
 
     def shared_blocks(self, channels: Sequence[Channel]) -> list[list[Blocks]]:
-        """Return the blocks of several noises that respect the frame, all on the same states."""
+        """Return the blocks of several noises that respect the basis, all on the same states."""
         chois = []
         for channel in channels:
             other = copy.copy(self)
@@ -211,7 +211,7 @@ class Problem:
         return [self._cut(choi, components) for choi in chois]
 
     def _cut(self, choi: Array, components: list[Array]) -> list[Blocks]:
-        d, size, result = self.d, self.frame.size, []
+        d, size, result = self.d, self.basis.size, []
         for states in components:
             if states.shape == (len(choi), size):
                 part = choi
@@ -229,7 +229,7 @@ class Problem:
 
     def in_turn(self, places: Array | None = None) -> Iterator[Blocks]:
         """Yield the blocks of a ``banded`` problem one at a time: all, or those at some places."""
-        rows = np.arange(self.side).reshape(-1, 1, self.frame.size)
+        rows = np.arange(self.side).reshape(-1, 1, self.basis.size)
         chosen = np.arange(len(rows)) if places is None else places
         return map(self._weighed, rows[chosen], banded_blocks(*self._parts, chosen, 1))
 
@@ -251,7 +251,7 @@ class Problem:
         for blocks, columns in zip(groups, parts, strict=True):
             adjoints = columns.reshape(len(columns), blocks.size, self.d, -1)
             table.append(Entries(blocks.states, self._rotation @ adjoints.conj().swapaxes(1, 3)))
-        return Recovery(self.frame, tuple(table))
+        return Recovery(self.basis, tuple(table))
 
     def for_codewords(self, operator: Array) -> Array:
         """Write an operator on the blocks' logical index in the basis of the codewords."""
@@ -259,6 +259,6 @@ class Problem:
 
     def columns(self, groups: Sequence[Blocks], recovery: Recovery) -> list[Array]:
         """Return what any recovery does in each block, in the form that ``recovery`` takes."""
-        table = recovery.split(self.frame, [blocks.states for blocks in groups])
+        table = recovery.split(self.basis, [blocks.states for blocks in groups])
         turned = ((dagger(self._rotation) @ kraus).conj().swapaxes(1, 3) for _, kraus in table)
         return [part.reshape(len(part), -1, part.shape[3]) for part in turned]

@@ -1,4 +1,4 @@
-"""A recovery's frame and table as JSON data and arrays."""
+"""A recovery's basis and table as JSON data and arrays."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable
 from qiskit_qgvl.recovery.table import Entries, Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span
@@ -36,13 +36,13 @@ def _lookup_record(lookup: Lookup) -> dict[str, Any]:
 
 
 def to_record(recovery: Recovery) -> dict[str, Any]:
-    """Return the labels of the frame's generators, and the arrays of the table."""
-    n, stored = recovery.frame.n, recovery.stored
-    frame = [generator.label(n) for generator in recovery.frame.generators]
+    """Return the labels of the basis's generators, and the arrays of the table."""
+    n, stored = recovery.basis.n, recovery.stored
+    basis = [generator.label(n) for generator in recovery.basis.generators]
     if not isinstance(stored, PauliTable):
-        return {"frame": frame, "table": list(map(_entries_record, stored))}
+        return {"frame": basis, "table": list(map(_entries_record, stored))}
     return {
-        "frame": frame,
+        "frame": basis,
         "logical_x": [logical.label(n) for logical in stored.logical_x],
         "logical_z": [logical.label(n) for logical in stored.logical_z],
         "lookups": list(map(_lookup_record, stored.lookups)),
@@ -53,16 +53,16 @@ def _paulis(labels: list[str], n: int) -> tuple[Pauli, ...]:
     for label in labels:
         letters = label.removeprefix("-")
         if len(letters) != n or not set(letters) <= set(LETTERS):
-            raise ValueError(f"its frame has {label!r:.80}, which is no Pauli on {n} qubits")
+            raise ValueError(f"it has {label!r:.80}, which is no Pauli on {n} qubits")
     return tuple(map(Pauli.from_label, labels))
 
 
-def _frame(labels: list[str], n: int) -> Frame:
+def _basis(labels: list[str], n: int) -> SyndromeBasis:
     generators, span = _paulis(labels, n), Span()
     independent = all(span.add(generator.vector(n)) for generator in generators)
     if not independent or not all(a.commutes(b) for a, b in itertools.combinations(generators, 2)):
-        raise ValueError("the generators of its frame must be independent and commute")
-    return Frame(n, generators)
+        raise ValueError("the generators of its syndrome basis must be independent and commute")
+    return SyndromeBasis(n, generators)
 
 
 def _unpacked(bits: Array, count: int) -> Array:
@@ -127,11 +127,11 @@ def _entries(record: Mapping[str, Any], d: int, gives_up: bool) -> Entries:
 
 def from_record(record: Mapping[str, Any], n: int, k: int, *, gives_up: bool) -> Recovery:
     """Rebuild a recovery from ``n`` qubits to ``k``, and check that it is one."""
-    frame = _frame(record["frame"], n)
+    basis = _basis(record["frame"], n)
     if "lookups" in record:
-        return Recovery(frame, _pauli_table(record, n, k, gives_up))
+        return Recovery(basis, _pauli_table(record, n, k, gives_up))
     table = tuple(_entries(entries, 2**k, gives_up) for entries in record["table"])
     states = np.sort(np.concatenate([entries.states.ravel() for entries in table]))
     if len(states) != 2**n or (states != np.arange(2**n)).any():
         raise ValueError(f"its table must hold each of the {2**n} states once")
-    return Recovery(frame, table)
+    return Recovery(basis, table)

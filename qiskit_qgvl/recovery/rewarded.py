@@ -8,15 +8,11 @@ and its multiplier ``Y`` must now also lie above ``reward * rho``.
 
 import numpy as np
 
-from qiskit_qgvl.core.kraus import heaviest_first
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.recovery import dual
 from qiskit_qgvl.recovery.ascent import SADDLE, BlockAscent, Iterate, rising
 from qiskit_qgvl.recovery.problem import Blocks, overlaps
-from qiskit_qgvl.recovery.starts import nearest_channel, on_physical, widen
-
-_UNUSED = 1e-16
-"""A Kraus operator with a smaller squared norm changes nothing beyond rounding."""
+from qiskit_qgvl.recovery.starts import fewest_columns, nearest_channel, on_physical, widen
 
 
 def noisy_states(blocks: Blocks) -> Array:
@@ -36,13 +32,6 @@ def kept_and_lost(blocks: Blocks, columns: Array) -> Array:
     kept = overlaps(columns, on_physical(noisy_states(blocks), columns))
     fidelities = overlaps(columns, blocks.choi @ columns)
     return np.array([kept, kept * blocks.losses(fidelities / np.where(kept > 0, kept, 1))])
-
-
-def fewest_columns(columns: Array) -> Array:
-    """Return the same maps with orthogonal Kraus operators, without those that no block uses."""
-    ranked = dagger(heaviest_first(dagger(columns)))
-    used = np.linalg.norm(ranked, axis=1) ** 2 > _UNUSED
-    return (ranked * used[:, None, :])[:, :, : used.sum(axis=1).max(initial=1)]
 
 
 def _as_operators(effects: Array, d: int) -> Array:
@@ -107,7 +96,7 @@ class RewardedAscent(BlockAscent):
         multiplier = dual.multiplier(part, columns[stuck], image[stuck])
         rest, kept = np.split(columns[stuck], [self._first], axis=2)
         more = rising(multiplier, *np.linalg.eigh(dual.excess(part.choi, multiplier)))
-        kept = fewest_columns(np.concatenate([kept, more], axis=2))[:, :, : part.size + 1]
+        kept = fewest_columns(np.concatenate([kept, more], axis=2), part.size + 1)
         more = rising(multiplier, *np.linalg.eigh(self._earnings[stuck] - multiplier))
         rest = _as_operators(kept_effects(rest, part.size) + more @ dagger(more), part.d)
         self._try(stuck, nearest_channel(np.concatenate([rest, kept], axis=2), part.size))

@@ -17,11 +17,10 @@ from qiskit_qgvl.core.linalg import Array, dagger, polar
 from qiskit_qgvl.recovery.problem import Blocks
 from qiskit_qgvl.recovery.rewarded import (
     RewardedAscent,
-    fewest_columns,
     kept_and_lost,
     kept_effects,
 )
-from qiskit_qgvl.recovery.starts import widen
+from qiskit_qgvl.recovery.starts import fewest_columns, widen
 
 _TIE = 1e-7
 _ROUNDING = 1e-14

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from qiskit_qgvl.core.kraus import heaviest_first
+from qiskit_qgvl.core.kraus import fewest_operators
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar
 from qiskit_qgvl.recovery.dual import multiplier
 from qiskit_qgvl.recovery.problem import Blocks, overlaps
 
 SMALL = 128
 """Up to this side, a block's eigenvectors cost next to nothing."""
+
+_UNUSED = 1e-16  # A Kraus operator with a smaller squared norm changes nothing beyond rounding.
 
 
 def nearest_channel(columns: Array, size: int) -> Array:
@@ -26,6 +28,12 @@ def widen(columns: Array, rank: int) -> Array:
     result = np.zeros((*columns.shape[:2], rank), columns.dtype)
     result[:, :, : columns.shape[2]] = columns
     return result
+
+
+def fewest_columns(columns: Array, rank: int | None = None, cutoff: float = _UNUSED) -> Array:
+    """Return ``fewest_operators`` of each block's recovery, with one column at the least."""
+    rows = fewest_operators(dagger(columns)[:, :, None], rank=rank, cutoff=cutoff)[:, :, 0]
+    return dagger(rows) if rows.size else np.zeros_like(columns[:, :, :1])
 
 
 def starting_rank(blocks: Blocks) -> int:
@@ -96,5 +104,4 @@ def warm_start(blocks: Blocks, columns: Array) -> Array:
     if rank <= blocks.size:
         heaviest = np.argsort(-norms, axis=1, kind="stable")[:, None, :rank]
         return nearest_channel(np.take_along_axis(columns, heaviest, axis=2), blocks.size)
-    ranked = dagger(heaviest_first(dagger(columns)))
-    return nearest_channel(ranked[:, :, : blocks.size], blocks.size)
+    return nearest_channel(fewest_columns(columns, blocks.size, cutoff=0), blocks.size)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 
 _TRIES = 50_000  # About a second of search. With fewer permutations, more blocks are solved.
 _DIGITS = 14  # Amplitudes that agree to so many decimals are equal.
@@ -45,14 +45,14 @@ def _permutations(bits: Array, labels: Array, noises: Sequence[Hashable]) -> lis
     return list(filter(None, (extended(list(range(i)), keys[i], j) for i, j in pairs)))
 
 
-def orbits(frame: Frame, home: int, words: Array, channel: Channel) -> list[Array]:
-    """Return the sets of alike blocks of a frame of Z, each as rows of the frame's basis vectors.
+def orbits(basis: SyndromeBasis, home: int, words: Array, channel: Channel) -> list[Array]:
+    """Return the sets of alike blocks of a basis of Z, each as rows of the basis vectors.
 
     The first row of a set is in order. Each other one is its image under a permutation of qubits,
     so on these rows all blocks of the set have the same Choi matrix.
     """
-    n, size, wires = frame.n, frame.size, np.arange(frame.n)
-    states, position = frame.basis.enter(np.arange(2**n)), frame.basis.leave(np.arange(2**n))
+    n, size, wires = basis.n, basis.size, np.arange(basis.n)
+    states, position = basis.enter(np.arange(2**n)), basis.leave(np.arange(2**n))
     bits = (states[:, None] >> wires & 1).astype(np.int8)
     labels = np.unique(words.round(_DIGITS) + 0.0, axis=0, return_inverse=True)[1].ravel()
     found = _permutations(bits[home * size : (home + 1) * size], labels, _noises(channel, n))

@@ -1,4 +1,4 @@
-"""A recovery as a frame, which reads a syndrome, and a table, which says what to do then."""
+"""A recovery as a basis, which reads a syndrome, and a table, which says what to do then."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import PauliTable
 
 _UNUSED = 1e-26
 """A Kraus operator with a smaller squared norm is rounding."""
 
 _ROUNDING = 1e-14
-"""A smaller entry of a Kraus operator is rounding from a change of frame."""
+"""A smaller entry of a Kraus operator is rounding from a change of basis."""
 
 _CHUNK = 64
 """How many Kraus operators are written out on all ``2**n`` states at a time."""
@@ -29,7 +29,7 @@ class Entries(NamedTuple):
     """The entries of a table that have one size. Each is a small channel to the logical qubits.
 
     Attributes:
-        states: The vectors of the frame's basis that each entry takes, of shape ``(count, size)``.
+        states: The vectors of the basis that each entry takes, of shape ``(count, size)``.
         kraus: Its Kraus operators on them, of shape ``(count, rank, d, size)``. Entries that
             are alike may share one array, as a broadcast along the first axis.
     """
@@ -44,7 +44,7 @@ class Entries(NamedTuple):
 
 
 class _SparseKraus(NamedTuple):
-    """Kraus operators in a frame: operator ``operators[i]`` maps ``states[i]`` to ``images[i]``."""
+    """Kraus operators in a basis: operator ``operators[i]`` maps ``states[i]`` to ``images[i]``."""
 
     operators: Array
     states: Array
@@ -74,11 +74,11 @@ class _SparseKraus(NamedTuple):
         return Entries(states, kraus)
 
 
-def _entered(frame: Frame, chunks: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
-    """Write stacks of dense Kraus operators in a frame."""
+def _entered(basis: SyndromeBasis, chunks: Iterable[Array]) -> Iterator[tuple[Array, Array]]:
+    """Write stacks of dense Kraus operators in a basis."""
     for kraus in chunks:
         count, _, side = kraus.shape
-        inside = dagger(frame.basis.enter(dagger(kraus.reshape(-1, side))))
+        inside = dagger(basis.enter(dagger(kraus.reshape(-1, side))))
         yield np.broadcast_to(np.arange(side), (count, side)), inside.reshape(kraus.shape)
 
 
@@ -102,24 +102,24 @@ class Recovery:
     If it may give up, the table holds the operators of the kept runs, and so loses trace.
 
     Attributes:
-        frame: The stabilizers that it measures: none for a code without structure.
+        basis: The stabilizers that it measures: none for a code without structure.
         stored: What it then does: its ``table``, or for a large code a Pauli for each syndrome.
     """
 
-    frame: Frame
+    basis: SyndromeBasis
     stored: tuple[Entries, ...] | PauliTable
 
     @functools.cached_property
     def table(self) -> tuple[Entries, ...]:
-        """What it does, with each vector of the frame's basis in exactly one entry."""
+        """What it does, with each vector of the basis in exactly one entry."""
         if isinstance(self.stored, PauliTable):
-            return (Entries(*self.stored.written_out(self.frame)),)
+            return (Entries(*self.stored.written_out(self.basis)),)
         return self.stored
 
     @functools.cached_property
     def _homes(self) -> Array:
         """For each basis vector, its place in the table, its row there and its place in the row."""
-        homes = np.empty((3, 2**self.frame.n), int)
+        homes = np.empty((3, 2**self.basis.n), int)
         for index, (states, _) in enumerate(self.table):
             homes[0, states], homes[1:, states] = index, np.indices(states.shape)
         return homes
@@ -133,38 +133,38 @@ class Recovery:
         return Entries(states, np.take_along_axis(kraus[row[:, 0]], place[:, None, None], axis=3))
 
     @classmethod
-    def from_kraus(cls, frame: Frame, kraus: Array) -> Recovery:
+    def from_kraus(cls, basis: SyndromeBasis, kraus: Array) -> Recovery:
         """Return the channel of dense Kraus operators, in the smallest entries that hold it."""
         used = np.flatnonzero(kraus.any(axis=(1, 2)))
         chunks = (kraus[used[low : low + _CHUNK]] for low in range(0, len(used), _CHUNK))
-        sparse = _SparseKraus.gathered(_entered(frame, chunks))
+        sparse = _SparseKraus.gathered(_entered(basis, chunks))
         firsts = sparse.states[np.searchsorted(sparse.operators, sparse.operators)]
         labels = linked(firsts, sparse.states, kraus.shape[2])
-        return cls(frame, tuple(map(sparse.on, by_size(labels))))
+        return cls(basis, tuple(map(sparse.on, by_size(labels))))
 
     @property
     def d(self) -> int:
         """The logical dimension."""
         if isinstance(self.stored, PauliTable):
-            return self.frame.size
+            return self.basis.size
         return int(self.table[0].kraus.shape[2])
 
     @property
     def dtype(self) -> np.dtype:
         """The type of the numbers in its dense Kraus operators."""
-        turns = [generator.factor for generator in self.frame.generators if generator.x]
+        turns = [generator.factor for generator in self.basis.generators if generator.x]
         return np.result_type(*turns, *(entries.kraus for entries in self.table))
 
-    def split(self, frame: Frame, blocks: Sequence[Array]) -> list[Entries]:
-        """Return what it does to each row of ``blocks``, which hold states of another frame.
+    def split(self, basis: SyndromeBasis, blocks: Sequence[Array]) -> list[Entries]:
+        """Return what it does to each row of ``blocks``, which hold states of another basis.
 
         That is all that matters for an input without coherence between those rows.
         """
-        if frame == self.frame and all(whole := list(map(self._whole, blocks))):
+        if basis == self.basis and all(whole := list(map(self._whole, blocks))):
             return list(filter(None, whole))
         own = map(Entries.used, self.table)
         sparse = _SparseKraus.gathered(
-            own if frame == self.frame else _entered(frame, self._dense())
+            own if basis == self.basis else _entered(basis, self._dense())
         )
         return list(map(sparse.on, blocks))
 
@@ -174,7 +174,7 @@ class Recovery:
 
     def isometry(self) -> Array:
         """Return the dense layer: the ``stacked`` Kraus operators, padded to ``2**n`` of them."""
-        side, done = 2**self.frame.n, 0
+        side, done = 2**self.basis.n, 0
         layer = np.zeros((self.d, side, side), self.dtype)
         for kraus in self._dense():
             if done + len(kraus) > side:
@@ -188,11 +188,11 @@ class Recovery:
 
     def _dense(self) -> Iterator[Array]:
         """Yield the Kraus operators on the computational states, a few at a time."""
-        side = 2**self.frame.n
+        side = 2**self.basis.n
         for states, kraus in map(Entries.used, self.table):
             for low in range(0, len(kraus), _CHUNK):
                 part = kraus[low : low + _CHUNK]
                 wide = np.zeros((len(part), self.d, side), part.dtype)
                 np.put_along_axis(wide, states[low : low + _CHUNK, None], part, axis=2)
-                adjoints = self.frame.basis.leave(dagger(wide.reshape(-1, side)))
+                adjoints = self.basis.leave(dagger(wide.reshape(-1, side)))
                 yield dagger(adjoints).reshape(wide.shape)

@@ -12,7 +12,7 @@ from qiskit_qgvl.codes.decoder.classes import class_weights, corrected_weights
 from qiskit_qgvl.codes.decoder.sources import pauli_cases
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable, pure_errors
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span, combined
@@ -54,7 +54,9 @@ class CorrectionTable(Mapping[int, str | None]):
     PauliList(['IIX', 'IXI'])
     """
 
-    def __init__(self, group: Group, channel: Channel, frame: Frame, table: PauliTable) -> None:
+    def __init__(
+        self, group: Group, channel: Channel, frame: SyndromeBasis, table: PauliTable
+    ) -> None:
         n, logicals = group.n, [*table.logical_x, *table.logical_z]
         self._group, self._channel, self._count = group, channel, len(group.stabilizers)
         span = Span(stabilizer.vector(n) for stabilizer in group.stabilizers)
@@ -150,7 +152,7 @@ def corrections_of(
 ) -> CorrectionTable | None:
     """Return the table of a recovery with this entanglement infidelity, if Paulis can match it."""
     if isinstance(recovery.stored, PauliTable):
-        return CorrectionTable(group, channel, recovery.frame, recovery.stored)
+        return CorrectionTable(group, channel, recovery.basis, recovery.stored)
     count = 2 * len(group.logical_x)
     if pauli_cases(channel, group.n) is None:
         return None
@@ -163,4 +165,4 @@ def corrections_of(
     left = tabled.residual_of(table, class_weights(group, channel)).chances
     if abs(tabled.Tally.of_class(left).error - error) > _SAME * error + 1e-13:
         return None
-    return CorrectionTable(group, channel, Frame(group.n, tuple(group.stabilizers)), table)
+    return CorrectionTable(group, channel, SyndromeBasis(group.n, tuple(group.stabilizers)), table)

@@ -73,7 +73,7 @@ def _from_conditions(code: Code, channel: Channel, report: Callback | None = Non
     group, d = group_of(code), 2**code.k
     if group is not None and (cases := pauli_cases(channel, code.n)):
         return confusion(group, cases, report)
-    if code.n > SMALL_QUBITS and (problem := problem_of(code, channel)).frame.generators:
+    if code.n > SMALL_QUBITS and (problem := problem_of(code, channel)).basis.generators:
         return _from_blocks(problem, report)
     real = is_real(channel) and not np.iscomplexobj(code.codewords)
     require_memory((40 if real else 80) * 4.0**code.n, "testing the Knill-Laflamme conditions")

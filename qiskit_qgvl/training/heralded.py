@@ -65,7 +65,7 @@ def _error(groups: list[Blocks], parts: list[Array]) -> float:
 
 def kept_runs(code: Code | Array, channel: Channel, recovery: Recovery) -> Kept:
     """Return the fidelity and the acceptance of a recovery that may give up."""
-    problem = problem_of(code, channel, recovery.frame)
+    problem = problem_of(code, channel, recovery.basis)
     groups, d = blocks_of(problem, 2), problem.d
     with blas_threads(problem.side):
         parts = problem.columns(groups, recovery)

@@ -94,7 +94,7 @@ def logical_errors(
 
     Under a noise that is not a Pauli noise, these are the twirl of the logical channel.
     """
-    frame, table = recovery.frame, recovery.stored
+    frame, table = recovery.basis, recovery.stored
     if not isinstance(table, PauliTable):
         return None
     if cases := pauli_cases(channel, frame.n):

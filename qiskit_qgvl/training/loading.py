@@ -31,7 +31,7 @@ def _stored_source(
         recovery = recovery_record.from_record(record, code.n, code.k, gives_up=acceptance < 1)
         if isinstance(table := recovery.stored, PauliTable):
             group = group_of(code)
-            if group is None or group.canonical() != group_in(recovery.frame, table).canonical():
+            if group is None or group.canonical() != group_in(recovery.basis, table).canonical():
                 raise ValueError("the operators of its table are not those of its code")
         return recovery
     network = network_module.from_record(content["network"])

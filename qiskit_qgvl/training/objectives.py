@@ -131,7 +131,7 @@ def worst_state_loss(
         noisy = noisy_units(words, channel)
         images = dagger(words) @ forward(shape.steps(network_noise), parameters(corrector), noisy)
         return worst_infidelity(images @ words)
-    problem = problem_of(code, channel, corrector.frame)
+    problem = problem_of(code, channel, corrector.basis)
     with blas_threads(problem.side):
         parts = (
             logical_images(g, problem.columns(g, corrector)) for g in blocks_in_groups(problem)

@@ -84,7 +84,7 @@ def _rotated_projections(
 
 def _projection(code: Code, channel: Channel) -> tuple[float, float]:
     """Return the acceptance and the loss of the projection on the code space."""
-    frame = problem_of(code, channel).frame
+    frame = problem_of(code, channel).basis
     kept = kept_runs(code, channel, Recovery.from_kraus(frame, dagger(code.codewords)[None]))
     return kept.acceptance, kept.acceptance * kept.infidelity * (1 + 2.0**-code.k)
 

@@ -11,7 +11,7 @@ from qiskit_qgvl.core.kraus import unstacked
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.recovery.ascent import BlockAscent
 from qiskit_qgvl.recovery.bands import HELD
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.problem import Blocks, Problem, total_loss
 from qiskit_qgvl.recovery.rough import fresh_ascent
 from qiskit_qgvl.recovery.starts import SMALL, petz_start, warm_start
@@ -79,7 +79,7 @@ def _nbytes(recovery: Recovery) -> int:
     return sum(entries.kraus.nbytes for entries in recovery.table)
 
 
-def problem_of(code: Code | Array, channel: Channel, frame: Frame | None = None) -> Problem:
+def problem_of(code: Code | Array, channel: Channel, frame: SyndromeBasis | None = None) -> Problem:
     """Return the problem of a code, or of bare codewords.
 
     A large code is put in the ``frame`` if the noise allows, since a change of frame is slow there.
@@ -122,7 +122,7 @@ def blocks_of(problem: Problem, copies: int) -> list[Blocks]:
 
 def dense_layer(recovery: Recovery) -> Array:
     """Return a recovery as the isometry of a network's layer, if that fits in memory."""
-    side, d = 2**recovery.frame.n, recovery.d
+    side, d = 2**recovery.basis.n, recovery.d
     what = f"the matrix of {described(side, d)}"
     require_memory(8.0 * d * side**2, what)
     require_memory(d * side**2 * recovery.dtype.itemsize + 3 * _nbytes(recovery), what)
@@ -137,7 +137,7 @@ def from_layer(code: Code | Array, channel: Channel, isometry: Array) -> Recover
         raise ValueError(f"an isometry of shape {isometry.shape} is not {described(side, d)}")
     require_memory(3 * isometry.nbytes, described(side, d))
     with blas_threads(side):
-        return Recovery.from_kraus(problem.frame, unstacked(isometry, d))
+        return Recovery.from_kraus(problem.basis, unstacked(isometry, d))
 
 
 def blocks_in_groups(problem: Problem, report: Callback | None = None) -> Iterator[list[Blocks]]:
@@ -155,7 +155,7 @@ def recovery_infidelity(
     code: Code | Array, channel: Channel, recovery: Recovery, report: Callback | None = None
 ) -> float:
     """Return one minus the mean fidelity of a recovery, with its relative accuracy when tiny."""
-    problem, loss = problem_of(code, channel, recovery.frame), 0.0
+    problem, loss = problem_of(code, channel, recovery.basis), 0.0
     for groups in blocks_in_groups(problem, report):
         if not is_streamed(problem):
             require_memory(_SOLVING_COPIES * _nbytes(recovery), described(problem.side, problem.d))

@@ -71,8 +71,8 @@ def streamed_recovery(
     Of blocks that are alike, one is solved. After a stop, each remaining block gets the recovery
     that it would have started from.
     """
-    what, size = described(problem.side, problem.d), problem.frame.size
-    if start is not None and start.frame != problem.frame:
+    what, size = described(problem.side, problem.d), problem.basis.size
+    if start is not None and start.basis != problem.basis:
         raise ValueError(
             f"start cannot go with {what} unless it was trained for a noise like this one, "
             "which respects the same stabilizers. Train without a start."
@@ -95,5 +95,5 @@ def streamed_recovery(
     if converged:
         reason = f"certified within {scale * (gap + stream.rounding):.1e} of the best recovery"
     bound = min(1.0, 1 - scale * (loss - gap - stream.rounding))
-    recovery = Recovery(problem.frame, tuple(stream.table))
+    recovery = Recovery(problem.basis, tuple(stream.table))
     return Solution(recovery, scale * loss, bound, (1 - scale * loss,), converged, reason)

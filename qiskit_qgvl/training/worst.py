@@ -11,15 +11,14 @@ import numpy as np
 
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.channels import Channel, Mixture
-from qiskit_qgvl.core.kraus import heaviest_first
-from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.minimax import Game, Mix
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import alternatives
 from qiskit_qgvl.recovery.ascent import BlockAscent
 from qiskit_qgvl.recovery.cases import Cases, NoiseCases, StateCases
 from qiskit_qgvl.recovery.problem import Blocks, Problem, total_loss
-from qiskit_qgvl.recovery.starts import nearest_channel, petz_start
+from qiskit_qgvl.recovery.starts import fewest_columns, nearest_channel, petz_start
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import blas_threads, require_memory
@@ -103,22 +102,16 @@ class _Means:
         """Return the best mixture as one recovery, with as few operators as the goal allows."""
         shares = self.game.best.shares
         each = ([share**0.5 * part for part in self._found[i]] for i, share in shares.items())
-        ranked = [
-            dagger(heaviest_first(dagger(np.concatenate(alike, axis=2))))
-            for alike in zip(*each, strict=True)
-        ]
+        joined = [np.concatenate(alike, axis=2) for alike in zip(*each, strict=True)]
         most = max(self.game.floor + self.goal, self.game.best.loss + _NEGLIGIBLE / 2)
         for least in 10.0 ** np.arange(-2, -15, -1):
-            parts = [_above(least, part, size) for part, size in zip(ranked, sizes, strict=True)]
+            parts = [
+                nearest_channel(fewest_columns(part, cutoff=least), size)
+                for part, size in zip(joined, sizes, strict=True)
+            ]
             if self.loss(parts) <= most:
                 break
         return parts
-
-
-def _above(least: float, columns: Array, size: int) -> Array:
-    """Return the recovery without its operators of less weight. They come heaviest first."""
-    heavy = np.linalg.norm(columns, axis=1) ** 2 > least
-    return nearest_channel((columns * heavy[:, None])[:, :, : heavy.sum(axis=1).max()], size)
 
 
 def _noise_cases(code: Code, noises: Sequence[Channel]) -> tuple[Problem, list[list[Blocks]]]:

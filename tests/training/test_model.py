@@ -44,7 +44,7 @@ def test_a_loaded_model_has_the_frame_and_the_table_of_the_trained_one(source, t
     model = train(codes.steane(), source)
     model.save(tmp_path / "model")
     own, loaded = recovery_of(model), recovery_of(load(tmp_path / "model"))
-    assert loaded.frame == own.frame
+    assert loaded.basis == own.basis
     assert [e.states.tolist() for e in loaded.table] == [e.states.tolist() for e in own.table]
     np.testing.assert_allclose(loaded.isometry(), own.isometry(), atol=1e-13)
 

@@ -211,7 +211,7 @@ def test_what_a_table_corrects_is_what_its_dense_operators_correct(m, k, seed):
 
 def test_stated_stabilizers_are_not_looked_for_again(monkeypatch):
     monkeypatch.setattr(problem, "find_stabilizers", None)
-    assert len(solve(codes.shor(), noise.amplitude_damping(0.1)).recovery.frame.generators) == 6
+    assert len(solve(codes.shor(), noise.amplitude_damping(0.1)).recovery.basis.generators) == 6
 
 
 def test_unreached_states_of_different_syndromes_may_share_a_block():

@@ -12,7 +12,7 @@ from qiskit_qgvl.codes.decoder.twirl import BLOCK, coefficients, joint_errors
 from qiskit_qgvl.core import factors as branches
 from qiskit_qgvl.core.channels import Channel, Factor, Mixture, leaves
 from qiskit_qgvl.core.linalg import Array, dagger
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import by_syndrome
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums
@@ -147,9 +147,9 @@ def _elements(group: Group) -> tuple[Array, Array]:
     return errors[order], np.array([-1.0 if pauli.negative else 1.0 for pauli in paulis])[order]
 
 
-def _by_syndrome(group: Group) -> tuple[Frame, Array, Array]:
+def _by_syndrome(group: Group) -> tuple[SyndromeBasis, Array, Array]:
     """Return the frame of all stabilizers, and for each syndrome its states and its codewords."""
-    frame = Frame(group.n, tuple(group.stabilizers))
+    frame = SyndromeBasis(group.n, tuple(group.stabilizers))
     return frame, *by_syndrome(frame, group.logical_x, group.logical_z)
 
 
@@ -171,7 +171,7 @@ def _correlated(group: Group, channel: Channel) -> Array:
     noisy, d = branches.noisy_codewords(channel, group.codewords()), frame.size
     weights = np.zeros(states.size * d)
     for part in np.array_split(noisy, min(len(noisy), 1 + noisy.size // BLOCK)):
-        images = dagger(codewords) @ frame.basis.enter(part.reshape(-1, states.size).T)[states]
+        images = dagger(codewords) @ frame.enter(part.reshape(-1, states.size).T)[states]
         weights += _logical_weights(images.reshape(len(states), d, -1, d).swapaxes(1, 2))
     return weights
 

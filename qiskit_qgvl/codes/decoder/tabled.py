@@ -9,7 +9,7 @@ import numpy as np
 from qiskit_qgvl.codes.decoder.sources import Case
 from qiskit_qgvl.codes.decoder.sums import ErrorTable, adapted, separated
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums
 from qiskit_qgvl.stabilizer.group import Group
@@ -134,7 +134,7 @@ def _shares(lookup: Lookup) -> Array | None:
 
 def likeliest_table(
     group: Group, cases: Sequence[Case], acceptance: float = 1.0, report: Callback | None = None
-) -> tuple[Frame, PauliTable, Tally]:
+) -> tuple[SyndromeBasis, PauliTable, Tally]:
     """Return the recovery that corrects each syndrome's likeliest class, which is the best one.
 
     With an ``acceptance`` below 1, it gives up on the syndromes where that is least often right.
@@ -151,7 +151,7 @@ def likeliest_table(
         tallies.append(Tally.of_class(_left(probabilities, lookup.choices, _shares(lookup))))
         del probabilities
     found = PauliTable(tuple(group.logical_x), tuple(group.logical_z), tuple(lookups))
-    return Frame(group.n, tuple(group.stabilizers)), found, Tally.of_all(tallies)
+    return SyndromeBasis(group.n, tuple(group.stabilizers)), found, Tally.of_all(tallies)
 
 
 def _residual(probabilities: Array, logicals: list[int], lookups: Iterable[Lookup]) -> Residual:
@@ -167,13 +167,13 @@ def _residual(probabilities: Array, logicals: list[int], lookups: Iterable[Looku
     return Residual(logicals, _left(probabilities, choices, shares))
 
 
-def group_in(frame: Frame, table: PauliTable) -> Group:
+def group_in(frame: SyndromeBasis, table: PauliTable) -> Group:
     """Return the operators by which a table names syndromes and logical classes."""
     return Group(frame.n, [*frame.generators], [*table.logical_x], [*table.logical_z])
 
 
 def residuals(
-    frame: Frame, table: PauliTable, cases: Sequence[Case], report: Callback | None = None
+    frame: SyndromeBasis, table: PauliTable, cases: Sequence[Case], report: Callback | None = None
 ) -> list[Residual]:
     """Return the independent parts of the logical error that a table leaves under a noise."""
     tables = separated(

@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.devices.graph import Graph
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.structured.moves import Move, Moves, append_move
@@ -33,7 +33,7 @@ def _spare(graph: Graph, block: list[int], k: int) -> list[int]:
 
 
 def _eliminated(
-    frame: Frame, k: int, graph: Graph, rng: np.random.Generator
+    frame: SyndromeBasis, k: int, graph: Graph, rng: np.random.Generator
 ) -> tuple[list[Move], list[Pauli]]:
     """Bring the nearest stabilizer to one wire and set that wire aside, until none is left."""
     n, block, path, read = frame.n, list(range(frame.n)), list[Move](), list[Pauli]()
@@ -55,7 +55,9 @@ def _eliminated(
     return path, read
 
 
-def reader_of(frame: Frame, k: int, graph: Graph, rng: np.random.Generator) -> SyndromeReader:
+def reader_of(
+    frame: SyndromeBasis, k: int, graph: Graph, rng: np.random.Generator
+) -> SyndromeReader:
     """Return a short reader on the couplers, which leaves the first ``k`` wires to the block.
 
     A stabilizer stays unread if every wire that is left joins two logical ones.

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import after_rotations, two_qubit_gates
 from qiskit_qgvl.core.ensembles import mean_fidelity
-from qiskit_qgvl.recovery.frame import Frame
+from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.problem import Problem
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import blas_threads
@@ -41,12 +41,12 @@ _WORST_CASE_SHARE = 0.1  # And that the mean may lose, where a worst case must k
 _ACCURACY = 0.01  # The share to which the best isometries are found.
 
 
-def _frame(job: Job) -> tuple[Frame, Rotations]:
+def _frame(job: Job) -> tuple[SyndromeBasis, Rotations]:
     """Return the syndromes to read, and what undoes known one-qubit rotations before that."""
     code, recovery = job.model.code, recovery_of(job.model)
-    frame = recovery.frame if recovery else Problem(code.codewords, job.channel).frame
+    frame = recovery.basis if recovery else Problem(code.codewords, job.channel).basis
     undo, rest = unrotated(job.channel, code.n)
-    wider = problem_of(code, rest).frame if undo else frame
+    wider = problem_of(code, rest).basis if undo else frame
     return (wider, undo) if len(wider.generators) >= len(frame.generators) else (frame, ())
 
 

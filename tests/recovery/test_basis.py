@@ -58,7 +58,7 @@ def test_a_code_that_is_only_nearly_symmetric_has_no_stabilizers(distance):
     ],
 )
 def test_only_the_stabilizers_that_the_noise_respects_are_kept(source, count):
-    assert len(Problem(codes.steane().codewords, source.factors(7)).frame.generators) == count
+    assert len(Problem(codes.steane().codewords, source.factors(7)).basis.generators) == count
 
 
 @given(SIZES, SEEDS)
@@ -68,7 +68,7 @@ def test_noise_in_the_frame_is_the_dense_noise(size, seed):
     parts = [noise.pauli(*rng.dirichlet([1] * 4)[:3]) for _ in range(n)]
     parts[seed % n] = noise.thermal_relaxation(1, 0.7, 0.3)
     channel = noise.sequence([noise.per_qubit(parts), noise.pair_flip(0.2)]).factors(n)
-    frame = Problem(codewords, channel).frame.basis
+    frame = Problem(codewords, channel).basis
     basis = frame.leave(np.eye(2**n))
     assert np.allclose(frame.enter(basis), np.eye(2**n))
     assert np.allclose(basis.conj().T @ basis, np.eye(2**n))

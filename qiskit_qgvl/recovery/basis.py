@@ -1,10 +1,17 @@
-"""The frame of a recovery: the stabilizers that a noise respects, and the basis that they sort."""
+"""The syndrome basis: the stabilizers that a noise respects, and their joint eigenvectors.
+
+A noise respects a stabilizer ``S`` if ``noise(S rho S) = S noise(rho) S``. Every noisy code state
+then commutes with ``S``, so a recovery loses nothing by measuring it first, and the Choi matrix is
+block diagonal in a basis that is sorted by syndrome. Pauli noise respects every stabilizer, and
+amplitude damping those that are products of Z.
+"""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,9 +76,37 @@ def respected(generators: list[Pauli], channel: Channel) -> list[Pauli]:
     return generators
 
 
+class _Orbits(NamedTuple):
+    """The computational states, in the sets that the generators carry into each other.
+
+    Attributes:
+        flips: Generators of the part of the group that flips bits.
+        states: Every computational state, at ``mask * number + orbit``, where ``mask`` says which
+            ``flips`` reach it from the first state of its orbit.
+        phases: The phase with which they reach it.
+        position: The inverse of the permutation ``states``.
+        number: How many orbits there are.
+    """
+
+    flips: list[Pauli]
+    states: Array
+    phases: Array
+    position: Array
+    number: int
+
+
 @dataclass(frozen=True)
-class Frame:
-    """Independent commuting Pauli operators on ``n`` wires, whose signs are the syndrome."""
+class SyndromeBasis:
+    """A Clifford change of basis that sorts states by syndrome, applied without its matrix.
+
+    The generators that flip bits carry a computational state around an orbit. A basis vector is
+    a signed sum over one orbit, and ``size`` consecutive ones have the same syndrome. Nothing of
+    ``2**n`` numbers is built until a method needs it, so a large code can have one too.
+
+    Attributes:
+        n: The number of qubits.
+        generators: Independent commuting Pauli operators, whose signs are the syndrome.
+    """
 
     n: int
     generators: tuple[Pauli, ...] = ()
@@ -82,65 +117,49 @@ class Frame:
         return 1 << self.n - len(self.generators)
 
     @functools.cached_property
-    def basis(self) -> SyndromeBasis:
-        """The joint eigenvectors. They take arrays of ``2**n`` numbers, built on first use."""
-        return SyndromeBasis(self.generators, 2**self.n)
-
-
-class SyndromeBasis:
-    """A Clifford change of basis that sorts states by syndrome, applied without its matrix.
-
-    The generators that flip bits carry a computational state around an orbit. A basis vector is
-    a signed sum over one orbit, and has the index ``signs * orbits + orbit``. There are
-    ``size`` of them with each syndrome.
-    """
-
-    def __init__(self, generators: tuple[Pauli, ...], side: int) -> None:
-        self._generators = generators
-        self._flips: list[Pauli] = []
-        index, diagonal, pivots = np.arange(side), [], 0
-        remaining = list(generators)
+    def _orbits(self) -> _Orbits:
+        flips, diagonal, pivots = [], [], 0
+        remaining = list(self.generators)
         while remaining:
             generator = remaining.pop()
             if pivot := generator.x & -generator.x:
                 remaining = [g.times(generator) if g.x & pivot else g for g in remaining]
-                self._flips.append(generator)
+                flips.append(generator)
                 pivots |= pivot
             else:
                 diagonal.append(generator)
+        index = np.arange(2**self.n)
         first = index[index & pivots == 0]
         if diagonal:
             first = first[np.lexsort([parity_signs(first & g.z) for g in diagonal])]
         states, phases = first, np.ones(len(first))
-        for g in self._flips:
+        for g in flips:
             phases = np.concatenate([phases, phases * g.factor * parity_signs(states & g.z)])
             states = np.concatenate([states, states ^ g.x])
-        self._states, self._phases, self._orbits = states, phases, len(first)
-        self._position = np.argsort(states)
-        self.size = side >> len(generators)
+        return _Orbits(flips, states, phases, np.argsort(states), len(first))
 
     def enter(self, vectors: Array) -> Array:
         """Write the columns of a matrix in this basis."""
-        rows = vectors[self._states]
-        if not self._flips:
+        rows = vectors[self._orbits.states]
+        if not self._orbits.flips:
             return rows
-        return self._mix(self._phases.conj()[:, None] * rows)
+        return self._mix(self._orbits.phases.conj()[:, None] * rows)
 
     def leave(self, vectors: Array) -> Array:
-        """Undo ``enter``."""
-        if self._flips:
-            vectors = self._phases[:, None] * self._mix(vectors)
-        return vectors[self._position]
+        """Write columns that are given in this basis in the computational one."""
+        if self._orbits.flips:
+            vectors = self._orbits.phases[:, None] * self._mix(vectors)
+        return vectors[self._orbits.position]
 
     def syndromes(self) -> Array:
         """Return each basis vector's syndrome: bit ``i`` is set where generator ``i`` is -1."""
-        result = np.zeros(len(self._states), int)
-        for bit, generator in enumerate(self._generators):
+        result = np.zeros(2**self.n, int)
+        for bit, generator in enumerate(self.generators):
             result |= (self._entries((generator.factor, generator))[1].real < 0) << bit
         return result
 
     def _mix(self, rows: Array) -> Array:
-        count = 2 ** len(self._flips)
+        count = 2 ** len(self._orbits.flips)
         return walsh(rows.reshape(count, -1), axis=0).reshape(rows.shape) * count**-0.5
 
     def apply(self, channel: Channel, blocks: Array) -> Array:
@@ -163,18 +182,19 @@ class SyndromeBasis:
         parts: dict[tuple[int, ...], list[Term]] = {}
         for i, terms in enumerate(pauli_terms(factor)):
             for term in terms:
-                syndrome = map(term[1].commutes, self._generators)
+                syndrome = map(term[1].commutes, self.generators)
                 parts.setdefault((i, *syndrome), []).append(term)
         return list(parts.values())
 
     def _entries(self, term: Term) -> tuple[Array, Array]:
         """Return the column and the value of the one entry in each row of a Pauli operator."""
-        (factor, pauli), orbits = term, self._orbits
-        first = self._states[:orbits]
-        reached = self._position[first ^ pauli.x]
-        shift = sum((not pauli.commutes(g)) << bit for bit, g in enumerate(self._flips))
-        source = np.arange(2 ** len(self._flips))[:, None] ^ shift
-        values = factor * parity_signs((first ^ pauli.x) & pauli.z) * self._phases[reached]
+        factor, pauli = term
+        flips, states, phases, position, orbits = self._orbits
+        first = states[:orbits]
+        reached = position[first ^ pauli.x]
+        shift = sum((not pauli.commutes(g)) << bit for bit, g in enumerate(flips))
+        source = np.arange(2 ** len(flips))[:, None] ^ shift
+        values = factor * parity_signs((first ^ pauli.x) & pauli.z) * phases[reached]
         values = values * parity_signs(source & (reached // orbits))
         return (source * orbits + reached % orbits).ravel(), values.ravel()
 
@@ -184,13 +204,13 @@ class SyndromeBasis:
         for columns, values in map(self._entries, terms):
             key = int(columns[0])
             bands[key] = columns, values + bands[key][1] if key in bands else values
-        side = len(self._states)
-        own = np.arange(side) // self.size * self.size
+        side = 2**self.n
+        block_start = np.arange(side) // self.size * self.size
 
         def from_left(matrix: Array, moved: bool) -> Array:
             rows = matrix.reshape(side, -1)
             parts = (
-                values[:, None] * rows[own + columns % self.size if moved else columns]
+                values[:, None] * rows[block_start + columns % self.size if moved else columns]
                 for columns, values in bands.values()
             )
             return functools.reduce(np.add, parts).reshape(blocks.shape)
