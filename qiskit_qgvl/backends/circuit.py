@@ -10,12 +10,12 @@ from qiskit.primitives import SamplerPubResult
 from qiskit_qgvl.backends.execution import aer
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
 from qiskit_qgvl.devices.device import NOT_GATES
-from qiskit_qgvl.devices.instructions import on_wires, put
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.instructions import PASSIVE, on_wires, put
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import reporter
 from qiskit_qgvl.support.warning import warn
-from qiskit_qgvl.synthesis.protection.stretches import PASSIVE, check_transpiled
+from qiskit_qgvl.synthesis.protection.stretches import check_transpiled
 
 
 def _on_used_wires(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
@@ -76,7 +76,7 @@ def run_circuit(
         raise ValueError("the circuit has parameters. Give them values with assign_parameters.")
     narrow, qubits = _on_used_wires(circuit)
     device = chip.on(qubits)
-    noisy = DeviceNoise(device).written_in(narrow)
+    noisy = CircuitNoise.from_device(device).written_in(narrow)
     active = chip.on({qubits[wire] for _, wires in on_wires(noisy) for wire in wires})
     active.warn_of_missing_coherence()
     if active.lacks_zz:

@@ -7,11 +7,11 @@ from typing import Any
 from qiskit.quantum_info import Operator
 
 from qiskit_qgvl.backends import estimates
-from qiskit_qgvl.backends.estimates import Estimate
 from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.execution.experiment import check_circuits, check_shots, runnable, set_up
 from qiskit_qgvl.circuits import design
-from qiskit_qgvl.circuits.gates import flag_bits
+from qiskit_qgvl.circuits.comparison import Estimate
+from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.core.linalg import complete, dagger
 from qiskit_qgvl.devices.instructions import perfect
@@ -122,7 +122,7 @@ def run_corrector(
         ]
     else:
         counts = simulation.count(experiment.seed or 0, report)
-    found = estimates.kept_shots(counts, code.n, len(flag_bits(circuits.corrector)))
+    found = estimates.kept_shots(counts, code.n, len(postselection_bits(circuits.corrector)))
     if found is None:
         raise ValueError("a flag was raised in every shot, so none is kept. Use more shots.")
     settings = {**experiment.summary(), "shots": shots, "seed": shots and experiment.seed}

@@ -6,29 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.circuits.comparison import Estimate, readout_line, with_readout, without_readout
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.devices.device import Readout
 
 # The standard errors by which one state's acceptance must stand out to be believed.
 _SURE = 3
-# A readout that is worse says next to nothing, and taking its error out would divide by zero.
-_WORST_READOUT = 0.45
 # Together, qubits rank nearly as they do alone, so only so many more than k are combined.
 _RUNNERS_UP = 4
-
-
-class Estimate(NamedTuple):
-    """A measured fidelity and one standard error of its shot noise."""
-
-    fidelity: float
-    stderr: float
-
-    def __str__(self) -> str:
-        digits = 1 - math.floor(math.log10(self.stderr)) if self.stderr else 8
-        digits = min(max(digits, 0), 10)
-        return f"{self.fidelity:.{digits}f}" + (
-            f" +/- {self.stderr:.{digits}f}" * bool(self.stderr)
-        )
 
 
 def mean_score(counts: Sequence[Counts], score: Callable[[int], float]) -> Estimate:
@@ -105,28 +90,6 @@ def each_qubit(counts: Sequence[Counts], width: int) -> list[Estimate]:
     ]
 
 
-def _readout_line(errors: Sequence[Readout]) -> tuple[float, float]:
-    """Return the share of shots that read all zeros, at fidelity 0 and at fidelity 1.
-
-    A wrong outcome is misread as the right one with at most the first chance.
-    """
-    pairs = [[min(error, _WORST_READOUT) for error in pair] for pair in errors]
-    right = math.prod(1 - zero for zero, _ in pairs)
-    return right * max(one / (1 - zero) for zero, one in pairs), right
-
-
-def with_readout(clean: Estimate, errors: Sequence[Readout]) -> Estimate:
-    """Return a fidelity as the round trips of a code show it, through these readout errors."""
-    low, high = _readout_line(errors)
-    return Estimate(low + (high - low) * clean.fidelity, (high - low) * clean.stderr)
-
-
-def without_readout(measured: Estimate, errors: Sequence[Readout]) -> Estimate:
-    """Undo ``with_readout``."""
-    low, high = _readout_line(errors)
-    return Estimate((measured.fidelity - low) / (high - low), measured.stderr / (high - low))
-
-
 def independent_qubits(singles: Sequence[Estimate]) -> Estimate:
     """Return the mean fidelity of qubits with independent noise, entangled states included."""
     d = 2 ** len(singles)
@@ -142,7 +105,7 @@ def joint_qubits(counts: Sequence[Counts], errors: Sequence[Readout]) -> Estimat
     Those are no 2-design, but the mean of ``(-1/2)**flips`` is the entanglement fidelity. Each
     qubit's two factors are moved apart, so that its readout errors leave their mean as it is.
     """
-    lines = [_readout_line([error]) for error in errors]
+    lines = [readout_line([error]) for error in errors]
     factors = [[1.5 * (zero - low) / (high - low) - 0.5 for zero in (1, 0)] for low, high in lines]
 
     def score(outcome: int) -> float:

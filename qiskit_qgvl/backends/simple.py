@@ -12,7 +12,7 @@ from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_qgvl.backends.execution.aer import readout_model, with_aer_errors
 from qiskit_qgvl.devices.graph import Edge
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import HasZZ, read_device
 from qiskit_qgvl.noise import thermal_relaxation
 from qiskit_qgvl.support import checks
@@ -53,9 +53,10 @@ class SimpleBackend(BackendV2, HasZZ):
         options = {**self.options, **options}
         if not any(self.zz.values()):
             return AerSimulator(noise_model=NoiseModel.from_backend(self)).run(run_input, **options)
-        noise = DeviceNoise(read_device(self))
+        device = read_device(self)
+        noise = CircuitNoise.from_device(device)
         circuits = run_input if isinstance(run_input, list | tuple) else [run_input]
-        return AerSimulator(noise_model=readout_model(noise.device)).run(
+        return AerSimulator(noise_model=readout_model(device)).run(
             [with_aer_errors(noise.written_in(c)) for c in circuits], **options
         )
 

@@ -2,39 +2,18 @@
 
 import functools
 
-import numpy as np
 import scipy.optimize
-from qiskit import QuantumCircuit
 
 from qiskit_qgvl.backends.execution.experiment import check_circuits
+from qiskit_qgvl.circuits.channel import logical_channel
 from qiskit_qgvl.circuits.result import Circuits
-from qiskit_qgvl.circuits.simulate import added_error, propagate
-from qiskit_qgvl.core.channels import apply_channel
-from qiskit_qgvl.core.ensembles import matrix_units
-from qiskit_qgvl.devices.branches import in_each_branch
-from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
-from qiskit_qgvl.devices.noise import depolarized
+from qiskit_qgvl.devices.noise import MAX_GATE_ERROR, CircuitNoise
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.training.baselines import bare_fidelity
 
-# The error of a gate that leaves nothing of its two qubits.
-_WORST_ERROR = 0.75
 # A lead smaller than this is rounding.
 _NO_LEAD = 1e-13
-
-
-def _with_gate_error(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
-    noise = NoiseInstruction(depolarized(np.eye(4)[None], error / _WORST_ERROR), 2)
-    result = circuit.copy_empty_like()
-    for item, wires in on_wires(circuit):
-        if item.name == "if_else":
-            result._append(in_each_branch(item, wires, lambda own: _with_gate_error(own, error)))
-            continue
-        put(result, item, wires)
-        if error and len(wires) == 2 and item.name != "barrier":
-            put(result, noise, wires)
-    return result
 
 
 def gate_threshold(circuits: Circuits, *, noise: NoiseLike = None) -> float:
@@ -71,17 +50,18 @@ def gate_threshold(circuits: Circuits, *, noise: NoiseLike = None) -> float:
 
     @functools.cache
     def lead(error: float) -> float:
-        parts = (circuits.encoder, circuits.corrector, circuits.decoder)
-        encoder, corrector, decoder = (_with_gate_error(part, error) for part in parts)
-        once = apply_channel(channel, propagate(encoder, matrix_units(2**code.k), code.n))
-        twice = apply_channel(channel, propagate(corrector, once, code.n))
-        return bare - added_error(*(propagate(decoder, state, code.k) for state in (once, twice)))
+        gate_noise, n, k = CircuitNoise.from_gate_error(error), code.n, code.k
+        encoded = logical_channel(circuits.encoder, gate_noise, inputs=range(k), outputs=range(n))
+        once = encoded.under(channel)
+        twice = once.through(circuits.corrector, n, gate_noise).under(channel)
+        first, second = (each.through(circuits.decoder, k, gate_noise) for each in (once, twice))
+        return bare - second.error_added_to(first)
 
     if lead(0.0) < _NO_LEAD:
         return 0.0
     low, high = 0.0, lead(0.0) / max(gates, 1)
     while lead(high) > 0:
-        if high == _WORST_ERROR:
+        if high == MAX_GATE_ERROR:
             return high
-        low, high = high, min(2 * high, _WORST_ERROR)
+        low, high = high, min(2 * high, MAX_GATE_ERROR)
     return float(scipy.optimize.brentq(lead, low, high, xtol=1e-6 * high))

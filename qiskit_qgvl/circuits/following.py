@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.gates import flag_bits
+from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.turns import Follower, NotFollowedError, Turn
 from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.core.ensembles import mean_fidelity
@@ -172,7 +172,7 @@ def followed_fidelities(
     patterns: ErrorPatterns,
 ) -> tuple[float, float]:
     """Return the mean fidelities of a decoder and of a corrector, from their gates alone."""
-    if flag_bits(decoder) or flag_bits(corrector):
+    if postselection_bits(decoder) or postselection_bits(corrector):
         raise NotFollowedError("they have flags")
     prepared, n, k = prepared_group(encoder, group), group.n, len(group.logical_x)
     bare = [Pauli(x << wire, z << wire, 0) for x, z in ((1, 0), (0, 1)) for wire in range(k)]

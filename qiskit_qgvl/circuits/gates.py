@@ -68,7 +68,7 @@ def plain(circuit: QuantumCircuit, width: int | None = None) -> QuantumCircuit:
     return result
 
 
-def flag_bits(circuit: QuantumCircuit) -> list[Clbit]:
+def postselection_bits(circuit: QuantumCircuit) -> list[Clbit]:
     """Return the bits of the register ``flags``, if there is one."""
     return [bit for register in circuit.cregs if register.name == FLAGS for bit in register]
 
@@ -79,7 +79,7 @@ def in_a_row(width: int, pieces: Sequence[QuantumCircuit], first: int = 0) -> Qu
     The classical bits are a register ``out`` of ``first`` bits, then ``flags``, and then the other
     registers, which pieces share by name.
     """
-    sizes = {OUT: first, FLAGS: sum(len(flag_bits(piece)) for piece in pieces)}
+    sizes = {OUT: first, FLAGS: sum(len(postselection_bits(piece)) for piece in pieces)}
     for register in (r for piece in pieces for r in piece.cregs if r.name != FLAGS):
         sizes[register.name] = max(sizes.get(register.name, 0), register.size)
     registers = {name: ClassicalRegister(size, name) for name, size in sizes.items() if size}

@@ -17,7 +17,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import CircuitInstruction, Clbit, Gate, Qubit
 from qiskit.quantum_info import Operator
 
-from qiskit_qgvl.circuits.gates import OUT, flag_bits, light_cone
+from qiskit_qgvl.circuits.gates import OUT, light_cone, postselection_bits
 from qiskit_qgvl.core.chain import forward
 from qiskit_qgvl.core.channels import Channel, Factor, Kraus, apply_channel, leaves, relabel
 from qiskit_qgvl.core.ensembles import matrix_units
@@ -188,7 +188,7 @@ class Lowered:
         self._live, self._outputs = list(inputs), list(outputs)
         self._widest = len(inputs)
         bits = [*circuit.qubits, *circuit.clbits]
-        flags = flag_bits(circuit)
+        flags = postselection_bits(circuit)
         items = light_cone(circuit, [*flags, *(bits[wire] for wire in outputs)])
         wire_of = {bit: wire for wire, bit in enumerate(bits)}
         items = with_switches(circuit, items)
@@ -273,8 +273,3 @@ def outcome_wires(circuit: QuantumCircuit) -> range:
     """Return the wires of the register ``out``, which comes first, or else of all bits."""
     count = next((own.size for own in circuit.cregs if own.name == OUT), circuit.num_clbits)
     return range(circuit.num_qubits, circuit.num_qubits + count)
-
-
-def outcome_probabilities(circuit: QuantumCircuit) -> Array:
-    """Return the exact probability of each value of ``outcome_wires``, with no flag raised."""
-    return np.diagonal(Lowered(circuit, (), outcome_wires(circuit))(np.ones((1, 1, 1)))[0]).real

@@ -13,7 +13,7 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.circuits import files, storage
 from qiskit_qgvl.circuits.cost import Cost
-from qiskit_qgvl.circuits.gates import flag_bits, longest_shot, two_qubit_gates
+from qiskit_qgvl.circuits.gates import longest_shot, postselection_bits, two_qubit_gates
 from qiskit_qgvl.circuits.simulate import simulate_fidelities, simulate_worst_case
 from qiskit_qgvl.codes import code as code_module
 from qiskit_qgvl.codes.code import Code
@@ -260,7 +260,7 @@ def render(circuits: Circuits, name: str, kind: str) -> bytes:
     """Return the content of a file of one circuit, labelled with the figures that hold for it."""
     circuit, summary = circuits.part(name), circuits.summary()
     fidelity = "corrector_fidelity" if name == "corrector" else "fidelity"
-    figures = [fidelity] + ["acceptance"] * bool(flag_bits(circuits.decoder))
+    figures = [fidelity] + ["acceptance"] * bool(postselection_bits(circuits.decoder))
     keys = ("code", "n", "k", "noise", *figures, "reusable", "backend", "qubits")
     facts = {"circuit": name} | {key: summary[key] for key in keys if summary[key] is not None}
     return files.render(circuit, kind, facts)

@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.circuits.channel import logical_channel
 from qiskit_qgvl.circuits.following import followed_fidelities, prepared_group
-from qiskit_qgvl.circuits.gates import after_rotations, flag_bits
-from qiskit_qgvl.circuits.lowering import Lowered
+from qiskit_qgvl.circuits.gates import after_rotations
 from qiskit_qgvl.circuits.turns import NotFollowedError
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.codes.gates import circuit_isometry
-from qiskit_qgvl.core.channels import apply_channel
-from qiskit_qgvl.core.ensembles import matrix_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support.resources import available_memory, require_memory
@@ -43,37 +41,6 @@ class Figures(NamedTuple):
     corrector_fidelity: float
     acceptance: float = 1.0
     acceptance_range: tuple[float, float] = (1.0, 1.0)
-
-
-def propagate(circuit: QuantumCircuit, operators: Array, outputs: int) -> Array:
-    """Send a stack of operators into a circuit's first qubits, and return its first ``outputs``."""
-    return Lowered(circuit, range(qubit_count(operators.shape[-1])), range(outputs))(operators)
-
-
-def logical_fidelity(outputs: Array) -> float:
-    """Return the mean fidelity of the logical channel that maps the matrix units to these."""
-    return float(np.vdot(uniform_targets(outputs.shape[-1]), outputs).real)
-
-
-def kept_shares(outputs: Array) -> Array:
-    """Return, ascending, the acceptance of the logical states in a basis that has its extremes.
-
-    ``outputs`` are the images of the matrix units. The mean over all states is the mean of these.
-    """
-    traces = np.trace(outputs, axis1=1, axis2=2)
-    return np.linalg.eigvalsh(traces.reshape(2 ** (qubit_count(len(traces)) // 2), -1))
-
-
-def added_error(once: Array, twice: Array) -> float:
-    """Return the mean infidelity of the channel that turns one logical channel into another.
-
-    Both are given by the images of the matrix units. Whatever comes before and after the rounds,
-    such as a noisy encoder, is in both and cancels. If runs are lost, it is among those kept.
-    """
-    d = once.shape[-1]
-    step = np.linalg.lstsq(once.reshape(d * d, -1), twice.reshape(d * d, -1), rcond=None)[0]
-    images = step.reshape(-1, d, d)
-    return max(0.0, 1 - logical_fidelity(images) / float(kept_shares(images).mean()))
 
 
 def simulation_memory(n: int, k: int, width: int) -> float:
@@ -132,22 +99,15 @@ def simulate_fidelities(
     width = max(corrector.num_qubits, decoder.num_qubits)
     require_memory(simulation_memory(n, k, n), f"simulating a corrector on {width} qubits")
     check_encoder(encoder, code, followed=False)
-    codewords = code.codewords
-    noisy = apply_channel(noise.factors(n), propagate(encoder, matrix_units(2**k), n))
-    decoded = propagate(decoder, noisy, k)
-    corrected = propagate(corrector, noisy, n)
-    found = np.array(
-        list(map(logical_fidelity, (decoded, dagger(codewords) @ corrected @ codewords)))
-    )
-    if not (flag_bits(decoder) or flag_bits(corrector)):
-        return Figures(*np.clip(found, 0, 1).tolist())
-    shares, again = np.clip([kept_shares(decoded), kept_shares(corrected)], 0, 1)
-    if not np.allclose(shares, again, rtol=0, atol=_SAME_ACCEPTANCE):
+    noisy = logical_channel(encoder, inputs=range(k), outputs=range(n)).under(noise.factors(n))
+    decoded = noisy.through(decoder, k)
+    corrected = noisy.through(corrector, n).in_code_space(code.codewords)
+    if not np.allclose(decoded.acceptances, corrected.acceptances, rtol=0, atol=_SAME_ACCEPTANCE):
         raise ValueError("the decoder and the corrector do not keep the same runs")
-    if (acceptance := float(shares.mean())) < _SAME_ACCEPTANCE:
+    if decoded.acceptance < _SAME_ACCEPTANCE:
         raise ValueError("the circuits keep no run")
-    first, second = np.clip(found / acceptance, 0, 1).tolist()
-    return Figures(first, second, acceptance, (float(shares[0]), float(shares[-1])))
+    first, second = np.clip([decoded.fidelity, corrected.fidelity], 0, 1).tolist()
+    return Figures(first, second, decoded.acceptance, decoded.acceptance_range)
 
 
 def simulate_worst_case(
@@ -161,13 +121,12 @@ def simulate_worst_case(
     """Return the lower of the decoder's and the corrector's fidelity in a worst case."""
     n, k, codewords = code.n, code.k, code.codewords
     require_memory(simulation_memory(n, k, n), f"simulating the worst case on {n} qubits")
-    encoded = propagate(encoder, matrix_units(2**k), n)
+    encoded = logical_channel(encoder, inputs=range(k), outputs=range(n))
 
     def decoded(part: Noise) -> Array:
-        return propagate(decoder, apply_channel(part.factors(n), encoded), k)
+        return encoded.under(part.factors(n)).through(decoder, k).images
 
     def corrected(part: Noise) -> Array:
-        states = propagate(corrector, apply_channel(part.factors(n), encoded), n)
-        return dagger(codewords) @ states @ codewords
+        return encoded.under(part.factors(n)).through(corrector, n).in_code_space(codewords).images
 
     return min(simulated_objective(objective, noise, images) for images in (decoded, corrected))

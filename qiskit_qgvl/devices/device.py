@@ -37,11 +37,6 @@ def misread(infidelity: float, error: float) -> float:
     return infidelity + error * (1 - 2 * infidelity)
 
 
-def before_readout(measured: float, error: float) -> float:
-    """Undo ``misread``."""
-    return (measured - error) / (1 - 2 * error)
-
-
 class Coupler(NamedTuple):
     """The best native two-qubit gate on a pair, with its wires in the native direction."""
 

@@ -12,6 +12,9 @@ from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.wires import Wires
 
 NOISE = "qgvl_noise"
+"""The name of every ``NoiseInstruction``."""
+PASSIVE = ("barrier", "delay")
+"""The instructions that do nothing to their qubits."""
 
 
 class NoiseInstruction(Instruction):

@@ -1,18 +1,18 @@
 """Reading a user's Aer ``NoiseModel``. Aer has no public way to do so without loss."""
 
 import copy
-from collections.abc import Collection, Set
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Clbit, Gate
+from qiskit.circuit import Gate
 from qiskit.quantum_info import SuperOp
 
-from qiskit_qgvl.core.channels import Kraus
+from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.ensembles import matrix_units
 from qiskit_qgvl.core.wires import Wires
-from qiskit_qgvl.devices.branches import each_gate, in_each_branch
+from qiskit_qgvl.devices.branches import each_gate
 from qiskit_qgvl.devices.device import NOT_GATES, Readout
 from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
 from qiskit_qgvl.noise.custom import as_noise, from_kraus
@@ -104,48 +104,38 @@ def warn_of_misses(model: Any, circuit: QuantumCircuit) -> None:
         )
 
 
-def written_in(
-    model: Any, circuit: QuantumCircuit, only: Set[Clbit] | None = None
-) -> QuantumCircuit:
-    """Return a circuit on physical qubits with a model's errors where Aer puts them.
+class ModelErrors:
+    """A noise model's errors as channels, in the form that ``CircuitNoise`` takes."""
 
-    With ``only``, those are the errors of the measurements into these bits, and no others.
-    """
-    known: dict[str, NoiseInstruction] = {}
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._channels: dict[str, Channel] = {}
 
-    def instruction(error: Any) -> NoiseInstruction:
-        if error.id not in known:
-            width = error.num_qubits
-            known[error.id] = NoiseInstruction(as_noise(error).factors(width), width)
-        return known[error.id]
+    def _channel(self, error: Any) -> Channel:
+        if error.id not in self._channels:
+            self._channels[error.id] = as_noise(error).factors(error.num_qubits)
+        return self._channels[error.id]
 
-    result = circuit.copy_empty_like()
-    passes = model._pass_manager() if only is None else None
-    for item, wires in on_wires(circuit if passes is None else passes.run(circuit)):
-        if only is not None and only.isdisjoint(item.clbits):
-            result._append(item)
-            continue
-        if item.name == "if_else":
-            result._append(in_each_branch(item, wires, lambda own: written_in(model, own)))
-            continue
-        error = _error_of(model, item.label or item.name, wires)
-        if item.name == "quantum_channel":
-            error = item.operation._quantum_error
-        elif item.name == "kraus":
-            put(
-                result,
-                NoiseInstruction(from_kraus(item.params).factors(len(wires)), len(wires)),
-                wires,
-            )
-        elif item.name != "measure":
+    def gate(self, name: str, qubits: Wires) -> Channel:
+        """Return the error of an instruction. A narrower one hits its first qubits, as in Aer."""
+        error = _error_of(self._model, name, qubits)
+        return () if error is None else self._channel(error)
+
+    def readout(self, qubit: int) -> Channel:
+        """Return a qubit's readout error, as a channel on a classical bit."""
+        error = _readout_of(self._model, (qubit,))
+        if error is None:
+            return ()
+        # One operator for each bit that was there and each that is read.
+        return (Kraus(np.sqrt(error.probabilities.T).reshape(4, 1, 1) * matrix_units(2), (0,)),)
+
+    def after_passes(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit with the errors that the model adds by passes, such as on delays."""
+        passes, result = self._model._pass_manager(), circuit.copy_empty_like()
+        for item, wires in on_wires(circuit if passes is None else passes.run(circuit)):
+            if item.name == "quantum_channel":
+                item = NoiseInstruction(self._channel(item.operation._quantum_error), len(wires))
+            elif item.name == "kraus":
+                item = NoiseInstruction(from_kraus(item.params).factors(len(wires)), len(wires))
             put(result, item, wires)
-        if error is not None:
-            put(result, instruction(error), wires[: error.num_qubits])
-        if item.name == "measure":
-            put(result, item, wires)
-            if (readout := _readout_of(model, wires)) is not None:
-                # One operator for each bit that was there and each that is read.
-                operators = np.sqrt(readout.probabilities.T).reshape(4, 1, 1) * matrix_units(2)
-                misreading = NoiseInstruction((Kraus(operators, (0,)),), 1, bits=True)
-                result.append(misreading, (), item.clbits, copy=False)
-    return result
+        return result

@@ -111,7 +111,10 @@ def schedule(circuit: QuantumCircuit, device: Device) -> list[Timed]:
     items = [(item, w, ticks_of(item, w, device)) for item, w in on_wires(circuit, switched)]
     slots = [((*wires, *item.clbits), -(-t // size) * size) for item, wires, t in items]
     starts = latest(slots, shortest_delay(device))
-    timed = (Timed(item, wires, at, t) for (item, wires, t), at in zip(items, starts, strict=True))
+    timed = [
+        Timed(item, item.operation.wires if item.name == SWITCH else wires, start, ticks)
+        for (item, wires, ticks), start in zip(items, starts, strict=True)
+    ]
     return sorted(timed, key=lambda entry: entry.start)
 
 
@@ -139,9 +142,6 @@ def padded(
     result = QuantumCircuit(device.chip.width if hardware else max(places) + 1)
     result.add_register(*circuit.cregs)
     timed = schedule(circuit, device)
-    timed = [
-        t._replace(wires=t.item.operation.wires) if t.item.name == SWITCH else t for t in timed
-    ]
     used = {wire for item, wires, *_ in timed if item.name != "barrier" for wire in wires}
     free = dict.fromkeys(used if hardware else inputs, 0)
     used.update(free)

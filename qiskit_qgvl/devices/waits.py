@@ -13,10 +13,9 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.devices import noise_models
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
-from qiskit_qgvl.devices.noise import relaxation
 from qiskit_qgvl.devices.read import is_noise_model, read_device
 from qiskit_qgvl.devices.schedule import delay_of, grid, shortest_delay, tick, ticks_of
-from qiskit_qgvl.noise import Noise, per_qubit
+from qiskit_qgvl.noise import Noise, per_qubit, thermal_relaxation
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.noise.idling import idling
@@ -115,7 +114,7 @@ class Wait:
         part, time = device.on(device.qubits[wire] for wire in wires), self.delay or 0.0
         pulses = self.pulses_on(device, wires)
         if not (part.shifts or any(pulses)):
-            return per_qubit([relaxation(device, wire, time) for wire in wires])
+            return per_qubit([thermal_relaxation(*device.coherence(wire), time) for wire in wires])
         t1, t2 = zip(*map(device.coherence, wires), strict=True)
         return idling(t1, t2, time, [(*edge, hz) for edge, hz in part.shifts.items()], pulses)
 

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.circuits.channel import LogicalChannel
 from qiskit_qgvl.circuits.gates import two_qubit_gates
-from qiskit_qgvl.circuits.simulate import logical_fidelity, propagate
 from qiskit_qgvl.codes.code import Code, learned_code
-from qiskit_qgvl.core.ensembles import noisy_units
 from qiskit_qgvl.synthesis.encoders import any_encoder
 from qiskit_qgvl.synthesis.job import Candidate, Job
 from qiskit_qgvl.training.unencoded import bare_codewords
@@ -26,8 +25,8 @@ def uncorrected(job: Job, earlier: Sequence[Candidate], route: str) -> list[Cand
     decoders = [encoder.inverse()]
     if job.budget is not None and 0 < two_qubit_gates(encoder) <= job.budget:
         decoders.append(nothing)
-    noisy = noisy_units(code.codewords, job.channel)
+    noisy = LogicalChannel.encoding(code.codewords).under(job.channel)
     return [
-        Candidate(route, code, encoder, each, logical_fidelity(propagate(each, noisy, code.k)))
+        Candidate(route, code, encoder, each, noisy.through(each, code.k).fidelity)
         for each in decoders
     ]

@@ -24,7 +24,7 @@ from qiskit_qgvl.backends import (
 from qiskit_qgvl.backends.execution import experiment
 from qiskit_qgvl.circuits.lowering import Lowered
 from qiskit_qgvl.core.chain import backward, forward
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import read_device
 
 NOTHING = noise.bit_flip(0.0)
@@ -77,7 +77,9 @@ def test_a_branch_that_is_sure_has_the_noise_of_its_gates_written_out():
     straight.barrier()
     straight.compose(branch, inplace=True)
     found, expected = (
-        Lowered(DeviceNoise(device).written_in(c, goes_on=True), (), [0, 1])(np.ones((1, 1, 1)))
+        Lowered(CircuitNoise.from_device(device).written_in(c, goes_on=True), (), [0, 1])(
+            np.ones((1, 1, 1))
+        )
         for c in (switched, straight)
     )
     np.testing.assert_allclose(found, expected, atol=1e-4)
@@ -85,7 +87,9 @@ def test_a_branch_that_is_sure_has_the_noise_of_its_gates_written_out():
 
 def test_the_step_of_a_switch_has_its_adjoint(damped):
     device = read_device(simple_device(4, readout_error=0.1, **INSTANT))
-    noisy = DeviceNoise(device).written_in(device.native(damped.decoder), range(4), goes_on=True)
+    noisy = CircuitNoise.from_device(device).written_in(
+        device.native(damped.decoder), range(4), goes_on=True
+    )
     lowered = Lowered(noisy, range(4), [0])
     state, target = (qi.random_density_matrix(side, seed=1).data[None] for side in (16, 2))
     assert np.vdot(target, forward(lowered.steps, lowered.parameters, state)) == pytest.approx(

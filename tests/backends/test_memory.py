@@ -11,8 +11,8 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli
 
 from qiskit_qgvl import TooLargeError, codes, noise, to_circuits, train
 from qiskit_qgvl.backends import plan_memory, run_memory, submit_memory
-from qiskit_qgvl.backends.estimates import Estimate
 from qiskit_qgvl.backends.memory.lifetime import fit_lifetime
+from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.circuits.design import two_design
 
 

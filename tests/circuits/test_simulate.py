@@ -7,11 +7,15 @@ from qiskit import quantum_info as qi
 from qiskit_aer import AerSimulator
 
 from qiskit_qgvl import TooLargeError, noise
+from qiskit_qgvl.circuits.channel import LogicalChannel, logical_channel
 from qiskit_qgvl.circuits.gates import trimmed
-from qiskit_qgvl.circuits.lowering import outcome_probabilities
-from qiskit_qgvl.circuits.simulate import propagate
+from qiskit_qgvl.circuits.lowering import outcome_wires
 from qiskit_qgvl.codes.gates import circuit_isometry
 from qiskit_qgvl.devices.instructions import NoiseInstruction
+
+
+def propagate(circuit, operators, outputs):
+    return LogicalChannel(operators).through(circuit, outputs).images
 
 
 def random_circuit(width, length, rng, resets):
@@ -104,7 +108,8 @@ def test_outcomes_with_branches_match_aer(seed):
     job = simulator.run(transpile(circuit, simulator, optimization_level=0), shots=20_000)
     for outcome, count in job.result().data()["counts"].items():
         sampled[int(outcome, 16)] = count / 20_000
-    np.testing.assert_allclose(outcome_probabilities(circuit), sampled, atol=0.015)
+    (state,) = logical_channel(circuit, inputs=(), outputs=outcome_wires(circuit)).images
+    np.testing.assert_allclose(np.diagonal(state).real, sampled, atol=0.015)
 
 
 def test_a_loop_is_refused():

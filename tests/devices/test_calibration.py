@@ -6,12 +6,13 @@ from qiskit.providers import QubitProperties
 from qiskit.quantum_info import SuperOp
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import pauli_error
 from qiskit_aer.noise.device import basic_device_gate_errors
 from qiskit_ibm_runtime.fake_provider import FakeKingston
 
 from qiskit_qgvl.backends import simple_device
 from qiskit_qgvl.core.channels import apply_channel
-from qiskit_qgvl.devices.noise import instruction_noise
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.noise.base import superop_of
 
@@ -26,7 +27,10 @@ def test_instruction_noise_is_what_aer_puts_after_each_gate(kingston):
     errors = basic_device_gate_errors(target=device.target)
     assert {"cz", "sx", "reset"} <= {name for name, _, _ in errors}
     for name, wires, error in errors:
-        channel = instruction_noise(device, name, wires)
+        if name == "reset":  # Aer gives it no error of its own, and we give it the readout's.
+            flip = device.readout(wires[0])
+            error = pauli_error([("I", 1 - flip), ("X", flip)])
+        channel = CircuitNoise.from_device(device).gate(name, wires)
         ours = superop_of(lambda s, c=channel: apply_channel(c, s), len(wires), len(wires))
         np.testing.assert_allclose(ours.data, SuperOp(error).data, atol=1e-7)
 

@@ -16,7 +16,7 @@ from qiskit_qgvl import codes, load, train
 from qiskit_qgvl.backends import get_backend, idle_noise, simple_device
 from qiskit_qgvl.circuits.lowering import Lowered
 from qiskit_qgvl.devices.instructions import on_wires
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.devices.schedule import padded, schedule
 from qiskit_qgvl.devices.waits import Wait, pulses_of, walsh_pulses
@@ -95,7 +95,7 @@ def test_a_noisy_circuit_follows_the_master_equation(seed):
             )
             state, now = qi.DensityMatrix((vectors @ flat).reshape(16, 16).T), time
             state = state.evolve(qi.Operator(item.operation), list(wires))
-    noisy = DeviceNoise(device).written_in(circuit, range(4), goes_on=True)
+    noisy = CircuitNoise.from_device(device).written_in(circuit, range(4), goes_on=True)
     found = Lowered(noisy, range(4), range(4))(start.data[None])[0]
     np.testing.assert_allclose(found, state.data, atol=5e-6)
 

@@ -24,7 +24,7 @@ from qiskit_qgvl.backends import (
 )
 from qiskit_qgvl.circuits.lowering import Lowered
 from qiskit_qgvl.devices.instructions import on_wires, put
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import read_device
 
 LINE = {"t1": 200e-6, "t2": 150e-6, "two_qubit_error": 2e-3, "readout_error": 5e-3}
@@ -62,7 +62,7 @@ def narrowed(circuit):
 
 def odd_and_kept(circuit, chip):
     small, used = narrowed(circuit)
-    noisy = DeviceNoise(chip.on(used)).written_in(small)
+    noisy = CircuitNoise.from_device(chip.on(used)).written_in(small)
     found = np.diagonal(Lowered(noisy, (), [len(used), len(used) + 1])(np.ones((1, 1, 1)))[0]).real
     return (found[1] + found[2]) / found.sum(), found.sum()
 

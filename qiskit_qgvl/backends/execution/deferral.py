@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
 
-from qiskit_qgvl.circuits.gates import flag_bits
+from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.lowering import reads_zero
 from qiskit_qgvl.core.channels import Kraus
 from qiskit_qgvl.core.ensembles import matrix_units
-from qiskit_qgvl.devices import noise_models
 from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
+from qiskit_qgvl.devices.noise import CircuitNoise
 
 
 def _raising(chances: tuple[float, ...]) -> NoiseInstruction:
@@ -34,10 +34,10 @@ def deferred(circuit: QuantumCircuit, noise_model: Any = None) -> QuantumCircuit
 
     Their readout errors are those that are written in, and those of an Aer ``noise_model``.
     """
-    if not (bits := flag_bits(circuit)):
+    if not (bits := postselection_bits(circuit)):
         return circuit
     if noise_model is not None:
-        circuit = noise_models.written_in(noise_model, circuit, only=set(bits))
+        circuit = CircuitNoise.from_noise_model(noise_model).on_measurements(circuit, set(bits))
     chances = {bit: tuple(own) for bit, own in reads_zero(circuit.data, bits).items()}
     channels = {own: _raising(own) for own in set(chances.values())}
     result, lost = circuit.copy_empty_like(), circuit.num_qubits

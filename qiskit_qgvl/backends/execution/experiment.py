@@ -20,7 +20,7 @@ from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.devices import noise_models
 from qiskit_qgvl.devices.device import Device, Readout
 from qiskit_qgvl.devices.names import MOCK
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.devices.schedule import padded
 from qiskit_qgvl.devices.waits import Wait, can_wait, choose_wait, pulses_of
@@ -84,8 +84,10 @@ class Bench:
         return self.device.kind != "hardware"
 
     @functools.cached_property
-    def _noise(self) -> DeviceNoise:
-        return DeviceNoise(self.device)
+    def _noise(self) -> CircuitNoise:
+        if self.device.noise_model is not None:
+            return CircuitNoise.from_noise_model(self.device.noise_model)
+        return CircuitNoise.from_device(self.device)
 
     @property
     def _places(self) -> Sequence[int]:
@@ -129,7 +131,7 @@ class Bench:
             circuit = padded(circuit, self.device, places, inputs)
         if model is not None:
             noise_models.warn_of_misses(model, circuit)
-            circuit = noise_models.written_in(model, circuit)
+            circuit = self._noise.written_in(circuit)
         ends = outcome_wires(circuit) if outputs is None else [places[wire] for wire in outputs]
         return Lowered(circuit, [places[wire] for wire in inputs], ends)
 

@@ -10,9 +10,8 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.backends.execution.experiment import Experiment
 from qiskit_qgvl.circuits import design
-from qiskit_qgvl.circuits.simulate import kept_shares, logical_fidelity, propagate
-from qiskit_qgvl.core.channels import apply_channel
-from qiskit_qgvl.core.ensembles import matrix_units, mean_fidelity
+from qiskit_qgvl.circuits.channel import LogicalChannel
+from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.transfer import best_rotation, to_operators, to_vectors
@@ -134,11 +133,11 @@ def filter_that_ties(experiment: Experiment) -> tuple[float, float] | None:
     noise = noise or wait.ideal_noise(device, range(code.n))
     fidelity, kept = circuits.fidelity, circuits.acceptance
     if noise != circuits.noise:
-        encoded = propagate(circuits.encoder, matrix_units(2**code.k), code.n)
-        decoded = propagate(circuits.decoder, apply_channel(noise.factors(code.n), encoded), code.k)
-        if (kept := min(1.0, float(kept_shares(decoded).mean()))) < _NO_LEAD:
+        encoded = LogicalChannel.encoding(code.codewords).under(noise.factors(code.n))
+        decoded = encoded.through(circuits.decoder, code.k)
+        if decoded.acceptance < _NO_LEAD:
             return None
-        fidelity = logical_fidelity(decoded) / kept
+        fidelity, kept = decoded.fidelity, decoded.acceptance
     best = filtered_bare_fidelity(noise, code.n, code.k, kept)
     return (best, kept) if fidelity < best + _NO_LEAD else None
 

@@ -13,8 +13,8 @@ from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.execution.experiment import Body, Experiment
 from qiskit_qgvl.backends.memory.bare import BareGroup
 from qiskit_qgvl.circuits import design
+from qiskit_qgvl.circuits.channel import LogicalChannel
 from qiskit_qgvl.circuits.lowering import Lowered
-from qiskit_qgvl.circuits.simulate import added_error
 from qiskit_qgvl.core.ensembles import matrix_units
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.powers import repeated
@@ -151,4 +151,4 @@ def round_error(experiment: Experiment, once: Body, twice: Body) -> float:
         experiment.lowered(body.circuit, range(k), body.outputs)(matrix_units(2**k))
         for body in (once, twice)
     )
-    return added_error(first, second)
+    return LogicalChannel(second).error_added_to(LogicalChannel(first))

@@ -7,7 +7,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.backends.estimates import Estimate, best_together
+from qiskit_qgvl.backends.estimates import best_together
 from qiskit_qgvl.backends.execution import layout
 from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.execution.experiment import (
@@ -29,7 +29,8 @@ from qiskit_qgvl.backends.memory.bare import (
 from qiskit_qgvl.backends.memory.jobs import MemoryJob, MemoryPlan
 from qiskit_qgvl.backends.memory.result import MemoryResult, MemorySettings
 from qiskit_qgvl.circuits import design
-from qiskit_qgvl.circuits.gates import flag_bits
+from qiskit_qgvl.circuits.comparison import Estimate
+from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.devices.device import misread
 from qiskit_qgvl.noise.base import NoiseLike
@@ -88,7 +89,7 @@ def _exactly(
         coded = [[exact.whole_outcomes(experiment, circuit) for circuit in own] for own in batches]
     found: list[Counts] = []
     for own, (count, bare) in zip(coded, groups.items(), strict=True):
-        if flag_bits(experiment.circuits.decoder):
+        if postselection_bits(experiment.circuits.decoder):
             own = [exact.with_the_lost(kept, experiment.circuits.code.k) for kept in own]
         found += own + [c for g in bare for c in exact.bare_outcomes(experiment, g, count, report)]
     return found
@@ -190,7 +191,7 @@ def plan_memory(
         readout_errors=tuple(map(experiment.readout, range(device.width))),
         best_on_chip=tuple(_best_on_chip(experiment, count) for count in all_rounds),
         round_errors=None if shots else _round_errors(experiment, all_rounds[-1]),
-        flags=len(flag_bits(circuits.decoder)),
+        flags=len(postselection_bits(circuits.decoder)),
         filtered=filter_that_ties(experiment),
     )
     simulate = None

@@ -9,7 +9,7 @@ import scipy.optimize
 import scipy.special
 from numpy.typing import ArrayLike
 
-from qiskit_qgvl.backends.estimates import Estimate
+from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.core.linalg import Array
 
 # Shot noise alone calls a true exponential a poor fit only this often.

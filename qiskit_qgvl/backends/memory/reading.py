@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import repeat
 
 from qiskit_qgvl.backends import estimates
-from qiskit_qgvl.backends.estimates import Estimate
 from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.memory.result import (
     MemoryPoint,
     MemoryResult,
     MemorySettings,
-    least_gap,
 )
+from qiskit_qgvl.circuits.comparison import Comparison, Estimate, with_readout, without_readout
 from qiskit_qgvl.support.printing import kept_text, uneven_text
 from qiskit_qgvl.support.warning import warn
 
@@ -42,12 +41,12 @@ class _BareCounts:
             if q in self.singles
         }
         self.qubits, self.measured = estimates.best_together(self.singles, errors, k)
-        each = (estimates.without_readout(own, [errors[q]]) for q, own in self.singles.items())
+        each = (without_readout(own, [errors[q]]) for q, own in self.singles.items())
         self.clean = estimates.independent_qubits(sorted(each)[-k:])
         if settings.correlated and k > 1:
             misreads = [errors[qubit] for qubit in groups[-1]]
             self.clean = estimates.joint_qubits(found, misreads)
-            self.measured = estimates.with_readout(self.clean, misreads)
+            self.measured = with_readout(self.clean, misreads)
 
     def of(self, qubits: tuple[int, ...]) -> Estimate | None:
         """Return the fidelity of these qubits, if they were run."""
@@ -66,10 +65,8 @@ def _caveats(
     if not settings.readout_errors:  # Only a record of version 1 has none.
         yield "but in this older record the bare qubit had no free rotation and no echo"
     if any(map(any, settings.readout_errors)):
-        own = estimates.without_readout(coded, settings.readout_errors[:k])
-        lead, left = coded.fidelity - bare.measured.fidelity, own.fidelity - bare.clean.fidelity
-        believed = lead >= least_gap(coded, bare.measured)
-        if left < (min(lead, least_gap(own, bare.clean)) if believed else 0):
+        comparison = Comparison(coded, settings.readout_errors[:k], bare.measured, bare.clean)
+        if comparison.only_through_readout:
             yield "but it leads only through a better readout"
     qubit, fidelity = (settings.best_on_chip and settings.best_on_chip[index]) or (None, 0.0)
     if fidelity > coded.fidelity and k > 1:

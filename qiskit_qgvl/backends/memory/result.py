@@ -6,22 +6,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from qiskit_qgvl.backends.estimates import Estimate
 from qiskit_qgvl.backends.memory.lifetime import Lifetime, fit_lifetime
+from qiskit_qgvl.circuits.comparison import Estimate, least_gap
 from qiskit_qgvl.devices.device import Readout
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.support.printing import Tabulated, kept_text
 
-# A verdict needs a gap of this many standard errors, or without shots more than rounding.
-_SIGNIFICANT = 2.0
-_ROUNDING = 1e-9
 _SAME_LIFE = 1e-6  # Fits to equal points differ by less than this share.
-
-
-def least_gap(coded: Estimate, bare: Estimate) -> float:
-    """Return the least difference between two fidelities that is believed."""
-    noise = _SIGNIFICANT * math.hypot(coded.stderr, bare.stderr)
-    return noise + _ROUNDING * abs(1 - bare.fidelity) + 1e-14
 
 
 @dataclass(frozen=True)

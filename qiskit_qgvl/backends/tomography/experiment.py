@@ -19,9 +19,9 @@ from qiskit_qgvl.backends.tomography import transfer
 from qiskit_qgvl.backends.tomography.bases import choices, native_bases
 from qiskit_qgvl.backends.tomography.jobs import ORDERS, TomographyPlan, TomographySettings
 from qiskit_qgvl.backends.tomography.result import TomographyResult
-from qiskit_qgvl.circuits.gates import flag_bits
+from qiskit_qgvl.circuits.gates import postselection_bits
+from qiskit_qgvl.circuits.lowering import Lowered
 from qiskit_qgvl.circuits.result import Circuits
-from qiskit_qgvl.circuits.simulate import propagate
 from qiskit_qgvl.core.channels import apply_channel
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise import Noise
@@ -41,7 +41,8 @@ def _exact(circuits: Circuits, part: str, noise: Noise | None, sizes: tuple[int,
     def apply(operators: Array) -> Array:
         for name in ORDERS[part]:
             if name != "wait":
-                operators = propagate(circuits.part(name), operators, k if name == "decoder" else n)
+                inputs, outputs = k if name == "encoder" else n, k if name == "decoder" else n
+                operators = Lowered(circuits.part(name), range(inputs), range(outputs))(operators)
             elif noise is not None:
                 operators = apply_channel(noise.factors(n), operators)
         return operators
@@ -141,7 +142,7 @@ def plan_tomography(
         **shared,
         shots=shots,
         part=part,
-        flags=len(flag_bits(body.circuit)),
+        flags=len(postselection_bits(body.circuit)),
         exact=meaning,
         exact_ptm=transfer.transfer_matrix(exact),
         experiment=tomography,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.backends.estimates import Estimate
 from qiskit_qgvl.backends.tomography.transfer import choi_matrix, transfer_matrix
+from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text, uneven_text

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.backends.estimates import Estimate
+from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array, qubit_count

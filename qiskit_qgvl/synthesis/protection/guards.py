@@ -10,17 +10,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit import CircuitInstruction
 
+from qiskit_qgvl.circuits.channel import logical_channel
 from qiskit_qgvl.circuits.gates import FLAGS, in_a_row
-from qiskit_qgvl.circuits.simulate import kept_shares, logical_fidelity, propagate
-from qiskit_qgvl.core.ensembles import matrix_units
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.noise import DeviceNoise
+from qiskit_qgvl.devices.instructions import PASSIVE
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.schedule import Timed, on_the_grid, schedule, tick
 from qiskit_qgvl.devices.waits import NOTICEABLE_TURN, Wait, staggered
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
-from qiskit_qgvl.synthesis.protection.stretches import PASSIVE, Stretch
+from qiskit_qgvl.synthesis.protection.stretches import Stretch
 from qiskit_qgvl.synthesis.tailoring.detectors import Detector, detectors
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
@@ -184,16 +183,18 @@ class Guards:
                 raise _TooShortError from None
 
         length = max(entry.start + entry.ticks for entry in schedule(around(ticks), device))
-        circuit, noise = around(2 * ticks - on_the_grid(device, length)), DeviceNoise(device)
+        circuit, noise = (
+            around(2 * ticks - on_the_grid(device, length)),
+            CircuitNoise.from_device(device),
+        )
         noisy = noise.written_in(circuit, [0], goes_on=True)
         noisy.add_register(flags := ClassicalRegister(n - 1, FLAGS))
         for wire, bit in enumerate(flags, 1):
             noisy.measure(wire, bit)
-            noisy._append(CircuitInstruction(noise.after("measure", (wire,)), (), [bit]))
-        images = propagate(noisy, matrix_units(2), 1)
-        kept = float(kept_shares(images).mean()) if n > 1 else 1.0
-        infidelity = 1 - logical_fidelity(images) / kept
-        return code._replace(infidelity=infidelity, acceptance=kept), circuit
+        channel = logical_channel(noise.on_measurements(noisy, flags[:]))
+        return code._replace(
+            infidelity=1 - channel.fidelity, acceptance=channel.acceptance
+        ), circuit
 
     def free_from(self, guard: Guard) -> int:
         """Return when a guard's flags have been measured."""

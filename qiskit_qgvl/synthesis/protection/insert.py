@@ -7,7 +7,7 @@ from qiskit.circuit import Barrier, CircuitInstruction, Clbit, Measure
 
 from qiskit_qgvl.circuits.gates import FLAGS
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import put
+from qiskit_qgvl.devices.instructions import PASSIVE, put
 from qiskit_qgvl.devices.schedule import (
     Timed,
     delay_of,
@@ -17,7 +17,6 @@ from qiskit_qgvl.devices.schedule import (
     ticks_of,
 )
 from qiskit_qgvl.synthesis.protection.guards import Guard
-from qiskit_qgvl.synthesis.protection.stretches import PASSIVE
 
 
 def _instructions(guard: Guard, chip: Device, bits: Iterator[Clbit]) -> Iterator[Timed]:

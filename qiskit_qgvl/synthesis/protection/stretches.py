@@ -9,10 +9,9 @@ from qiskit.circuit import Gate, ParameterExpression
 from qiskit.quantum_info import Statevector
 
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import on_wires
+from qiskit_qgvl.devices.instructions import PASSIVE, on_wires
 from qiskit_qgvl.devices.schedule import Timed, end_of, on_the_grid
 
-PASSIVE = ("barrier", "delay")
 # These leave a qubit in |0> as it is.
 _HARMLESS = (*PASSIVE, "id", "rz", "cz", "rzz", "measure", "reset")
 # Dynamical decoupling is made of these.

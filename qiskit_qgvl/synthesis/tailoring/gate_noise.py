@@ -16,9 +16,10 @@ from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.transfer import transfer_matrix
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.instructions import NOISE, on_wires
-from qiskit_qgvl.devices.noise import DeviceNoise, instruction_noise, relaxation
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.schedule import latest
 from qiskit_qgvl.devices.waits import Wait
+from qiskit_qgvl.noise import thermal_relaxation
 from qiskit_qgvl.synthesis.fitting.ansatz import WAIT, Ansatz, Pair
 from qiskit_qgvl.synthesis.fitting.quaternions import kron
 from qiskit_qgvl.synthesis.fitting.task import FitTask
@@ -31,6 +32,7 @@ class SearchNoise:
 
     def __init__(self, pool: Device) -> None:
         self._chip = chip = pool.chip
+        self._noise = CircuitNoise.from_device(chip)
         self._pulse_names = {
             qubit: next((name for name in _PULSES if chip.supports(name, (qubit,))), _PULSES[0])
             for qubit in pool.qubits
@@ -64,21 +66,23 @@ class SearchNoise:
     def _idle(self, qubit: int, layers: int | None) -> Array:
         if layers is None:
             return np.eye(4)
-        idle = relaxation(self._chip, qubit, layers * self._layer).factors(1)
-        pulse = instruction_noise(self._chip, self._pulse_names[qubit], (qubit,))
+        idle = thermal_relaxation(*self._chip.coherence(qubit), layers * self._layer).factors(1)
+        pulse = self._noise.gate(self._pulse_names[qubit], (qubit,))
         return transfer_matrix(idle + pulse, 1)
 
     def _coupler(self, qubits: Pair) -> Array:
         name, native, *_ = self._chip.couplers[min(qubits), max(qubits)]
         # In a block's matrix the first qubit is the higher digit.
         digits = [int(qubit == qubits[0]) for qubit in native]
-        return transfer_matrix(relabel(instruction_noise(self._chip, name, native), digits), 2)
+        return transfer_matrix(relabel(self._noise.gate(name, native), digits), 2)
 
 
 def wait_channel(device: Device, wait: Wait) -> Channel:
     """Return a wait on all of a device's wires as ``run_memory`` simulates it."""
     wires = range(device.width)
-    circuit = DeviceNoise(device).written_in(wait.circuit(device, wires), wires, goes_on=True)
+    circuit = CircuitNoise.from_device(device).written_in(
+        wait.circuit(device, wires), wires, goes_on=True
+    )
     channel: Channel = ()
     for item, own in on_wires(circuit):
         gate = item.name != NOISE

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.circuits.comparison import Estimate, without_readout
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.codes.code import Code, learned_code
 from qiskit_qgvl.codes.gates import circuit_isometry
-from qiskit_qgvl.devices.device import Device, before_readout
+from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.placement import place
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.support.printing import kept_text
@@ -71,7 +72,8 @@ def _entry(
 
 def _forecast(circuits: Circuits, device: Device, wait: Wait) -> Entry:
     measured, kept = forecast(device, circuits.encoder, circuits.decoder, wait)
-    return Entry(circuits, before_readout(measured, device.readout(0)), measured, kept)
+    clean = without_readout(Estimate(1 - measured, 0.0), [(device.readout(0),) * 2])
+    return Entry(circuits, 1 - clean.fidelity, measured, kept)
 
 
 def coded(problem: MemoryProblem, ansatz: Ansatz) -> Entry:

@@ -4,8 +4,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from qiskit_qgvl import codes, discover, noise, train
-from qiskit_qgvl.circuits.simulate import logical_fidelity, propagate
-from qiskit_qgvl.core.ensembles import noisy_units
+from qiskit_qgvl.circuits.channel import LogicalChannel
 from qiskit_qgvl.core.linalg import random_isometry
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.fitting import can_fit, fit_circuits, fit_encoder
@@ -30,8 +29,8 @@ def fitted(model, tolerance, **options):
         np.testing.assert_allclose(
             Operator(fit.encoder).data[:, : 2**code.k], fit.codewords, atol=1e-7
         )
-        decoded = propagate(fit.decoder, noisy_units(fit.codewords, channel), code.k)
-        assert fit.fidelity == pytest.approx(logical_fidelity(decoded), abs=1e-9)
+        decoded = LogicalChannel.encoding(fit.codewords).under(channel).through(fit.decoder, code.k)
+        assert fit.fidelity == pytest.approx(decoded.fidelity, abs=1e-9)
         assert fit.two_qubit_gates == len(pairs_of(fit.encoder) + pairs_of(fit.decoder))
     for figures in ([fit.fidelity for fit in fits], [fit.two_qubit_gates for fit in fits]):
         assert (np.diff(figures) > 0).all()
