@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import abc
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -77,6 +77,11 @@ class Children(Generic[Stack]):
         return Children(take(self.states, chosen), self.parents[chosen], self.moves[chosen])
 
 
+Ranked = tuple[Children[Stack], Iterable[int], Iterable[Hashable]]
+"""Children, the positions of those that may be kept from the best to the worst, and in that order
+a key for each, which is equal for states that count as the same."""
+
+
 class BeamSearch(abc.ABC, Generic[Stack]):
     """A breadth-first search that keeps only the best few states at each depth.
 
@@ -96,13 +101,8 @@ class BeamSearch(abc.ABC, Generic[Stack]):
         self._seen: set[Hashable] = set()
 
     @abc.abstractmethod
-    def expand(self) -> tuple[Children[Stack], Sequence[int], Sequence[Hashable]]:
-        """Make moves from the states of the beam.
-
-        Returns:
-            The children, the positions of those that may be kept from the best to the worst, and
-            in that order a key for each, which is the same for states that count as the same.
-        """
+    def expand(self) -> Ranked[Stack]:
+        """Make moves from the states of the beam, and rank the results."""
 
     def survivors(self, children: Children[Stack], kept: list[int]) -> Children[Stack]:
         """Return the next beam, given the positions of the best children that are new.

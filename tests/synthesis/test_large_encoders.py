@@ -10,7 +10,7 @@ from qiskit import quantum_info as qi
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.support.stopping import Watch
-from qiskit_qgvl.synthesis.structured import thinning
+from qiskit_qgvl.synthesis.structured import graph_encoder
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder
 
 SEEDS = st.integers(0, 2**31)
@@ -87,7 +87,7 @@ def test_random_codes_keep_their_signs_and_their_order_of_inputs(n, k, seed):
 
 @pytest.mark.parametrize("k", [1, 3])
 def test_elimination_alone_gives_an_encoder(monkeypatch, k):
-    monkeypatch.setattr(thinning, "_PATIENCE", 0)
+    monkeypatch.setattr(graph_encoder, "_PATIENCE", 0)
     group = random_group(12, k, 2)
     assert_encodes(clifford_encoder(group, Graph(), np.random.default_rng(1)), group)
 

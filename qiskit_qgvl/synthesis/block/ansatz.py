@@ -191,10 +191,8 @@ class BlockAnsatz:
     @property
     def likely_gates(self) -> float:
         """An estimate of the moves with an ending, which is exact for one fully coupled qubit."""
-        triples = gates.logical_triples(*self._readings()[1:])
-        roots = np.repeat(1 << np.arange(self.repertoire.blocks.k, dtype=np.uint32), 3)
-        costs = self.repertoire.moves.costs(gates.vectors(triples, self.repertoire.width), roots)
-        return self.gates + float(costs.sum()) / 2
+        rows, roots = gates.logical_rows(*self._readings()[1:], self.repertoire.width)
+        return self.gates + float(self.repertoire.moves.costs(rows, roots).sum()) / 2
 
     def ended(self, rng: np.random.Generator) -> BlockAnsatz:
         """Return the ansatz with further moves that bring each logical qubit to its wire."""

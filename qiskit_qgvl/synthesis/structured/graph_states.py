@@ -1,9 +1,14 @@
 """An encoder as a graph, and what gates do to that graph.
 
 Entangle each input of an encoder with a reference qubit. Up to one-qubit gates the result is a
-graph state on ``n + k`` vertices, the references last. The encoder is undone when the only edges
-join each logical wire to its reference. A letter is an index into ``paulis.LETTERS``, so the
-product of two is their exclusive or.
+graph state on ``n + k`` vertices, the references last: each vertex has a stabilizer that is X on it
+and Z on its neighbours. The encoder is undone when the only edges join each logical wire to its
+reference.
+
+The one-qubit gates are not carried out. Instead each vertex has its axes: the two letters that
+serve as its X and its Z. Other axes give the same state another graph, by local complementation or
+by a pivot on an edge. A letter is an index into ``paulis.LETTERS``, so the product of two is their
+exclusive or.
 """
 
 from __future__ import annotations
@@ -14,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.stabilizer.gf2 import Span
+from qiskit_qgvl.stabilizer.gf2 import Span, dependencies
 from qiskit_qgvl.stabilizer.group import Group
 
 CX, CZ, CY = 1, 2, 3
@@ -36,10 +41,6 @@ class GraphStates(NamedTuple):
     x: Array
     z: Array
 
-    def take(self, chosen: Array | list[int]) -> GraphStates:
-        """Return a copy of some of the states."""
-        return GraphStates(*(part[chosen] for part in self))
-
     def apply(self, kinds: Array, controls: Array, targets: Array) -> Array:
         """Apply one gate to each state, and return the gates' two wires and two letters.
 
@@ -57,8 +58,8 @@ class GraphStates(NamedTuple):
 
     def pivot(self, chosen: Array, u: Array, v: Array) -> None:
         """Write some states in other axes: exchange X and Z at both ends of an edge."""
-        own = np.eye(self.x.shape[1], dtype=np.uint8)
-        near, far = self.edges[chosen, u] | own[u], self.edges[chosen, v] | own[v]
+        unit = np.eye(self.x.shape[1], dtype=np.uint8)
+        near, far = self.edges[chosen, u] | unit[u], self.edges[chosen, v] | unit[v]
         toggled = near[:, :, None] & far[:, None]
         self.edges[chosen] ^= toggled ^ toggled.swapaxes(1, 2)
         for end in (u, v):
@@ -104,7 +105,11 @@ def _unpacked(mask: int, size: int) -> Array:
 
 
 def _standard_form(generators: Array, z: Array, spare: Array, order: Array) -> GraphStates:
-    """Return the graph in which ``z`` serves as Z where it can, in ``order``, else ``spare``."""
+    """Return the graph of a stabilizer state, given as one row of letters for each generator.
+
+    Going through the vertices in ``order``, each takes its letter in ``z`` as Z if the generators
+    can still be solved for, and else its letter in ``spare``.
+    """
     size, span, z = len(z), Span(), z.copy()
 
     def clashes(vertex: int) -> int:
@@ -126,23 +131,14 @@ def _css_letters(state: GraphStates, rng: np.random.Generator) -> tuple[Array, A
     together map the stabilizers into themselves. That condition is linear in ``a`` and ``b``.
     """
     edges, x, z = (part[0] for part in state)
-    size, own = len(x), np.eye(len(x), dtype=np.uint8)
+    size, unit = len(x), np.eye(len(x), dtype=np.uint8)
     upper = np.triu_indices(size, 1)
-    effects = [edges & (row[:, None] ^ row) for row in own] + [np.outer(row, row) for row in edges]
-    span, unknowns, kernel = Span(), list[int](), []
-
-    def solved(parities: int) -> int:
-        chosen = span.reduce(parities)[1]
-        return sum(1 << unknown for i, unknown in enumerate(unknowns) if chosen >> i & 1)
-
-    for unknown, effect in enumerate(_packed(effect[upper]) for effect in effects):
-        if span.add(effect):
-            unknowns.append(unknown)
-        else:
-            kernel.append(solved(effect) | 1 << unknown)
-    if span.reduce(wanted := _packed(edges[upper]))[0]:
+    effects = [edges & (row[:, None] ^ row) for row in unit] + [np.outer(row, row) for row in edges]
+    # A sum of effects that gives the edges is a solution, and one that gives zero may be added.
+    kernel = dependencies(_packed(effect[upper]) for effect in [*effects, edges])
+    if not kernel or not kernel[-1] >> len(effects):
         return None
-    solution = solved(wanted)
+    solution = kernel.pop()
     for _ in range(_PROJECTORS):
         a, b = _unpacked(solution, 2 * size).reshape(2, size)
         c = edges @ b & 1
@@ -155,7 +151,11 @@ def _css_letters(state: GraphStates, rng: np.random.Generator) -> tuple[Array, A
 
 
 def graph_state(group: Group, rng: np.random.Generator) -> GraphStates:
-    """Return a random graph of a code's encoder. It is bipartite if any axes make the code CSS."""
+    """Return a random graph of a code's encoder, as a stack of one state.
+
+    The graph is bipartite if any axes make the code CSS. The search then needs only CX gates in
+    those axes, and finds shorter circuits.
+    """
     n, k = group.n, len(group.logical_x)
     paulis = [*group.stabilizers, *group.logical_x, *group.logical_z]
     generators = np.array([[pauli.digit(q) for q in range(n + k)] for pauli in paulis], np.uint8)

@@ -1,7 +1,12 @@
 """Two-qubit Clifford gates as moves on Pauli operators, for searches and for their circuits.
 
-Up to one-qubit gates there are nine on each pair: a CZ in the eigenbases of two Paulis. A search
-holds each operator without its sign, as the integer ``Pauli.vector``.
+Up to one-qubit gates there are nine such gates of one CX on a pair of wires: ``(1 + P + Q - P Q) /
+2`` for a Pauli ``P`` on one wire and ``Q`` on the other. CX itself is ``P = Z`` and ``Q = X``. The
+gate multiplies an operator by ``Q`` if that anticommutes with ``P``, and by ``P`` if it
+anticommutes with ``Q``.
+
+A search holds each operator without its sign, as the integer ``Pauli.vector``, and calls it a row.
+A move is then two parities and two exclusive ors, for any number of rows at once.
 """
 
 import itertools
@@ -16,9 +21,10 @@ from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.synthesis.swaps import gathering_costs
 
 Move = tuple[Pauli, Pauli]
+"""Two one-qubit Paulis on different wires: the second acts where the first has the value -1."""
 
 LETTERS = ((1, 0), (0, 1), (1, 1))
-_ONE = np.eye(2)
+"""The X and Z bits of the letters X, Z and Y."""
 
 
 def _is_cx(control: Pauli, target: Pauli) -> bool:
@@ -26,7 +32,12 @@ def _is_cx(control: Pauli, target: Pauli) -> bool:
 
 
 class Moves:
-    """Every move on the coupled pairs of ``n`` wires."""
+    """Every move on the coupled pairs of ``n`` wires, where ``n`` is at most 16.
+
+    Attributes:
+        all: The moves. Searches refer to them by their positions here.
+        is_cx: For each move, whether it is a plain CX, which needs no one-qubit gates.
+    """
 
     def __init__(self, n: int, graph: Graph) -> None:
         self.n = n
@@ -58,14 +69,22 @@ class Moves:
         return (rows | rows >> self.n) & (2**self.n - 1)
 
     def fingerprints(self, rows: Array, salt: Array) -> list[int]:
-        """Return a hash of each set of rows that one-qubit gates leave as it is."""
+        """Return a hash of each set of rows that one-qubit gates leave as it is.
+
+        On each wire, three sums of ``salt`` (one random integer for each row) tell which rows
+        anticommute with X, with Y and with Z. A one-qubit gate only permutes the three.
+        """
         wires = np.arange(self.n, dtype=np.uint32)[:, None]
         x, z = rows[:, None] >> wires & 1, rows[:, None] >> wires + self.n & 1
         letters = sum((bits @ salt) ** 3 >> 16 for bits in (x, z, x ^ z))
         return ((letters + wires.T) ** 3).sum(axis=1).tolist()
 
     def costs(self, rows: Array, roots: Array | None = None) -> Array:
-        """Return the gates that bring each operator to one wire, or to its root if it has one."""
+        """Return the number of moves that bring each operator to one wire.
+
+        With ``roots``, which are bit masks, that wire is the operator's root. On a sparse graph the
+        count includes the moves that cross wires on which the operator does not act.
+        """
         supports = self.supports(rows)
         if roots is None:
             return self._costs.take(supports)
@@ -77,9 +96,13 @@ def vectors(paulis: Iterable[Pauli], n: int) -> Array:
     return np.array([pauli.vector(n) for pauli in paulis], np.uint32)
 
 
-def logical_triples(xs: Sequence[Pauli], zs: Sequence[Pauli]) -> list[Pauli]:
-    """Return the X, the Z and their product for each logical qubit in turn."""
-    return [pauli for x, z in zip(xs, zs, strict=True) for pauli in (x, z, x.times(z))]
+def logical_rows(xs: Sequence[Pauli], zs: Sequence[Pauli], n: int) -> tuple[Array, Array]:
+    """Return the X, the Z and the Y of each logical qubit as rows, and the root of each row.
+
+    The root of an operator is the wire on which it has to end, as a bit mask.
+    """
+    triples = [pauli for x, z in zip(xs, zs, strict=True) for pauli in (x, z, x.times(z))]
+    return vectors(triples, n), np.repeat(1 << np.arange(len(xs), dtype=np.uint32), 3)
 
 
 def negated(pauli: Pauli) -> Pauli:
@@ -101,17 +124,17 @@ def wire_of(pauli: Pauli) -> int:
     return (pauli.x | pauli.z).bit_length() - 1
 
 
-def local_matrix(pauli: Pauli) -> Array:
+def _local_matrix(pauli: Pauli) -> Array:
     """Return the 2 x 2 matrix of an operator of weight one."""
     wire = wire_of(pauli)
-    return Pauli(pauli.x >> wire, pauli.z >> wire, pauli.phase).apply(_ONE)
+    return Pauli(pauli.x >> wire, pauli.z >> wire, pauli.phase).apply(np.eye(2))
 
 
 def append_move(circuit: QuantumCircuit, move: Move) -> None:
-    """Append a move's gates."""
+    """Append a move as one CX, between one-qubit gates that take its Paulis to Z and X."""
     control, target = move if move[1].x else move[::-1]
 
-    def turn(sign: int) -> None:
+    def change_basis(sign: int) -> None:
         if control.x and control.z:
             circuit.rx(sign * np.pi / 2, wire_of(control))
         elif control.x:
@@ -121,9 +144,9 @@ def append_move(circuit: QuantumCircuit, move: Move) -> None:
         elif target.z:
             circuit.h(wire_of(target))
 
-    turn(1)
+    change_basis(1)
     circuit.cx(wire_of(control), wire_of(target))
-    turn(-1)
+    change_basis(-1)
 
 
 def append_rotation(circuit: QuantumCircuit, pauli: Pauli, angle: float) -> None:
@@ -133,18 +156,6 @@ def append_rotation(circuit: QuantumCircuit, pauli: Pauli, angle: float) -> None
 
 
 def append_alignment(circuit: QuantumCircuit, x: Pauli, z: Pauli) -> None:
-    """Append the gate that turns two anticommuting operators on one wire into X and Z."""
-    zero = np.linalg.eigh(local_matrix(z))[1][:, 1]
-    circuit.unitary(dagger(np.column_stack([zero, local_matrix(x) @ zero])), [wire_of(z)])
-
-
-def distinct(keys: Sequence[int], seen: set[int], count: int) -> list[int]:
-    """Return the first ``count`` positions whose keys are new, and remember those keys."""
-    kept: list[int] = []
-    for position, key in enumerate(keys):
-        if key not in seen:
-            seen.add(key)
-            kept.append(position)
-            if len(kept) == count:
-                break
-    return kept
+    """Append the gate that takes two anticommuting operators on one wire to X and Z."""
+    zero = np.linalg.eigh(_local_matrix(z))[1][:, 1]
+    circuit.unitary(dagger(np.column_stack([zero, _local_matrix(x) @ zero])), [wire_of(z)])
