@@ -3,11 +3,10 @@
 from qiskit_qgvl.backends.circuit import run_circuit
 from qiskit_qgvl.backends.collect import load_job
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
-from qiskit_qgvl.backends.flagged import drop_flagged
 from qiskit_qgvl.backends.measurement.experiment import measure_noise, plan_noise_measurement
-from qiskit_qgvl.backends.memory.experiment import plan_memory, run_memory, submit_memory
-from qiskit_qgvl.backends.memory.jobs import MemoryJob
+from qiskit_qgvl.backends.memory.experiment import MemoryJob, plan_memory, run_memory, submit_memory
 from qiskit_qgvl.backends.memory.result import MemoryResult
+from qiskit_qgvl.backends.postselection import drop_flagged
 from qiskit_qgvl.backends.simple import simple_device
 from qiskit_qgvl.backends.threshold import gate_threshold
 from qiskit_qgvl.backends.tomography.experiment import plan_tomography, process_tomography

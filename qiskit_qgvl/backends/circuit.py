@@ -9,6 +9,7 @@ from qiskit.primitives import SamplerPubResult
 
 from qiskit_qgvl.backends.execution import aer
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
+from qiskit_qgvl.backends.execution.simulation import AerSimulation
 from qiskit_qgvl.devices.device import NOT_GATES
 from qiskit_qgvl.devices.instructions import PASSIVE, on_wires, put
 from qiskit_qgvl.devices.noise import CircuitNoise
@@ -85,5 +86,5 @@ def run_circuit(
     # After a measurement in the middle Aer runs each shot alone, even as a density matrix.
     ending = itertools.dropwhile(lambda item: item.name != "measure", ready.data)
     options = {"method": "statevector"} if any(item.name != "measure" for item in ending) else {}
-    simulation = aer.Simulation([ready], aer.readout_model(device), options, shots)
-    return next(simulation.shots(seed, reporter(None)))
+    simulation = AerSimulation([ready], aer.readout_model(device), options, shots, seed)
+    return next(simulation.sampler_results(reporter(None)))

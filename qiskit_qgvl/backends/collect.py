@@ -6,7 +6,7 @@ from typing import Any
 from qiskit_qgvl.backends.execution.job import ExperimentJob
 from qiskit_qgvl.backends.execution.record import read_record
 from qiskit_qgvl.backends.measurement.experiment import NoiseJob
-from qiskit_qgvl.backends.memory.jobs import MemoryJob
+from qiskit_qgvl.backends.memory.experiment import MemoryJob
 from qiskit_qgvl.backends.tomography.jobs import TomographyJob
 from qiskit_qgvl.devices.names import ibm_errors, open_account
 from qiskit_qgvl.support import checks

@@ -7,11 +7,9 @@ from typing import Any
 from qiskit.quantum_info import Operator
 
 from qiskit_qgvl.backends import estimates
-from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.execution.experiment import check_circuits, check_shots, runnable, set_up
 from qiskit_qgvl.circuits import design
 from qiskit_qgvl.circuits.comparison import Estimate
-from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.core.linalg import complete, dagger
 from qiskit_qgvl.devices.instructions import perfect
@@ -115,16 +113,16 @@ def run_corrector(
         source = complete((code.codewords @ Operator(state).data).astype(complex))
         circuit = body.circuit.compose(perfect(source), range(code.n), front=True)
         batch.append(circuit.compose(perfect(dagger(source)), body.outputs))
-    simulation = experiment.simulation(batch, shots, read=body.outputs)
-    if shots is None:
-        counts: list[Counts] = [
-            dict(enumerate(p.tolist())) for p in simulation.probabilities(report)
-        ]
-    else:
-        counts = simulation.count(experiment.seed or 0, report)
-    found = estimates.kept_shots(counts, code.n, len(postselection_bits(circuits.corrector)))
+    counts = experiment.simulation(batch, shots, read=body.outputs)(report)
+    found = estimates.kept_shots(counts, code.n, experiment.postselection_bits)
     if found is None:
-        raise ValueError("a flag was raised in every shot, so none is kept. Use more shots.")
-    settings = {**experiment.summary(), "shots": shots, "seed": shots and experiment.seed}
+        raise ValueError("post-selection discarded every shot, so none is kept. Use more shots.")
+    settings = experiment.common_settings() | {
+        "qubits": list(experiment.device.qubits),
+        "wait": experiment.wait_text,
+        "network_noise": experiment.network_noise_text,
+        "shots": shots,
+        "seed": None if shots is None else experiment.seed,
+    }
     caveats = tuple(uneven_text(*found.extremes))
     return CorrectorResult(*found.survival, settings, *found.acceptance, caveats)

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
-from qiskit_qgvl.backends.execution.aer import minutes_to_sample
 from qiskit_qgvl.backends.execution.record import LOCAL
-from qiskit_qgvl.backends.memory.experiment import plan_memory
-from qiskit_qgvl.backends.memory.jobs import MemoryPlan
+from qiskit_qgvl.backends.execution.simulation import minutes_to_sample
+from qiskit_qgvl.backends.memory.experiment import MemoryPlan, plan_memory
 from qiskit_qgvl.backends.memory.result import MemoryPoint, MemoryResult, MemorySettings
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.simulate import SLOW_DENSE_BITS, is_followed

@@ -6,8 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
-from qiskit_qgvl.backends.memory.experiment import check_rounds
-from qiskit_qgvl.backends.memory.jobs import MemoryPlan
+from qiskit_qgvl.backends.memory.experiment import MemoryPlan, check_rounds
 from qiskit_qgvl.backends.pipeline import EXPERIMENTS, prepare, run_or_plan
 from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.circuits.result import load_either

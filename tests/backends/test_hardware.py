@@ -102,7 +102,7 @@ def test_the_samplers_own_result_is_read_in_qiskits_bit_order():
     circuit = QuantumCircuit(3)
     circuit.x([0, 1])
     circuit.measure_all()
-    job = hardware.submit_to_hardware(AerSimulator(), [circuit], 10)
+    job = hardware.submit_to_hardware(AerSimulator(), [circuit], 10, {})
     assert hardware.hardware_counts(job) == [{0b011: 10}]
 
 

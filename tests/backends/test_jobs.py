@@ -19,7 +19,7 @@ from qiskit_qgvl.backends import (
     process_tomography,
     run_memory,
 )
-from qiskit_qgvl.backends.execution import budget
+from qiskit_qgvl.backends.execution import hardware
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.devices.read import read_device
 
@@ -36,7 +36,7 @@ def manila(cloud):
 @pytest.fixture
 def split(manila, flip_circuits, monkeypatch):
     """A plan of 18 circuits that takes three jobs."""
-    monkeypatch.setattr(budget, "MAX_EXECUTIONS", 18 * 40)
+    monkeypatch.setattr(hardware, "MAX_EXECUTIONS", 18 * 40)
     return plan_memory(flip_circuits, manila, **SHORT)
 
 

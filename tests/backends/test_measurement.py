@@ -19,7 +19,6 @@ from qiskit_qgvl.backends import (
     simple_device,
 )
 from qiskit_qgvl.backends.measurement.analysis import read_noise
-from qiskit_qgvl.backends.memory.exact import whole_outcomes
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.noise.measured_wait import measured_wait
@@ -43,7 +42,7 @@ def measured(boston):
 def sampler(device, qubits, delay, **options):
     """Return what draws a measurement of so many shots from the circuits' exact outcomes."""
     plan = plan_noise_measurement(device, qubits, delay, **options)
-    outcomes = [whole_outcomes(plan._bench, circuit) for circuit in plan._batch]
+    outcomes = [plan._executor.probabilities(circuit) for circuit in plan._native]
     rng = np.random.default_rng(0)
 
     def draw(shots):

@@ -175,7 +175,9 @@ def test_error_bars_count_only_the_kept_shots():
     draws = np.random.default_rng(1).multinomial(500, chances, (600, 4, 3))[..., :2] / 500
     fidelities, errors = np.array([transfer.identity_fidelity(d, 500) for d in draws]).T
     assert fidelities.std() == pytest.approx(errors.mean(), rel=0.1)
-    matrices, errors = np.swapaxes([transfer.invert(d, 500, flagged=True) for d in draws], 0, 1)
+    matrices, errors = np.swapaxes(
+        [transfer.invert(d, 500, post_selects=True) for d in draws], 0, 1
+    )
     np.testing.assert_allclose(matrices.std(axis=0), errors.mean(axis=0), rtol=0.15)
 
 

@@ -7,14 +7,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.backends.estimates import Counts, exact_counts
 from qiskit_qgvl.backends.execution import aer, layout
-from qiskit_qgvl.backends.execution.chain import ChainSimulation
-from qiskit_qgvl.backends.execution.deferral import deferred
-from qiskit_qgvl.backends.execution.recycling import recycled
-from qiskit_qgvl.backends.execution.timeline import Pause, timeline_of
-from qiskit_qgvl.circuits.gates import in_a_row
+from qiskit_qgvl.backends.execution.simulation import AerSimulation, Simulate, counts_from_chain
+from qiskit_qgvl.circuits.gates import in_a_row, postselection_bits
 from qiskit_qgvl.circuits.lowering import Lowered, outcome_wires
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.devices import noise_models
@@ -51,13 +50,15 @@ def check_circuits(circuits: object) -> Circuits:
 
 
 class Body(NamedTuple):
-    """A timeline in native gates, which reads its input on the first wires.
+    """The middle of an experiment, between preparation and measurement, in native gates.
+
+    It reads its input on the first wires. Routing may swap wires, and does not swap them back.
 
     Attributes:
         circuit: The gates and waits.
         outputs: The wires that hold the output.
-        waiting: The wires of the last wait, which swaps may have moved.
-        at: Where each wire is at the end.
+        waiting: The wires of the last wait.
+        at: Where the content of each wire is at the end.
     """
 
     circuit: QuantumCircuit
@@ -67,8 +68,12 @@ class Body(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
-    """Some qubits of a device, and how native circuits are run on them.
+class Executor:
+    """Some qubits of a device, and the ways in which a native circuit runs on them.
+
+    A native circuit has one wire for each of the qubits, and only the device's gates. It has no
+    noise, and delays only for its waits. ``scheduled`` makes of it what hardware runs,
+    ``simulation`` what Aer runs, and ``lowered`` the exact channel. All three use one schedule.
 
     Attributes:
         device: The qubits in use.
@@ -78,10 +83,23 @@ class Bench:
     device: Device
     seed: int | None
 
+    def __post_init__(self) -> None:
+        if self.device.calibrated:
+            self.device.warn_of_missing_coherence()
+
     @property
     def simulated(self) -> bool:
         """Whether the circuits run here and not on hardware."""
         return self.device.kind != "hardware"
+
+    def common_settings(self) -> dict[str, Any]:
+        """Return the fields of ``JobSettings`` that say where the circuits run."""
+        return {
+            "backend": self.device.name,
+            "simulated": self.simulated or self.device.name.startswith(MOCK),
+            "qubits": self.device.qubits,
+            "seed": self.seed,
+        }
 
     @functools.cached_property
     def _noise(self) -> CircuitNoise:
@@ -91,38 +109,46 @@ class Bench:
 
     @property
     def _places(self) -> Sequence[int]:
-        """Where the wires are in a finished circuit: on their qubits only where those differ."""
+        """The qubit of each wire in a scheduled circuit.
+
+        The physical numbers are used only where they matter, on hardware and under a noise model
+        that tells its qubits apart, since a wide circuit is slow to build.
+        """
         model = self.device.noise_model
-        physical = not self.simulated or (
-            model is not None and noise_models.has_local_errors(model)
-        )
-        return self.device.qubits if physical else range(self.device.width)
+        if not self.simulated or (model is not None and noise_models.has_local_errors(model)):
+            return self.device.qubits
+        return range(self.device.width)
 
     def readout(self, wire: int) -> Readout:
-        """Return the chances that a wire is misread: by the noise model, or else as stated."""
+        """Return the probabilities that a wire's 0 is read as 1, and its 1 as 0.
+
+        They are the noise model's if there is one, and otherwise the calibration's.
+        """
         device, mean = self.device, self.device.readout(wire)
         if device.noise_model is not None:
             return noise_models.readout_errors(device.noise_model, self._places[wire])
         return device.chip.misreads.get(device.qubits[wire], (mean, mean))
 
     def joined(self, pieces: Iterable[QuantumCircuit], wires: Sequence[int]) -> QuantumCircuit:
-        """Return native pieces in a row, and a measurement of ``wires``."""
-        circuit = in_a_row(self.device.width, list(pieces), len(wires))
-        for bit, wire in enumerate(wires):
-            circuit.measure(wire, bit)
-        return circuit
+        """Return native pieces in a row, and a measurement of ``wires`` into the first bits."""
+        return _measured(self.device.width, list(pieces), wires)
 
-    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Return a native circuit as it is submitted: scheduled, and on its qubits."""
+    def scheduled(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a native circuit as it is submitted: on its qubits, with idle time as delays."""
         circuit = padded(circuit, self.device, self._places)
         return aer.with_aer_errors(circuit) if self.simulated else circuit
 
     def lowered(
         self, circuit: QuantumCircuit, inputs: Sequence[int], outputs: Sequence[int] | None = None
     ) -> Lowered:
-        """Return a native circuit with its noise, from some wires to others or else to ``out``.
+        """Return the exact channel of a native circuit with its noise.
 
-        Only the runs without a raised flag are followed.
+        Only the runs that post-selection keeps are followed, so the trace is the acceptance.
+
+        Args:
+            circuit: A native circuit.
+            inputs: The wires that the channel acts on. The others start in |0>.
+            outputs: The wires that it returns, by default the bits of the register ``out``.
         """
         places, model = self._places, self.device.noise_model
         if self.device.calibrated:
@@ -135,37 +161,66 @@ class Bench:
         ends = outcome_wires(circuit) if outputs is None else [places[wire] for wire in outputs]
         return Lowered(circuit, [places[wire] for wire in inputs], ends)
 
+    def probabilities(self, circuit: QuantumCircuit, read: Sequence[int] = ()) -> Counts:
+        """Return the exact probability of each outcome of a native circuit, discards included.
+
+        The outcome is the register ``out``, or a perfect measurement of the wires ``read``.
+        """
+        (state,) = self.lowered(circuit, (), read or None)(np.ones((1, 1, 1)))
+        return exact_counts(np.diagonal(state), bool(postselection_bits(circuit)))
+
     def simulation(
         self, circuits: Sequence[QuantumCircuit], shots: int | None, *, read: Sequence[int] = ()
-    ) -> aer.Simulation | ChainSimulation:
-        """Return native circuits on Aer. The wires ``read`` are measured last, without error.
+    ) -> Simulate:
+        """Prepare the simulation of native circuits, and return the function that runs it.
 
-        With feed-forward Aer has no exact probabilities, cannot spare one measurement a qubit's
-        readout error, and takes minutes for a device's noise. The chain then takes its place.
+        Aer runs them where it can. Its exact probabilities come from the final state, so they lack
+        readout errors. With feed-forward it has none at all, cannot spare one measurement a
+        qubit's readout error, and takes minutes for a device's noise. In those cases the chain
+        gives the probabilities, and shots are drawn from them.
+
+        Args:
+            circuits: Native circuits, which end in their measurements unless ``read`` is given.
+            shots: The shots of each circuit, or None for exact probabilities.
+            read: Wires that are measured at the end, without error.
+
+        Raises:
+            TooLargeError: If Aer would take too much memory or time.
         """
-        device, model = self.device, self.device.noise_model
-        slow = device.coupled and device.width <= _CHAIN_WIRES
-        if (read or slow) and any(circuit.has_control_flow_op() for circuit in circuits):
-            return ChainSimulation(circuits, lambda c: self.lowered(c, (), read or None), shots)
-        if device.calibrated:
-            noisy = [deferred(_measured(self._noise.written_in(c), read)) for c in circuits]
-            noisy = noisy if device.has_reset else list(map(recycled, noisy))
-        else:
-            places = [self._places[wire] for wire in read]
-            timed = (padded(circuit, device, self._places) for circuit in circuits)
-            noisy = [deferred(_measured(circuit, places), model) for circuit in timed]
-        batch = list(map(aer.with_aer_errors, noisy))
+        device, model, seed = self.device, self.device.noise_model, self.seed or 0
+        feed_forward = any(circuit.has_control_flow_op() for circuit in circuits)
+        chain_is_quicker = device.coupled and device.width <= _CHAIN_WIRES
+        if (feed_forward and (read or chain_is_quicker)) or (shots is None and not read):
+            probabilities = functools.partial(self.probabilities, read=read)
+            return functools.partial(counts_from_chain, circuits, probabilities, shots, seed)
+        batch = [self._for_aer(circuit, read) for circuit in circuits]
         if model is not None:
             noise_models.warn_of_misses(model, max(batch, key=len))
             model = noise_models.narrowed(model, self._places, readout=not read)
         elif device.calibrated and device.has_reset and not read:
             model = aer.readout_model(device)
-        return aer.Simulation(batch, model, device.options, shots)
+        return AerSimulation(batch, model, device.options, shots, seed).counts
+
+    def _for_aer(self, circuit: QuantumCircuit, read: Sequence[int]) -> QuantumCircuit:
+        """Return a native circuit as Aer runs it, with all noise but that of a noise model."""
+        device = self.device
+        if device.calibrated:
+            circuit = self._noise.written_in(circuit)
+        else:
+            circuit = padded(circuit, device, self._places)
+        if read:
+            circuit = _measured(circuit.num_qubits, [circuit], [self._places[w] for w in read])
+        circuit = aer.with_deferred_postselection(circuit, device.noise_model)
+        if device.calibrated and not device.has_reset:
+            circuit = aer.on_fewest_wires(circuit)
+        return aer.with_aer_errors(circuit)
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment(Bench):
-    """Circuits on the qubits that they will run on, the code's first. ``set_up`` makes one.
+class Experiment(Executor):
+    """A code's circuits on the qubits that they will run on. ``set_up`` makes one.
+
+    The code's qubits are the first wires. Ancillas follow, and then qubits that swaps pass through.
 
     Attributes:
         circuits: What is tested.
@@ -177,30 +232,48 @@ class Experiment(Bench):
     wait: Wait
     network_noise: Noise | None
 
-    def summary(self) -> dict[str, Any]:
-        """Return what is run, as JSON data."""
+    def common_settings(self) -> dict[str, Any]:
+        """Return the settings that every experiment on a code reports."""
+        has_couplers = self.device.coupled and self.device.width > 1
         return {
             "code": self.circuits.code.name,
-            "backend": self.device.name,
-            "simulated": self.simulated or self.device.name.startswith(MOCK),
-            "qubits": list(self.device.qubits),
-            "wait": None if self.wait == Wait() else str(self.wait),
+            **super().common_settings(),
             "echo": self.wait.echo,
-            "zz": self.device.zz_text() if self.device.coupled and self.device.width > 1 else None,
-            "network_noise": self.network_noise and repr(self.network_noise),
-            "seed": self.seed,
+            "zz": self.device.zz_text() if has_couplers else None,
         }
 
-    def body(self, order: Sequence[str], at: tuple[int, ...] = ()) -> Body:
-        """Return the named parts and waits in a row, with wire ``i`` starting at ``at[i]``.
+    @property
+    def wait_text(self) -> str | None:
+        """One wait in words, or None if the experiment has no wait."""
+        return None if self.wait == Wait() else str(self.wait)
 
-        Each part is transpiled alone, so that none cancels another.
+    @property
+    def network_noise_text(self) -> str | None:
+        """The network noise in words, or None."""
+        return None if self.network_noise is None else repr(self.network_noise)
+
+    @property
+    def postselection_bits(self) -> int:
+        """The post-selection bits that each use of the corrector or of the decoder fills."""
+        return layout.postselection_width(self.circuits)
+
+    def body(self, order: Sequence[str], at: tuple[int, ...] = ()) -> Body:
+        """Return some parts and waits in a row, in native gates.
+
+        Each part is transpiled alone, so that a decoder does not cancel its encoder.
+
+        Args:
+            order: Names out of ``"encoder"``, ``"corrector"``, ``"decoder"`` and ``"wait"``.
+            at: Where each wire is at the start, if an earlier body has swapped them.
         """
-        device, waiting = self.device, tuple[int, ...]()
-        timeline = timeline_of(self.circuits, order, self.wait, self.network_noise, device.chip)
-        pieces, at = [], at or tuple(range(device.width))
+        device = self.device
+        timeline = layout.timeline_of(
+            self.circuits, order, self.wait, self.network_noise, device.chip
+        )
+        at = at or tuple(range(device.width))
+        pieces, waiting = [], tuple[int, ...]()
         for piece in timeline.pieces:
-            if isinstance(piece, Pause):
+            if isinstance(piece, layout.Pause):
                 waiting = tuple(at[wire] for wire in piece.wires)
                 native = piece.wait.between_barriers(device, waiting)
             else:
@@ -210,15 +283,19 @@ class Experiment(Bench):
         return Body(in_a_row(device.width, pieces), outputs, waiting, at)
 
 
-def _measured(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
-    if wires:
-        circuit = in_a_row(circuit.num_qubits, [circuit], len(wires))
-        circuit.measure(wires, range(len(wires)))
+def _measured(width: int, pieces: Sequence[QuantumCircuit], wires: Sequence[int]) -> QuantumCircuit:
+    circuit = in_a_row(width, pieces, len(wires))
+    for bit, wire in enumerate(wires):
+        circuit.measure(wire, bit)
     return circuit
 
 
 def runnable(backend: Any, noise_model: Any = None) -> Device:
-    """Read a backend on which circuits can run."""
+    """Read a backend, and refuse it unless circuits can run on it.
+
+    Raises:
+        TypeError: If it is a device of another provider.
+    """
     chip = read_device(backend, noise_model)
     if chip.kind == "foreign":
         raise TypeError(
@@ -229,16 +306,33 @@ def runnable(backend: Any, noise_model: Any = None) -> Device:
     return chip
 
 
+def simulator_seed(chip: Device, seed: int | None) -> int | None:
+    """Return the seed to use: the given one, else the simulator's, else a fresh one.
+
+    On hardware it is None.
+    """
+    seed = checks.seed(chip.options.get("seed_simulator") if seed is None else seed)
+    return None if chip.kind == "hardware" else seed
+
+
 def wait_for(
     circuits: Circuits, chip: Device, noise: NoiseLike, delay: float | None, echo: bool | None
 ) -> Wait:
-    """Return the wait that was asked for. Tailored circuits bring their own delay and pulses."""
-    own = circuits.wait
-    if own is not None and noise is None and delay is None and can_wait(chip):
+    """Return the wait that was asked for.
+
+    Tailored circuits were made for a delay and for pulses of dynamical decoupling. Those are the
+    defaults of ``delay`` and ``echo``.
+    """
+    tailored = circuits.wait
+    if tailored is not None and noise is None and delay is None and can_wait(chip):
         delay = circuits.details.get("delay")
-    echo = own is not None and delay is not None if echo is None else checks.flag("echo", echo)
+    if echo is None:
+        echo = tailored is not None and delay is not None
+    echo = checks.flag("echo", echo)
     wait = choose_wait(chip, noise, delay, echo, circuits.noise, circuits.code.n)
-    return replace(wait, pulses=pulses_of(own, chip)) if own is not None and echo else wait
+    if tailored is not None and echo:
+        return replace(wait, pulses=pulses_of(tailored, chip))
+    return wait
 
 
 def set_up(
@@ -254,23 +348,33 @@ def set_up(
     network_noise: NoiseLike = None,
     must_wait: bool = True,
 ) -> Experiment:
-    """Check the arguments of ``run_memory``, and choose qubits for the longest ``order`` of parts.
+    """Check the arguments that the experiments on a code share, and choose the qubits.
 
-    Unless it ``must_wait``, an experiment with neither ``noise`` nor ``delay`` has no wait.
+    Args:
+        circuits: What is tested.
+        chip: The whole backend, from ``runnable``.
+        order: The longest sequence of parts and waits that will run, as for ``Experiment.body``.
+        noise: As for ``run_memory``.
+        delay: As for ``run_memory``.
+        echo: As for ``run_memory``.
+        seed: As for ``run_memory``.
+        qubits: As for ``run_memory``.
+        network_noise: As for ``run_memory``.
+        must_wait: If False, an experiment with neither ``noise`` nor ``delay`` has no wait.
+
+    Raises:
+        ValueError: If the backend cannot run these circuits, or cannot wait in this way.
     """
-    simulated, wait = chip.kind != "hardware", Wait()
-    seed = checks.seed(chip.options.get("seed_simulator") if seed is None else seed)
+    seed, wait = simulator_seed(chip, seed), Wait()
     if must_wait or echo or noise is not None or delay is not None:
         wait = wait_for(circuits, chip, noise, delay, echo)
-    if circuits.decoder.has_control_flow_op():
+    if circuits.decoder.has_control_flow_op() or circuits.corrector.has_control_flow_op():
         chip.require_feed_forward()
-    inner = optional_noise(network_noise, "network_noise")
-    if inner is not None and not simulated:
+    layer_noise = optional_noise(network_noise, "network_noise")
+    if layer_noise is not None and chip.kind == "hardware":
         raise ValueError(f"{chip.name} is real hardware, which takes no network_noise")
-    timeline = timeline_of(circuits, order, wait, inner, chip)
+    timeline = layout.timeline_of(circuits, order, wait, layer_noise, chip)
     wanted = circuits.qubits if qubits is None else qubits
     device = layout.choose_qubits(chip, timeline, circuits.width, wanted)
-    if device.calibrated:
-        device.warn_of_missing_coherence()
     wait.warn_of_zz(device, range(circuits.code.n))
-    return Experiment(device, seed if simulated else None, circuits, wait, inner)
+    return Experiment(device, seed, circuits, wait, layer_noise)

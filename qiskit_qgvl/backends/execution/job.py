@@ -1,50 +1,47 @@
-"""A submitted experiment of any kind: waiting for its counts, and its record."""
+"""A submitted experiment of any kind: waiting for its counts, and keeping them in its record."""
 
 from __future__ import annotations
 
 import collections
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from qiskit_qgvl.backends.execution.aer import Counts
+import numpy as np
+
+from qiskit_qgvl.backends.estimates import Counts
 from qiskit_qgvl.backends.execution.hardware import LostJobError, hardware_counts
-from qiskit_qgvl.backends.execution.record import FORMAT, FORMAT_VERSION, LOCAL, optional_text
+from qiskit_qgvl.backends.execution.record import (
+    FORMAT,
+    FORMAT_VERSION,
+    LOCAL,
+    JobSettings,
+    read_fields,
+    stored_fields,
+)
 from qiskit_qgvl.devices.names import MOCK
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, atomic_write
 from qiskit_qgvl.support.warning import say, warn
 
-IN_STEP = (
+UNSTAGGERED_DECOUPLING = (
     "the Sampler's dynamical decoupling pulses all qubits in step, so ZZ with its idle neighbours "
     "harms the bare qubit, which flatters the code"
 )
 _COLLECTED = "collected"
-
-
-class JobSettings(Protocol):
-    """A dataclass of everything that is needed to read an experiment's counts."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    @property
-    def backend(self) -> str: ...  # noqa: D102
-    @property
-    def qubits(self) -> tuple[int, ...]: ...  # noqa: D102
-    @property
-    def shots(self) -> int | None: ...  # noqa: D102
-    @property
-    def num_circuits(self) -> int: ...  # noqa: D102
-
+# Larger counts are not exact as floats, and no job comes near them.
+_MAX_COUNT = 2**53
 
 SettingsT = TypeVar("SettingsT", bound=JobSettings)
 ResultT = TypeVar("ResultT")
 
 
 @dataclass
-class Share:
-    """One of IBM's jobs, which runs every circuit for a share of the shots.
+class SamplerJob:
+    """One job of IBM's Sampler, which runs every circuit for some of the shots.
+
+    A record lists them under ``shares``.
 
     Attributes:
         shots: The shots of each circuit.
@@ -59,7 +56,10 @@ class Share:
 
 @dataclass(eq=False, repr=False)
 class ExperimentJob(Generic[SettingsT, ResultT]):
-    """A submitted experiment. Each kind of experiment says how its counts and settings are read.
+    """A submitted experiment, which on hardware stands for one or more jobs of IBM's Sampler.
+
+    A kind of experiment gives its name in a record as ``kind``, the class of its settings as
+    ``_settings_type``, and the way from counts to a result as ``_read``.
 
     Attributes:
         job_id: The job's id. On hardware it is IBM's, that of the first job if there are several.
@@ -69,58 +69,62 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
     """
 
     kind: ClassVar[str]
+    _settings_type: ClassVar[type[Any]]
 
     job_id: str
     settings: SettingsT
     _counts: Sequence[Counts] | None = None
-    _shares: list[Share] = field(default_factory=list)
+    _parts: list[SamplerJob] = field(default_factory=list)
     _registers: Sequence[Sequence[str]] = ()
     _find: Callable[[str], Any] | None = None
     sampler_options: Mapping[str, Any] | None = None
     path: StrPath | None = None
 
-    @classmethod
-    def _settings_from(cls, stored: Mapping[str, Any]) -> SettingsT:
-        raise NotImplementedError
-
-    def _stored_settings(self) -> dict[str, Any]:
-        return asdict(self.settings)
-
     def _read(self, settings: SettingsT, counts: Sequence[Counts], caveats: list[str]) -> ResultT:
+        """Return the result of each circuit's counts.
+
+        Args:
+            settings: The job's, with the number of shots that did run.
+            counts: One for each circuit, none of them empty.
+            caveats: What the result must say about the way in which the job ran.
+        """
         raise NotImplementedError
 
     @property
     def job_ids(self) -> list[str]:
         """The ids of all the jobs that IBM was sent, which for a simulation are none."""
-        return [share.job_id for share in self._shares if share.job_id]
+        return [part.job_id for part in self._parts if part.job_id]
 
     @property
     def finished(self) -> bool:
         """Whether the counts are here, so that ``result`` needs no account and does not wait."""
-        return all(share.ending for share in self._shares if share.job_id)
+        return all(part.ending for part in self._parts if part.job_id)
 
     def result(self) -> ResultT:
-        """Wait for the job to end and return its result.
+        """Wait for the job to end.
 
-        Where only some of several jobs gave data, the result has their shots, and says so.
+        Returns:
+            What the experiment's own function returns, such as a ``MemoryResult``. Where only some
+            of several jobs gave data, the result has their shots, and says so.
+
+        Raises:
+            OSError: If IBM cannot be reached, or no job gave data.
+            ValueError: If the counts give no result, as when post-selection keeps no shot.
         """
         if not self.finished:
             self._collect()
-        counts, settings, caveats = (
-            self._checked(self._counts or [], self.job_id),
-            self.settings,
-            [],
-        )
+        counts = self._checked(self._counts or [], self.job_id)
+        settings, caveats = self.settings, []
         if settings.backend.startswith(MOCK):
             caveats.append(f"{settings.backend} returns random data, so this is no measurement")
         if (self.sampler_options or {}).get("dynamical_decoupling", {}).get("enable"):
-            caveats.append(IN_STEP)
-        if self._shares:
-            settings = replace(settings, shots=min(sum(c.values()) for c in counts))
-        endings = (share.ending or "one was not submitted" for share in self._shares)
+            caveats.append(UNSTAGGERED_DECOUPLING)
+        if self._parts:
+            settings = replace(settings, shots=int(min(sum(c.values()) for c in counts)))
+        endings = (part.ending or "one was not submitted" for part in self._parts)
         if lost := [ending for ending in endings if ending != _COLLECTED]:
             caveats.append(f"only {settings.shots} of the {self.settings.shots} shots were run")
-            warn(f"{caveats[-1]}. Of {len(self._shares)} jobs: {'; '.join(lost)}")
+            warn(f"{caveats[-1]}. Of {len(self._parts)} jobs: {'; '.join(lost)}")
         return self._read(settings, counts, caveats)
 
     def _checked(self, counts: Sequence[Counts], job_id: str) -> Sequence[Counts]:
@@ -132,26 +136,31 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
         return counts
 
     def _collect(self) -> None:
+        """Add up the counts of the Sampler's jobs, and write the record as each arrives.
+
+        A job without data is marked as lost only once another has given some. Until then the
+        record stays as it is, and a later call asks again.
+        """
         assert self._find is not None
         say(f"Waiting for job {self.job_id} on {self.settings.backend}. Ctrl-C leaves it running.")
         lost = []
-        for share in self._shares:
-            if share.job_id is None or share.ending:
+        for part in self._parts:
+            if part.job_id is None or part.ending:
                 continue
             try:
-                found = hardware_counts(self._find(share.job_id), self._registers)
+                found = hardware_counts(self._find(part.job_id), self._registers)
             except LostJobError as error:
-                lost.append((share, str(error)))
+                lost.append((part, str(error)))
                 continue
-            totals = list(map(collections.Counter, self._checked(found, share.job_id)))
+            totals = list(map(collections.Counter, self._checked(found, part.job_id)))
             for total, earlier in zip(totals, self._counts or (), strict=False):
                 total.update(earlier)
-            self._counts, share.ending = totals, _COLLECTED
+            self._counts, part.ending = totals, _COLLECTED
             self.keep()
         if self._counts is None:
             raise OSError("; ".join(cause for _, cause in lost))
-        for share, cause in lost:
-            share.ending = cause
+        for part, cause in lost:
+            part.ending = cause
             self.keep()
 
     def record(self) -> str:
@@ -160,21 +169,34 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
             "format": FORMAT.format(self.kind),
             "version": FORMAT_VERSION,
             "job_id": self.job_id,
-            "settings": self._stored_settings(),
+            "settings": stored_fields(self.settings),
             "sampler_options": self.sampler_options,
-            "shares": list(map(asdict, self._shares)),
+            "shares": list(map(stored_fields, self._parts)),
             "registers": self._registers,
             "counts": self._counts,
         }
-        return json.dumps(content)
+        return json.dumps(content, default=np.ndarray.tolist)
 
     def save(self, path: StrPath) -> None:
-        """Write the record that ``load_job`` reads. Once ``finished``, it also keeps the counts."""
+        """Write the record that ``load_job`` reads. Once ``finished``, it also keeps the counts.
+
+        Args:
+            path: The file, which is replaced only when the new one is whole.
+
+        Raises:
+            OSError: If it cannot be written.
+        """
         with atomic_write(path) as file:
             file.write(self.record().encode() + b"\n")
 
     def keep(self) -> bool:
-        """Save to ``path``, and return whether that worked. A failure must not cost the job."""
+        """Save the record to ``path``, if there is one.
+
+        A failure is reported on standard error and not raised, since it must not cost the job.
+
+        Returns:
+            False if the record could not be written.
+        """
         try:
             if self.path is not None:
                 self.save(self.path)
@@ -186,24 +208,35 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], find: Callable[[str], Any]) -> Self:
-        """Return the job of a record, given a way to find IBM's job by its id."""
-        job_id, settings = str(record["job_id"]), cls._settings_from(record["settings"])
+        """Rebuild a job. ``load_job`` does this for a file, whatever its kind of experiment.
+
+        Args:
+            record: The parsed text of ``record()``, from this release or an earlier one.
+            find: Returns IBM's job of an id. It is called only by ``result``.
+
+        Returns:
+            The job, with any counts that the record holds.
+
+        Raises:
+            KeyError: If the record lacks an entry.
+            TypeError: If an entry has the wrong type.
+            ValueError: If an entry is out of its range, or the entries do not fit together.
+        """
+        job_id = str(record["job_id"])
+        settings = read_fields(cls._settings_type, record["settings"])
         if settings.backend.startswith(MOCK):
             settings = replace(settings, simulated=True)
         counts = record["counts"]
         if counts is not None:
-            counts = [_counts_from(found, exact=not settings.shots) for found in counts]
-        shares = [
-            Share(
-                checks.integer("shots", s["shots"]), *map(optional_text, (s["job_id"], s["ending"]))
-            )
-            for s in record.get("shares", ())
-        ]
-        if not (shares or job_id.startswith(LOCAL)):
-            shares = [Share(settings.shots or 0, job_id, None if counts is None else _COLLECTED)]
+            counts = [_read_counts(found, exact=not settings.shots) for found in counts]
+        parts = [read_fields(SamplerJob, part) for part in record.get("shares", ())]
+        if not (parts or job_id.startswith(LOCAL)):
+            # A record of version 1 stands for one job, and has no list of them.
+            ending = None if counts is None else _COLLECTED
+            parts = [SamplerJob(settings.shots or 0, job_id, ending)]
         registers = [list(map(str, names)) for names in record.get("registers", ())]
         options = record.get("sampler_options")
-        job = cls(job_id, settings, counts, shares, registers, find, options and dict(options))
+        job = cls(job_id, settings, counts, parts, registers, find, options and dict(options))
         if counts is not None or job.finished:
             job._checked(counts or [], job_id)
         return job
@@ -216,10 +249,12 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
         )
 
 
-def _counts_from(stored: Mapping[str, Any], *, exact: bool) -> Counts:
-    return {
-        checks.integer("an outcome", int(outcome)): checks.positive("a count", count)
-        if exact
-        else checks.integer("a count", count, minimum=1)
-        for outcome, count in stored.items()
-    }
+def _read_counts(stored: Mapping[str, Any], *, exact: bool) -> Counts:
+    outcomes = [checks.integer("an outcome", int(outcome)) for outcome in stored]
+    if exact:
+        values = [checks.positive("a count", p) for p in stored.values()]
+    else:
+        values = [
+            checks.integer("a count", n, minimum=1, maximum=_MAX_COUNT) for n in stored.values()
+        ]
+    return dict(zip(outcomes, values, strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.stats
 
-from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.backends.estimates import Counts, tally
 from qiskit_qgvl.backends.measurement.design import NoiseSettings
 from qiskit_qgvl.backends.tomography import bases, transfer
 from qiskit_qgvl.core.channels import Kraus
@@ -21,6 +21,7 @@ from qiskit_qgvl.noise import from_kraus, per_qubit, sequence
 from qiskit_qgvl.noise.idling import idling
 from qiskit_qgvl.noise.measured_wait import MeasuredNoise, coherence, measured_wait
 
+_BLOCH = np.array(list(transfer.BLOCH.values()))
 # A readout that keeps less of a Pauli than this is wrong in 40 % of the shots.
 _LEAST_CONTRAST = 0.2
 # The chance that shot noise alone makes a channel of a simple form fail the test of that form.
@@ -46,9 +47,7 @@ def _ones(counts: Counts, bit: int, other: int = 0, weights: Any = (1, 1)) -> tu
 
     A shot has one of two ``weights``, by the value of the ``other`` bit.
     """
-    table = np.zeros((2, 2))
-    for outcome, count in counts.items():
-        table[outcome >> other & 1, outcome >> bit & 1] += count
+    table = tally([counts], (bit, other))[0, :, 0].reshape(2, 2)
     zeros, ones = weights @ table
     if zeros + ones <= 0:
         return 0.5, 0.0
@@ -63,10 +62,10 @@ def _spread(shares: Array, shots: Array) -> Array:
 
 def _inverted(shares: Array, shots: Array) -> _Inverted:
     """Return the weighted least-squares fit to one qubit's circuits, by state and by basis."""
-    ptm, steps = np.eye(4), np.zeros((3, len(bases.BLOCH), 4, 4))
+    ptm, steps = np.eye(4), np.zeros((3, len(_BLOCH), 4, 4))
     for basis, row in ((bases.IN_Z, 3), (bases.IN_X, 1), (bases.IN_Y, 2)):
         errors = 2 * _spread(shares[:, basis], shots[:, basis])
-        steps[basis, :, row] = np.linalg.pinv(bases.BLOCH / errors[:, None]).T
+        steps[basis, :, row] = np.linalg.pinv(_BLOCH / errors[:, None]).T
         ptm[row] = (1 - 2 * shares[:, basis]) / errors @ steps[basis, :, row]
     return _Inverted(ptm, steps.reshape(-1, 4, 4))
 

@@ -5,10 +5,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qiskit_qgvl.backends.tomography import bases
+from qiskit_qgvl.backends.execution.record import (
+    Duration,
+    JobSettings,
+    PositiveInteger,
+    PositiveReal,
+    Probability,
+)
+from qiskit_qgvl.backends.tomography import bases, transfer
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.graph import Graph
-from qiskit_qgvl.devices.waits import Pulses, Wait, on_grid
+from qiskit_qgvl.devices.waits import Wait, on_grid
 
 RamseyPair = tuple[int, int]
 """A wire that is excited, and a neighbour whose frequency is read."""
@@ -28,19 +35,13 @@ class Probe(NamedTuple):
     wait: Wait
 
 
-@dataclass(frozen=True)
-class NoiseSettings:
-    """Everything that is needed to read the counts of ``measure_noise``.
+@dataclass(frozen=True, kw_only=True)
+class NoiseSettings(JobSettings):
+    """Everything that is needed to read the counts of ``measure_noise``, beyond ``JobSettings``.
 
     Attributes:
-        backend: The backend's name.
-        simulated: Whether the data is not from hardware.
-        qubits: The physical qubit of each wire.
         delay: The wait in seconds, as the device does it.
-        echo: Whether it has pulses.
-        pulses: The pulses of each wire.
-        shots: The shots of each circuit.
-        seed: The simulator's seed, or None on hardware.
+        pulses: The times of the pulses on each wire, as fractions of the wait.
         groups: Wires that are no neighbours, and whose channels are measured together.
         pairings: Pairs whose ZZ is measured together.
         ladder: The waits with which ZZ is measured, ascending.
@@ -50,21 +51,26 @@ class NoiseSettings:
         zz: Two wires and the calibration's ZZ, wherever it states one.
     """
 
-    backend: str
-    simulated: bool
-    qubits: tuple[int, ...]
-    delay: float
-    echo: bool
-    pulses: Pulses
-    shots: int
-    seed: int | None
+    shots: PositiveInteger
+    delay: PositiveReal
+    pulses: tuple[tuple[Probability, ...], ...]
     groups: tuple[tuple[int, ...], ...]
     pairings: tuple[tuple[RamseyPair, ...], ...]
-    ladder: tuple[float, ...]
-    gate_time: float
-    t1: tuple[float | None, ...]
-    t2: tuple[float | None, ...]
+    ladder: tuple[PositiveReal, ...]
+    gate_time: Duration
+    t1: tuple[PositiveReal | None, ...]
+    t2: tuple[PositiveReal | None, ...]
     zz: tuple[tuple[int, int, float], ...]
+
+    def __post_init__(self) -> None:
+        wires = set(range(len(self.qubits)))
+        pairs = [*itertools.chain(*self.pairings), *((a, b) for a, b, _ in self.zz)]
+        if (
+            set(itertools.chain(*self.groups)) != wires
+            or not wires.issuperset(itertools.chain(*pairs))
+            or {len(self.pulses), len(self.t1), len(self.t2)} != {len(wires)}
+        ):
+            raise ValueError("its lists do not match its qubits")
 
     def channel_probes(self, group: tuple[int, ...]) -> list[Probe]:
         """Return tomography of each wire of a group: with no wait, and then with the wait."""
@@ -72,7 +78,7 @@ class NoiseSettings:
         return [
             Probe(group, (state,) * len(group), (basis,) * len(group), wait)
             for wait in (Wait(), Wait(delay=self.delay, echo=self.echo, pulses=pulses))
-            for state in range(len(bases.BLOCH))
+            for state in range(len(transfer.BLOCH))
             for basis in range(3)
         ]
 

@@ -1,22 +1,25 @@
 """Measuring the noise of a wait: its plan, its job, and the call that does both."""
 
-import functools
 import math
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.backends.execution.aer import Counts
-from qiskit_qgvl.backends.execution.experiment import Bench, check_shots, runnable
+from qiskit_qgvl.backends.estimates import Counts
+from qiskit_qgvl.backends.execution.experiment import (
+    Executor,
+    check_shots,
+    runnable,
+    simulator_seed,
+)
 from qiskit_qgvl.backends.execution.job import ExperimentJob
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan
 from qiskit_qgvl.backends.measurement import design
 from qiskit_qgvl.backends.measurement.analysis import read_noise
 from qiskit_qgvl.backends.measurement.design import NoiseSettings
 from qiskit_qgvl.backends.tomography.bases import native_bases
-from qiskit_qgvl.devices.names import MOCK
 from qiskit_qgvl.devices.waits import can_wait, choose_wait
 from qiskit_qgvl.noise.measured_wait import MeasuredNoise
 from qiskit_qgvl.support import checks
@@ -30,39 +33,7 @@ class NoiseJob(ExperimentJob[NoiseSettings, MeasuredNoise]):
     """A submitted measurement of noise."""
 
     kind = "noise"
-
-    @classmethod
-    def _settings_from(cls, stored: Mapping[str, Any]) -> NoiseSettings:
-        qubits = tuple(checks.integer("a qubit", qubit) for qubit in stored["qubits"])
-        wire = functools.partial(checks.integer, "a wire", maximum=len(qubits) - 1)
-
-        def times(name: str) -> tuple[float | None, ...]:
-            return tuple(time and checks.positive(name, time) for time in stored[name])
-
-        settings = NoiseSettings(
-            backend=str(stored["backend"]),
-            simulated=checks.flag("simulated", stored["simulated"]),
-            qubits=qubits,
-            delay=checks.positive("delay", stored["delay"]),
-            echo=checks.flag("echo", stored["echo"]),
-            pulses=tuple(
-                tuple(checks.probability("a pulse's time", at) for at in own)
-                for own in stored["pulses"]
-            ),
-            shots=check_shots(stored["shots"]),
-            seed=None if stored["seed"] is None else checks.integer("seed", stored["seed"]),
-            groups=tuple(tuple(map(wire, group)) for group in stored["groups"]),
-            pairings=tuple(tuple((wire(a), wire(b)) for a, b in own) for own in stored["pairings"]),
-            ladder=tuple(checks.positive("a wait", wait) for wait in stored["ladder"]),
-            gate_time=checks.non_negative("gate_time", stored["gate_time"]),
-            t1=times("t1"),
-            t2=times("t2"),
-            zz=tuple((wire(a), wire(b), checks.real("zz", hertz)) for a, b, hertz in stored["zz"]),
-        )
-        lists = {wire for group in settings.groups for wire in group}, settings.pulses
-        if {len(own) for own in (*lists, settings.t1, settings.t2)} != {len(qubits)}:
-            raise ValueError("its lists do not match its qubits")
-        return settings
+    _settings_type = NoiseSettings
 
     def _read(
         self, settings: NoiseSettings, counts: Sequence[Counts], caveats: list[str]
@@ -80,14 +51,18 @@ class NoisePlan(ExperimentPlan[NoiseSettings, NoiseJob]):
     _command = "measure"
 
 
-def _native(bench: Bench, settings: NoiseSettings) -> list[QuantumCircuit]:
-    prepare, rotate = native_bases(bench.device, six=True)
+def _native(executor: Executor, settings: NoiseSettings) -> list[QuantumCircuit]:
+    prepare, rotate = native_bases(executor.device, six=True)
     found = []
     for wires, states, bases, wait in settings.probes():
-        middle = wait.between_barriers(bench.device, wires)
+        middle = wait.between_barriers(executor.device, wires)
         pieces = [*map(prepare, wires, states), middle, *map(rotate, wires, bases)]
-        found.append(bench.joined(pieces, wires))
+        found.append(executor.joined(pieces, wires))
     return found
+
+
+def _finite_or_none(times: Iterable[float]) -> tuple[float | None, ...]:
+    return tuple(time if math.isfinite(time) else None for time in times)
 
 
 def plan_noise_measurement(
@@ -106,12 +81,9 @@ def plan_noise_measurement(
         >>> plan_noise_measurement("fake_manila", [0, 1], 30e-6).qpu_seconds < 600
         True
     """
-    chip, shots, echo = (
-        runnable(backend, noise_model),
-        check_shots(shots),
-        checks.flag("echo", echo),
-    )
-    device, simulated = chip.on(chip.checked(qubits)), chip.kind != "hardware"
+    chip = runnable(backend, noise_model)
+    shots, echo = check_shots(shots), checks.flag("echo", echo)
+    device = chip.on(chip.checked(qubits))
     if not can_wait(chip):
         raise ValueError(
             "this simulator has no idle noise, so there is nothing to measure. Use a device such "
@@ -121,35 +93,25 @@ def plan_noise_measurement(
     assert wait.delay is not None
     if unread := [q for w, q in enumerate(device.qubits) if device.readout(w) >= 0.5]:
         raise ValueError(f"{chip.name} cannot read qubit {unread[0]}: its readout is dead")
-    if device.calibrated:
-        device.warn_of_missing_coherence()
-    seed = checks.seed(chip.options.get("seed_simulator") if seed is None else seed)
-    bench, wires = Bench(device, seed if simulated else None), range(device.width)
-    graph, most = design.neighbours_of(device), _SIMULATED_AT_ONCE if simulated else device.width
-    t1, t2 = (
-        tuple(time if math.isfinite(time) else None for time in times)
-        for times in zip(*map(device.coherence, wires), strict=True)
-    )
+    executor = Executor(device, simulator_seed(chip, seed))
+    wires, graph = range(device.width), design.neighbours_of(device)
+    most = _SIMULATED_AT_ONCE if executor.simulated else device.width
+    t1, t2 = zip(*map(device.coherence, wires), strict=True)
     settings = NoiseSettings(
-        backend=chip.name,
-        simulated=simulated or chip.name.startswith(MOCK),
-        qubits=device.qubits,
+        **executor.common_settings(),
         delay=wait.delay,
         echo=echo,
         pulses=wait.pulses_on(device, wires),
         shots=shots,
-        seed=bench.seed,
         groups=tuple(graph.colours(wires, most)),
         pairings=design.pairings_of(graph, most),
         ladder=design.ladder_of(device, wait.delay),
         gate_time=statistics.median(device.stated("sx", (wire,))[1] for wire in wires),
-        t1=t1,
-        t2=t2,
+        t1=_finite_or_none(t1),
+        t2=_finite_or_none(t2),
         zz=tuple((*edge, hertz) for edge, hertz in device.shifts.items()),
     )
-    batch = _native(bench, settings)
-    simulate = functools.partial(bench.simulation(batch, shots).count, seed) if simulated else None
-    return NoisePlan(settings, bench, batch, simulate)
+    return NoisePlan(settings, executor, _native(executor, settings))
 
 
 def measure_noise(

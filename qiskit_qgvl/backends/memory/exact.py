@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.backends.estimates import Counts, exact_counts
 from qiskit_qgvl.backends.execution import layout
-from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.execution.experiment import Body, Experiment
 from qiskit_qgvl.backends.memory.bare import BareGroup
 from qiskit_qgvl.circuits import design
@@ -32,6 +32,7 @@ class Trip(NamedTuple):
         first: Up to the end of the first wait.
         further: One more round, given where the wires have been swapped to.
         last: The rest, given the same.
+        post_selects: Whether runs can be discarded.
     """
 
     states: list[QuantumCircuit]
@@ -40,6 +41,7 @@ class Trip(NamedTuple):
     first: Body
     further: Callable[[Wires], Body]
     last: Callable[[Wires], Body]
+    post_selects: bool = False
 
 
 def code_trip(experiment: Experiment) -> Trip:
@@ -52,6 +54,7 @@ def code_trip(experiment: Experiment) -> Trip:
         body(["encoder", "wait"]),
         lambda at: body(["corrector", "wait"], at),
         lambda at: body(["decoder"], at),
+        experiment.postselection_bits > 0,
     )
 
 
@@ -95,16 +98,6 @@ def _after_rounds(
         yield operators, trip.last(at)
 
 
-def _as_counts(probabilities: Array) -> Counts:
-    return {outcome: float(p) for outcome, p in enumerate(probabilities.real) if p > 0}
-
-
-def with_the_lost(kept: Counts, width: int) -> Counts:
-    """Add the other runs to the probabilities of those kept, with the first flag raised."""
-    lost = 1.0 - sum(kept.values())
-    return {**kept, 1 << width: lost} if lost > 0 else kept
-
-
 def trip_outcomes(
     experiment: Experiment, trip: Trip, counts: Sequence[int], report: Callback
 ) -> list[list[Counts]]:
@@ -118,14 +111,9 @@ def trip_outcomes(
         for state, final in zip(trip.states, states, strict=True):
             undo, wires = layout.translated(device, state.inverse(), last.outputs)
             ending = experiment.lowered(experiment.joined([last.circuit, undo], wires), trip.wires)
-            row.append(_as_counts(np.diagonal(ending(final[None])[0])))
+            row.append(exact_counts(np.diagonal(ending(final[None])[0]), trip.post_selects))
         found.append(row)
     return found
-
-
-def whole_outcomes(experiment: Experiment, circuit: QuantumCircuit) -> Counts:
-    """Return the probability of each outcome of a measured circuit."""
-    return _as_counts(np.diagonal(experiment.lowered(circuit, ())(np.ones((1, 1, 1)))[0]))
 
 
 def bare_outcomes(
@@ -141,7 +129,7 @@ def bare_outcomes(
         )
         (found,) = trip_outcomes(experiment, _bare_trip(experiment, alone), [count], report)
         rows.append([np.array([own.get(0, 0.0), own.get(1, 0.0)]) for own in found])
-    return [_as_counts(functools.reduce(np.kron, state)) for state in zip(*rows, strict=True)]
+    return [exact_counts(functools.reduce(np.kron, state)) for state in zip(*rows, strict=True)]
 
 
 def round_error(experiment: Experiment, once: Body, twice: Body) -> float:

@@ -3,13 +3,13 @@
 import functools
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.backends.estimates import best_together
+from qiskit_qgvl.backends.estimates import Counts, best_together
 from qiskit_qgvl.backends.execution import layout
-from qiskit_qgvl.backends.execution.aer import Counts
 from qiskit_qgvl.backends.execution.experiment import (
     Body,
     Experiment,
@@ -18,6 +18,8 @@ from qiskit_qgvl.backends.execution.experiment import (
     runnable,
     set_up,
 )
+from qiskit_qgvl.backends.execution.job import ExperimentJob
+from qiskit_qgvl.backends.execution.plan import ExperimentPlan
 from qiskit_qgvl.backends.memory import exact
 from qiskit_qgvl.backends.memory.bare import (
     BareGroup,
@@ -26,11 +28,10 @@ from qiskit_qgvl.backends.memory.bare import (
     filter_that_ties,
     is_correlated,
 )
-from qiskit_qgvl.backends.memory.jobs import MemoryJob, MemoryPlan
+from qiskit_qgvl.backends.memory.reading import read_counts
 from qiskit_qgvl.backends.memory.result import MemoryResult, MemorySettings
 from qiskit_qgvl.circuits import design
 from qiskit_qgvl.circuits.comparison import Estimate
-from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.devices.device import misread
 from qiskit_qgvl.noise.base import NoiseLike
@@ -39,9 +40,34 @@ from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import require_memory
 
 MAX_ROUNDS = 10_000
-# Aer's Sampler keeps each shot as a string, and each instruction is a Python object.
+# Aer holds the outcome of each shot of a circuit, and each instruction is a Python object.
 _BYTES_A_SHOT = 300
 _BYTES_AN_INSTRUCTION = 1500
+
+
+class MemoryJob(ExperimentJob[MemorySettings, MemoryResult]):
+    """A submitted memory experiment. ``submit_memory`` and ``load_job`` make one.
+
+    ``result()`` waits for it and returns the ``MemoryResult``. ``save(path)`` writes a record from
+    which ``load_job`` collects it later, in another process too.
+    """
+
+    kind = "memory"
+    _settings_type = MemorySettings
+
+    def _read(
+        self, settings: MemorySettings, counts: Sequence[Counts], caveats: list[str]
+    ) -> MemoryResult:
+        result = read_counts(settings, counts, self.job_id)
+        added = tuple(f"but {caveat}" for caveat in caveats)
+        points = (replace(point, caveats=point.caveats + added) for point in result.points)
+        return replace(result, points=tuple(points))
+
+
+class MemoryPlan(ExperimentPlan[MemorySettings, MemoryJob]):
+    """A memory experiment that is ready to submit. ``plan_memory`` makes one."""
+
+    _job = MemoryJob
 
 
 def check_rounds(rounds: int | Iterable[int]) -> tuple[int, ...]:
@@ -85,13 +111,15 @@ def _exactly(
     if experiment.device.chip.has_reset:
         coded = exact.trip_outcomes(experiment, exact.code_trip(experiment), [*groups], report)
     else:
-        batches = (_code_circuits(experiment, count) for count in groups)
-        coded = [[exact.whole_outcomes(experiment, circuit) for circuit in own] for own in batches]
+        coded = [
+            list(map(experiment.probabilities, _code_circuits(experiment, rounds)))
+            for rounds in groups
+        ]
     found: list[Counts] = []
-    for own, (count, bare) in zip(coded, groups.items(), strict=True):
-        if postselection_bits(experiment.circuits.decoder):
-            own = [exact.with_the_lost(kept, experiment.circuits.code.k) for kept in own]
-        found += own + [c for g in bare for c in exact.bare_outcomes(experiment, g, count, report)]
+    for code_counts, (rounds, bare) in zip(coded, groups.items(), strict=True):
+        found += code_counts
+        for group in bare:
+            found += exact.bare_outcomes(experiment, group, rounds, report)
     return found
 
 
@@ -149,8 +177,9 @@ def plan_memory(
     if shots is not None:
         shots, states = check_shots(shots), len(design.two_design(k))
         size = states * sum(all_rounds) * (len(circuits.corrector) + 4 * circuits.width)
+        simulated_shots = 0 if chip.kind == "hardware" else shots
         require_memory(
-            _BYTES_AN_INSTRUCTION * size + _BYTES_A_SHOT * shots * (chip.kind != "hardware"),
+            _BYTES_AN_INSTRUCTION * size + _BYTES_A_SHOT * simulated_shots,
             "this memory experiment",
             "Use fewer rounds or shots, or shots=None",
         )
@@ -170,38 +199,34 @@ def plan_memory(
     device, wait = experiment.device, experiment.wait
     groups = {count: bare_groups(experiment, count) for count in all_rounds}
     batch: list[QuantumCircuit] = []
-    for done, count in enumerate(all_rounds if shots else ()):
-        report(Progress("building circuits", done, len(all_rounds)))
-        batch += _code_circuits(experiment, count)
-        batch += [c for group in groups[count] for c in _bare_circuits(experiment, group, count)]
-    shared: dict[str, Any] = experiment.summary() | {"qubits": device.qubits}
-    del shared["wait"]
+    if shots is not None:
+        for done, count in enumerate(all_rounds):
+            report(Progress("building circuits", done, len(all_rounds)))
+            batch += _code_circuits(experiment, count)
+            for group in groups[count]:
+                batch += _bare_circuits(experiment, group, count)
     settings = MemorySettings(
-        **shared,
+        **experiment.common_settings(),
+        network_noise=experiment.network_noise_text,
         k=k,
         noise=None if wait.noise is None else repr(wait.noise),
         delay=wait.delay,
         rounds=all_rounds,
         shots=shots,
         bare_groups=tuple(
-            tuple(tuple(device.qubits[wire] for wire in group.wires) for group in own)
-            for own in groups.values()
+            tuple(tuple(device.qubits[wire] for wire in group.wires) for group in bare)
+            for bare in groups.values()
         ),
         correlated=is_correlated(experiment),
         readout_errors=tuple(map(experiment.readout, range(device.width))),
         best_on_chip=tuple(_best_on_chip(experiment, count) for count in all_rounds),
         round_errors=None if shots else _round_errors(experiment, all_rounds[-1]),
-        flags=len(postselection_bits(circuits.decoder)),
+        flags=experiment.postselection_bits,
         filtered=filter_that_ties(experiment),
     )
-    simulate = None
     if shots is None:
-        simulate = functools.partial(_exactly, experiment, groups)
-    elif experiment.simulated:
-        simulate = functools.partial(
-            experiment.simulation(batch, shots).sample, experiment.seed or 0
-        )
-    return MemoryPlan(settings, experiment, batch, simulate)
+        return MemoryPlan(settings, experiment, [], functools.partial(_exactly, experiment, groups))
+    return MemoryPlan(settings, experiment, batch)
 
 
 def submit_memory(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import repeat
 
 from qiskit_qgvl.backends import estimates
-from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.backends.estimates import Counts
 from qiskit_qgvl.backends.memory.result import (
     MemoryPoint,
     MemoryResult,
@@ -89,11 +89,6 @@ def _series(rounds: Sequence[_BareCounts]) -> Iterator[tuple[Estimate, ...]]:
 
 def read_counts(settings: MemorySettings, counts: Sequence[Counts], job_id: str) -> MemoryResult:
     """Return the result that a job's counts give."""
-    if len(counts) != settings.num_circuits or not all(counts):
-        raise ValueError(
-            f"job {job_id} holds counts for {sum(map(bool, counts))} circuits, and this "
-            f"experiment has {settings.num_circuits}"
-        )
     rest, points, bares, lost = iter(counts), [], [], []
     for index, rounds in enumerate(settings.rounds):
         own = [next(rest) for _ in range(settings.logical_states)]

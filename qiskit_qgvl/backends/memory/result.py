@@ -6,67 +6,73 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from qiskit_qgvl.backends.execution.record import (
+    Duration,
+    JobSettings,
+    PositiveInteger,
+    Probability,
+)
 from qiskit_qgvl.backends.memory.lifetime import Lifetime, fit_lifetime
 from qiskit_qgvl.circuits.comparison import Estimate, least_gap
-from qiskit_qgvl.devices.device import Readout
+from qiskit_qgvl.circuits.design import MAX_LOGICAL_QUBITS
 from qiskit_qgvl.devices.waits import Wait
+from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Tabulated, kept_text
 
 _SAME_LIFE = 1e-6  # Fits to equal points differ by less than this share.
 
 
-@dataclass(frozen=True)
-class MemorySettings:
+@dataclass(frozen=True, kw_only=True)
+class MemorySettings(JobSettings):
     """Everything that is needed to read a memory experiment's counts.
 
     For each number of rounds the circuits are the code's 2-design, then each bare group's states.
+    It also has ``backend``, ``simulated``, ``qubits`` (the code's first), ``shots`` (None for an
+    exact result), ``seed`` and ``echo`` (whether the code's delay has dynamical decoupling).
 
     Attributes:
         code: The code's name.
         k: Its logical qubits.
-        backend: The backend's name.
-        simulated: Whether Aer ran the circuits.
-        qubits: The physical qubits in use, the code's first.
         noise: The noise of one wait, in words, or None.
         delay: One wait in seconds, as the device does it, or None.
         network_noise: The noise after each trained unitary, in words, or None.
         rounds: The numbers of waits, ascending.
-        shots: The shots of each circuit, or None for an exact result.
-        seed: The simulator's seed, or None on hardware.
         bare_groups: For each number of rounds, the groups of bare qubits that wait together. A
-            group that is run with and without an echo is listed twice.
+            group that is run with and without dynamical decoupling is listed twice.
         correlated: Whether the noise couples qubits, so that the one group is read as a whole.
-        echo: Whether the code's delay has pulses.
         zz: On a device, what is known of the ZZ between the qubits, in words.
         readout_errors: The two stated readout errors of each of ``qubits``.
         best_on_chip: For each number of rounds, the chip's best bare qubit and the fidelity that
             the calibration forecasts for its best ``k``, where there is such a forecast.
         round_errors: Without shots, the error a round of the code and of the bare qubits.
-        flags: The flags of one round. A circuit's bits are its outcome, then all its flags.
+        flags: The post-selection bits of one round. A circuit's bits are its outcome, and then
+            those of all rounds.
         filtered: The fidelity and the acceptance of bare qubits with a filter, after one wait, if
             the code does no better even with perfect gates.
     """
 
     code: str
-    k: int
-    backend: str
-    simulated: bool
-    qubits: tuple[int, ...]
+    k: PositiveInteger
     noise: str | None
-    delay: float | None
+    delay: Duration | None
     network_noise: str | None
-    rounds: tuple[int, ...]
-    shots: int | None
-    seed: int | None
+    rounds: tuple[PositiveInteger, ...]
     bare_groups: tuple[tuple[tuple[int, ...], ...], ...]
     correlated: bool
-    echo: bool = False
     zz: str | None = None
-    readout_errors: tuple[Readout, ...] = ()
-    best_on_chip: tuple[tuple[int, float] | None, ...] = ()
+    readout_errors: tuple[tuple[Probability, Probability], ...] = ()
+    best_on_chip: tuple[tuple[int, Probability] | None, ...] = ()
     round_errors: tuple[float, float] | None = None
     flags: int = 0
     filtered: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        checks.integer("k", self.k, maximum=MAX_LOGICAL_QUBITS)
+        if not self.rounds or list(self.rounds) != sorted(set(self.rounds)):
+            raise ValueError("its rounds do not ascend")
+        sizes = [sum(map(len, groups)) for groups in self.bare_groups]
+        if len(sizes) != len(self.rounds) or min(sizes) < self.k or len(self.qubits) < self.k:
+            raise ValueError("its bare groups do not match its rounds and its qubits")
 
     @property
     def logical_states(self) -> int:

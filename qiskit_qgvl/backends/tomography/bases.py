@@ -4,7 +4,6 @@ import functools
 import itertools
 from collections.abc import Callable
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.backends.execution import layout
@@ -12,9 +11,6 @@ from qiskit_qgvl.devices.device import Device
 
 ZERO, ONE, PLUS = range(3)
 """The first states that are prepared. Of four, the last is ``|+i>``."""
-
-BLOCH = np.hstack([np.ones((6, 1)), np.kron(np.eye(3)[[2, 0, 1]], [[1], [-1]])])
-"""The mean of I, X, Y and Z in each of six states, which are the eigenstates of Z, X and Y."""
 
 IN_Z, IN_X, IN_Y = range(3)
 """The bases that are measured."""

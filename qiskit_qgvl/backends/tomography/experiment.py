@@ -1,6 +1,5 @@
 """Process tomography of the circuits, by qiskit-experiments."""
 
-import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -136,10 +135,9 @@ def plan_tomography(
             measurement_indices=body.outputs,
             target=None,
         )
-    shared: dict[str, Any] = experiment.summary() | {"qubits": experiment.device.qubits}
-    del shared["network_noise"]
     settings = TomographySettings(
-        **shared,
+        **experiment.common_settings(),
+        wait=experiment.wait_text,
         shots=shots,
         part=part,
         flags=len(postselection_bits(body.circuit)),
@@ -147,12 +145,7 @@ def plan_tomography(
         exact_ptm=transfer.transfer_matrix(exact),
         experiment=tomography,
     )
-    batch, simulate = _native(experiment, body, inputs, report), None
-    if experiment.simulated:
-        simulate = functools.partial(
-            experiment.simulation(batch, shots).count, experiment.seed or 0
-        )
-    return TomographyPlan(settings, experiment, batch, simulate)
+    return TomographyPlan(settings, experiment, _native(experiment, body, inputs, report))
 
 
 def process_tomography(

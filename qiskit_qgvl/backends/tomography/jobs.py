@@ -1,16 +1,16 @@
 """Tomography as a plan and as a job: from its counts to a channel."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Annotated, Any
 
-import numpy as np
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.backends.execution.aer import Counts
+from qiskit_qgvl.backends.estimates import Counts, kept_frequencies, tally
 from qiskit_qgvl.backends.execution.job import ExperimentJob
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan
-from qiskit_qgvl.backends.execution.record import optional_text
+from qiskit_qgvl.backends.execution.record import JobSettings, PositiveInteger, stored_fields
 from qiskit_qgvl.backends.tomography import transfer
 from qiskit_qgvl.backends.tomography.bases import choices
 from qiskit_qgvl.backends.tomography.result import TomographyResult
@@ -26,37 +26,40 @@ ORDERS = {
 """What each part of tomography runs."""
 
 # Far more than one round has; it keeps a damaged record from asking for a huge number.
-_MAX_FLAGS = 1000
+_MAX_POSTSELECTION_BITS = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class TomographySettings:
-    """Everything that is needed to read the counts of tomography.
+def _check_ptm(name: str, value: object) -> Array:
+    matrix = checks.finite_array(name, value).real
+    if matrix.ndim != 2 or any(n < 4 or 4 ** (qubit_count(n) // 2) != n for n in matrix.shape):
+        raise ValueError(f"{name} has the shape {matrix.shape}")
+    return matrix
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TomographySettings(JobSettings):
+    """Everything that is needed to read the counts of tomography, beyond ``JobSettings``.
 
     Attributes:
+        code: The code's name.
+        wait: The wait in words, or None if there is none.
+        zz: On a device, what is known of the ZZ between the qubits, in words.
         part: Which channel is measured.
-        flags: The number of flag bits, which in an outcome follow the measured qubits.
+        flags: The number of post-selection bits, which in an outcome follow the measured qubits.
         exact: What the exact channel stands for, in words.
         exact_ptm: Its Pauli transfer matrix, whose shape gives the inputs and outputs.
         experiment: The ``ProcessTomography``, if it has the same circuits. No record holds it.
-
-    The others are those of ``MemorySettings``.
     """
 
+    shots: PositiveInteger
     code: str
-    backend: str
-    simulated: bool
-    qubits: tuple[int, ...]
     wait: str | None
-    echo: bool
     zz: str | None
-    seed: int | None
-    shots: int
-    part: str
-    flags: int
+    part: Annotated[str, partial(checks.choice, options=ORDERS)]
+    flags: Annotated[int, partial(checks.integer, maximum=_MAX_POSTSELECTION_BITS)]
     exact: str
-    exact_ptm: Array
-    experiment: Any = None
+    exact_ptm: Annotated[Array, _check_ptm]
+    experiment: Any = field(default=None, compare=False)
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -71,42 +74,34 @@ class TomographySettings:
 
     def plain(self) -> dict[str, Any]:
         """Return those that are JSON data."""
-        found = {each.name: getattr(self, each.name) for each in fields(self)}
-        del found["exact_ptm"], found["experiment"]
+        found = stored_fields(self)
+        del found["exact_ptm"]
         return found | {"qubits": list(self.qubits)}
 
 
-def _tallies(settings: TomographySettings, counts: Sequence[Counts]) -> Array:
-    """Return the shots by circuit, by outcome, and by whether they were kept (0) or flagged (1)."""
-    side = 2 ** settings.sizes[1]
-    table = np.zeros((len(counts), side, 2), int)
-    for row, found in zip(table, counts, strict=True):
-        for outcome, count in found.items():
-            row[outcome % side, min(1, outcome // side % 2**settings.flags)] += count
-    return table
-
-
 def _frequencies(settings: TomographySettings, tallies: Array) -> Array:
-    """Return the kept shots as shares of all shots, so that no input is renormalised."""
+    """Return the kept shots as fractions of all shots, so that no input is renormalised."""
     inputs, outputs = settings.sizes
-    shares = tallies[..., 0] / tallies.sum(axis=(1, 2))[:, None]
+    frequencies, _ = kept_frequencies(tallies)
     # In the order of the circuits qubit 0 changes slowest, and in a transfer matrix fastest.
     axes = [*range(inputs)][::-1] + [*range(inputs, inputs + outputs)][::-1]
-    by_qubit = shares.reshape(*[4] * inputs, *[3] * outputs, -1).transpose(*axes, -1)
+    by_qubit = frequencies.reshape(*[4] * inputs, *[3] * outputs, -1).transpose(*axes, -1)
     return by_qubit.reshape(4**inputs, 3**outputs, -1)
 
 
 def _analyse(settings: TomographySettings, tallies: Array, ptm: Array) -> tuple[qi.Choi, Any]:
     """Return the positive Choi matrix and the ``ExperimentData`` that holds it.
 
-    There, bit 0 of a flagged circuit's counts is a conditional bit that is 1 in a lost shot.
+    With post-selection, bit 0 of the counts there is a conditional bit, 1 in a discarded shot.
     """
     from qiskit_experiments.framework import ExperimentData
     from qiskit_experiments.library.tomography import ProcessTomographyAnalysis
 
-    (inputs, outputs), flagged = settings.sizes, int(settings.flags > 0)
-    width, rows = outputs + flagged, tallies[..., : 1 + flagged].reshape(len(tallies), -1).tolist()
-    bits = {"clbits": list(range(flagged, width)), "cond_clbits": [0] if flagged else None}
+    inputs, outputs = settings.sizes
+    conditional = 1 if settings.flags else 0
+    width = outputs + conditional
+    rows = tallies[..., : 1 + conditional].reshape(len(tallies), -1).tolist()
+    bits = {"clbits": list(range(conditional, width)), "cond_clbits": [0] if conditional else None}
     data = ExperimentData(experiment=settings.experiment)
     data.add_data(
         [
@@ -125,7 +120,7 @@ def _analyse(settings: TomographySettings, tallies: Array, ptm: Array) -> tuple[
         return transfer.choi_matrix(ptm), {"fitter": "linear_inversion", **sizes}
 
     analysis = ProcessTomographyAnalysis()
-    analysis.set_options(fitter=linear_inversion, rescale_trace=not flagged)
+    analysis.set_options(fitter=linear_inversion, rescale_trace=not conditional)
     data = analysis.run(data).block_for_results()
     states = data.analysis_results("state", dataframe=True)
     if len(states) != 1:
@@ -139,59 +134,38 @@ class TomographyJob(ExperimentJob[TomographySettings, TomographyResult]):
     """Submitted tomography."""
 
     kind = "tomography"
-
-    @classmethod
-    def _settings_from(cls, stored: Mapping[str, Any]) -> TomographySettings:
-        matrix = checks.finite_array("exact_ptm", stored["exact_ptm"]).real
-        if matrix.ndim != 2 or any(n < 4 or 4 ** (qubit_count(n) // 2) != n for n in matrix.shape):
-            raise ValueError(f"exact_ptm has the shape {matrix.shape}")
-        return TomographySettings(
-            code=str(stored["code"]),
-            backend=str(stored["backend"]),
-            simulated=checks.flag("simulated", stored["simulated"]),
-            qubits=tuple(checks.integer("a qubit", qubit) for qubit in stored["qubits"]),
-            wait=optional_text(stored["wait"]),
-            echo=checks.flag("echo", stored["echo"]),
-            zz=optional_text(stored["zz"]),
-            seed=None if stored["seed"] is None else checks.integer("seed", stored["seed"]),
-            shots=checks.integer("shots", stored["shots"], minimum=1),
-            part=checks.choice("part", stored["part"], ORDERS),
-            flags=checks.integer("flags", stored["flags"], maximum=_MAX_FLAGS),
-            exact=str(stored["exact"]),
-            exact_ptm=matrix,
-        )
-
-    def _stored_settings(self) -> dict[str, Any]:
-        return self.settings.plain() | {"exact_ptm": self.settings.exact_ptm.tolist()}
+    _settings_type = TomographySettings
 
     def _read(
         self, settings: TomographySettings, counts: Sequence[Counts], caveats: list[str]
     ) -> TomographyResult:
-        tallies, (inputs, outputs) = _tallies(settings, counts), settings.sizes
+        inputs, outputs = settings.sizes
+        tallies = tally(counts, range(outputs), settings.flags)
         if not tallies[..., 0].any():
             raise ValueError(
-                f"tomography kept no shot: all {tallies.sum()} raised a flag. Use more shots, a "
+                f"tomography kept no shot: all {tallies.sum()} were discarded. Use more shots, a "
                 "shorter wait, or circuits with a higher acceptance."
             )
         frequencies = _frequencies(settings, tallies)
-        ptm, errors = transfer.invert(frequencies, settings.shots, flagged=settings.flags > 0)
+        ptm, errors = transfer.invert(frequencies, settings.shots, post_selects=settings.flags > 0)
         if ptm[0, 0] <= 0:
             raise ValueError(
                 f"tomography kept only {tallies[..., 0].sum()} shots, and none of a basis state, "
                 "so its acceptance is 0. Use more shots, or circuits with a higher acceptance."
             )
         choi, data = _analyse(settings, tallies, ptm)
-        found: Sequence[float | None] = (None, None)
+        fidelity = stderr = None
         if settings.part == "logical":
-            found = transfer.identity_fidelity(frequencies, settings.shots)
+            fidelity, stderr = transfer.identity_fidelity(frequencies, settings.shots)
         exact = qi.Choi(transfer.choi_matrix(settings.exact_ptm), (2,) * inputs, (2,) * outputs)
         record: dict[str, Any] = settings.plain() | {
             "network_noise": None,
             "num_circuits": settings.num_circuits,
+            "job_id": self.job_id if self.job_ids else None,
+            "caveats": caveats,
         }
-        record |= {"job_id": self.job_id if self.job_ids else None, "caveats": caveats}
         return TomographyResult(
-            record.pop("part"), choi, exact, ptm, errors, found[0], found[1], data, record
+            record.pop("part"), choi, exact, ptm, errors, fidelity, stderr, data, record
         )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit import quantum_info as qi
 
+from qiskit_qgvl.backends.estimates import SURE_ERRORS
 from qiskit_qgvl.backends.tomography.transfer import choi_matrix, transfer_matrix
 from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.core.ensembles import mean_fidelity
@@ -16,8 +17,6 @@ from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text, un
 
 # A smaller acceptance is rounding.
 _NOTHING_KEPT = 1e-12
-# The standard errors by which the acceptances of two states must differ to be believed.
-_SURE = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +87,7 @@ class TomographyResult(Tabulated):
         found = list(self.settings["caveats"])
         if self.part == "logical" and self.settings["flags"]:
             shares = np.linalg.eigvalsh(choi_matrix(self.ptm[:1]))
-            doubt = _SURE * np.linalg.norm(self.ptm_stderr[0, 1:])
+            doubt = SURE_ERRORS * np.linalg.norm(self.ptm_stderr[0, 1:])
             if shares[-1] - shares[0] > 2 * doubt:
                 found += uneven_text(*np.clip(shares[[0, -1]], 0, 1))
         return found

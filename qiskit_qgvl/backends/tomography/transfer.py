@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from qiskit import quantum_info as qi
 
+from qiskit_qgvl.backends.estimates import estimate_ratio
 from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.ensembles import mean_fidelity
@@ -23,7 +24,7 @@ from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.baselines import stabilizer_decoder
 
 LETTERS = "IXYZ"
-_BLOCH = {
+BLOCH = {
     "0": (1, 0, 0, 1),
     "1": (1, 0, 0, -1),
     "+": (1, 1, 0, 0),
@@ -31,8 +32,10 @@ _BLOCH = {
     "r": (1, 0, 1, 0),
     "l": (1, 0, -1, 0),
 }
+"""The mean of I, X, Y and Z in the eigenstates of Z, X and Y, in Qiskit's order of them."""
+
 # Tomography prepares 0, 1, + and r, and measures Z, X and Y. These give each Pauli from them.
-_FROM_STATES = np.linalg.inv(np.array([_BLOCH[state] for state in "01+r"], float))
+_FROM_STATES = np.linalg.inv(np.array([BLOCH[state] for state in "01+r"], float))
 _FROM_OUTCOMES = np.array(
     [[1 / 3] * 6, [0, 0, 1, -1, 0, 0], [0, 0, 0, 0, 1, -1], [1, -1, 0, 0, 0, 0]]
 )
@@ -62,13 +65,13 @@ def _input_transposed(choi: Array, inputs: int) -> Array:
     return choi.reshape((inputs, len(choi) // inputs) * 2).swapaxes(0, 2).reshape(choi.shape)
 
 
-def invert(frequencies: Array, shots: int, *, flagged: bool = False) -> tuple[Array, Array]:
+def invert(frequencies: Array, shots: int, *, post_selects: bool = False) -> tuple[Array, Array]:
     """Return the transfer matrix by linear inversion, which is unbiased, and its standard errors.
 
     Args:
         frequencies: By prepared state, measured basis and outcome.
         shots: The shots of each circuit.
-        flagged: Whether shots can be lost, so that a circuit's frequencies sum to less than 1.
+        post_selects: Whether shots can be discarded, so that frequencies sum to less than 1.
     """
     inputs, outputs = qubit_count(len(frequencies)) // 2, qubit_count(frequencies.shape[-1])
     by_qubit = [1 + axis + side * outputs for axis in range(outputs) for side in (0, 1)]
@@ -78,7 +81,7 @@ def invert(frequencies: Array, shots: int, *, flagged: bool = False) -> tuple[Ar
     kept = (means[:, :1] * samples + 2) / (samples + 2)
     variances = (kept - (means * samples / (samples + 2)) ** 2) / samples
     kept = (means[:, 0] * samples[0] + 1) / (samples[0] + 2)
-    variances[:, 0] = flagged * kept * (1 - kept) / samples[0]
+    variances[:, 0] = kept * (1 - kept) / samples[0] if post_selects else 0.0
     weights = functools.reduce(np.kron, [_FROM_STATES] * inputs)
     return (weights @ means).T, np.sqrt(weights**2 @ variances).T
 
@@ -89,23 +92,16 @@ def identity_fidelity(frequencies: Array, shots: int) -> Estimate:
     It is that of the kept shots, pooled over states: a ratio of two sums over the frequencies.
     """
     d = frequencies.shape[-1]
-    scores, shares = (
-        functools.reduce(np.kron, [one.reshape(4, 3, 2)] * qubit_count(d))
-        for one in (
-            _FROM_STATES.T @ _FROM_OUTCOMES / 4,
-            np.outer(_FROM_STATES[0], _FROM_OUTCOMES[0]),
-        )
-    )
-    acceptance = float((shares * frequencies).sum())
-    overlap = float((scores * frequencies).sum()) / acceptance
-    slopes = (scores - overlap * shares) / acceptance
-    extra = 1 / frequencies[..., 0].size / shots
-    smoothed = (frequencies + extra) / (1 + d * extra)
-    spread = (slopes**2 * smoothed).sum() - ((slopes * smoothed).sum(axis=-1) ** 2).sum()
-    return Estimate(
-        min(max(mean_fidelity(overlap, d), 0.0), 1.0),
-        float(np.sqrt(max(spread, 0) / shots)) * d / (d + 1),
-    )
+
+    def on_all_qubits(one_qubit: Array) -> Array:
+        stack = [one_qubit.reshape(4, 3, 2)] * qubit_count(d)
+        return functools.reduce(np.kron, stack).reshape(-1, d)
+
+    # What a shot adds to the mean diagonal entry of the transfer matrix, and to its first entry.
+    scores = on_all_qubits(_FROM_STATES.T @ _FROM_OUTCOMES / 4)
+    weights = on_all_qubits(np.outer(_FROM_STATES[0], _FROM_OUTCOMES[0]))
+    overlap, error = estimate_ratio(frequencies.reshape(-1, d), shots, scores, weights)
+    return Estimate(min(max(mean_fidelity(overlap, d), 0.0), 1.0), error * d / (d + 1))
 
 
 def expectation_values(transfer: Array, states: str, observables: str) -> Array:
@@ -120,7 +116,7 @@ def expectation_values(transfer: Array, states: str, observables: str) -> Array:
         if not isinstance(text, str) or not text:
             raise TypeError(f"{name} must be a string of one or more letters, got {text!r}")
     outputs, inputs = (qubit_count(side) // 2 for side in transfer.shape)
-    bloch = np.array([_BLOCH[checks.choice("each of states", s, _BLOCH)] for s in states])
+    bloch = np.array([BLOCH[checks.choice("each of states", s, BLOCH)] for s in states])
     chosen = [LETTERS.index(checks.choice("each of observables", p, LETTERS)) for p in observables]
     values = on_each_wire([np.eye(4)[chosen]] * outputs + [bloch] * inputs, transfer.T.ravel())
     return values.reshape(len(states) ** inputs, -1)
