@@ -6,7 +6,7 @@ import scipy.linalg
 
 from qiskit_qgvl.core.linalg import dagger, random_isometry
 from qiskit_qgvl.devices.graph import Graph
-from qiskit_qgvl.synthesis.block.ansatz import BlockAnsatz, Repertoire
+from qiskit_qgvl.synthesis.block.ansatz import BlockAnsatz, GateSet
 from qiskit_qgvl.synthesis.block.newton import Expansion, RotationRow
 from qiskit_qgvl.synthesis.block.objectives import BlockFidelity, Nearness
 from qiskit_qgvl.synthesis.block.states import BlockStates
@@ -19,12 +19,12 @@ def case(request):
     roots = roots.real if real else roots
     table = np.zeros((2, 1, 2, 8))
     blocks = BlockStates(roots @ dagger(roots) / 20, table, np.array([0, 2]), (1,), (0, 2, 3))
-    repertoire = Repertoire(blocks, Graph(), rng, real=real)
-    ansatz = BlockAnsatz.first(repertoire)
-    for index in rng.integers(len(repertoire.paths), size=4):
-        ansatz = ansatz.after(*repertoire.paths[index])
+    gate_set = GateSet(blocks, Graph(), rng, real=real)
+    ansatz = BlockAnsatz.first(gate_set)
+    for index in rng.integers(len(gate_set.paths), size=4):
+        ansatz = ansatz.after(*gate_set.paths[index])
     angles = rng.normal(size=len(ansatz.generators))
-    return blocks, RotationRow(ansatz.generators, angles, repertoire.readout)
+    return blocks, RotationRow(ansatz.generators, angles, gate_set.readout)
 
 
 def differences(objective, row, size):

@@ -16,9 +16,9 @@ from qiskit_qgvl import codes, load_circuits, noise, train
 from qiskit_qgvl.backends import get_backend, plan_memory, run_memory, simple_device, tailor
 from qiskit_qgvl.backends.simple import SimpleBackend
 from qiskit_qgvl.devices.read import read_device
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import moves
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, to_circuit
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import infidelity_of
 from qiskit_qgvl.synthesis.fitting.pulses import fewer_pulses
 from qiskit_qgvl.synthesis.fitting.search import GateSearch

@@ -1,8 +1,10 @@
-"""The gates of a circuit for blocks: Clifford moves, with rotations of single wires between them.
+"""The ansatz of the block route: Clifford moves, with rotations of single wires between them.
 
-Seen from the start of the circuit, each rotation is about a Pauli operator on the block, times a
-parity of the bits. So a further move changes nothing until the rotations after it turn, and at the
-end the moves have to be undone only as far as the logical operators go.
+Some wires hold syndrome bits, which only ever control, and the others hold a block. Seen from the
+start of the circuit, each one-qubit rotation is a Pauli rotation on the block, whose sign is a
+parity of the bits. So a further move changes nothing while the angles after it are zero, and a
+circuit can grow without losing what it has reached. At the end the moves have to be undone only as
+far as the logical operators go.
 """
 
 from __future__ import annotations
@@ -25,7 +27,7 @@ from qiskit_qgvl.synthesis.structured import moves as gates
 from qiskit_qgvl.synthesis.structured.decoder import RotationSequence, search_decoder
 from qiskit_qgvl.synthesis.structured.moves import Move, Moves
 
-_TIE = 1e-6  # Logical operators that keep their state alike to this share are ranked by weight.
+_TIE = 1e-6  # Logical operators that keep their state alike to this fraction are ranked by weight.
 _BEAM = 4  # The width of the search for an ending, which is only a few moves long.
 _MINUS_I = Pauli(0, 0, 3)
 
@@ -37,11 +39,17 @@ def letters(wire: int) -> tuple[Pauli, ...]:
 
 
 def _packed(mask: int, wires: Sequence[int]) -> int:
+    """Return the bits of ``mask`` at ``wires``, side by side."""
     return sum((mask >> wire & 1) << place for place, wire in enumerate(wires))
 
 
 def _logical_operators(blocks: BlockStates, real: bool, rng: np.random.Generator) -> list[Pauli]:
-    """Return the Pauli operators that best keep each logical X, and then each logical Z."""
+    """Return the Pauli operators that best keep each logical X, and then each logical Z.
+
+    Each is the operator on the block, times a parity of the bits, whose value after the noise
+    agrees best with that of the logical operator before it, among those that commute or anticommute
+    as they must with the ones chosen earlier.
+    """
     d, size = blocks.d, 1 << len(blocks.wires)
     masks, parities = (all_sums(1 << w for w in wires) for wires in (blocks.wires, blocks.bits))
     x, z = masks[:, None], masks
@@ -60,17 +68,19 @@ def _logical_operators(blocks: BlockStates, real: bool, rng: np.random.Generator
             fits &= (parity_signs(x & other.z ^ z & other.x) < 0) == partner
         scores = abs(kept) / (abs(kept).max() or 1) - _TIE * (weights + rng.random(kept.shape))
         best = np.unravel_index(np.where(fits, scores, -1).argmax(), scores.shape)
-        own = int(masks[best[1]]), int(masks[best[2]] | parities[best[0]])
-        found.append(Pauli.hermitian(*own, negative=bool(kept[best] < 0)))
+        best_x, best_z = int(masks[best[1]]), int(masks[best[2]] | parities[best[0]])
+        found.append(Pauli.hermitian(best_x, best_z, negative=bool(kept[best] < 0)))
     return found[::2] + found[1::2]
 
 
-class Repertoire:
+class GateSet:
     """What a circuit for some blocks may be made of. If it is ``real``, so are its unitaries.
 
     Attributes:
         paths: The ways to go on. Each is a move on the block's wires, after any moves among the
             bits that bring a far one to it.
+        generator: Gives the generator of the rotation about an operator, or None if that rotation
+            is not allowed.
         logicals: The operators that are read out as each logical X, and then each logical Z.
         readout: For each block, a unitary that takes those to the first wires.
     """
@@ -96,18 +106,22 @@ class Repertoire:
             if b in bits:
                 continue
             chains: list[list[Move]] = [[]]
-            for far in sorted(set(among_bits.distances([a])) - near) if a in bits else ():
-                steps = itertools.pairwise(among_bits.path(far, a))
-                chains.append([(letters(c)[2], letters(t)[0]) for c, t in steps])
-            for move in itertools.product(letters(a)[2 * (a in bits) :], letters(b)):
+            controls = letters(a)
+            if a in bits:
+                # A bit can only control by its Z, into which CX gates may first add a far bit.
+                controls = controls[2:]
+                for far in sorted(set(among_bits.distances([a])) - near):
+                    steps = itertools.pairwise(among_bits.path(far, a))
+                    chains.append([(letters(c)[2], letters(t)[0]) for c, t in steps])
+            for move in itertools.product(controls, letters(b)):
                 yield from ([*chain, move] for chain in chains)
 
     def _sparse(self, pauli: Pauli) -> SparseGenerator:
         wires = self.blocks.quantum
-        source = np.arange(self.blocks.size) ^ _packed(pauli.x, wires)
-        factors = pauli.factor * parity_signs(source & _packed(pauli.z, wires))
+        permutation = np.arange(self.blocks.size) ^ _packed(pauli.x, wires)
+        factors = pauli.factor * parity_signs(permutation & _packed(pauli.z, wires))
         signs = parity_signs(self.blocks.values & pauli.z)
-        return SparseGenerator(source, (signs[:, None] * factors)[..., None])
+        return SparseGenerator(permutation, (signs[:, None] * factors)[..., None])
 
     def _generator(self, pauli: Pauli) -> SparseGenerator | None:
         """Return that of a rotation, unless it would mix blocks or leave the real numbers."""
@@ -119,7 +133,9 @@ class Repertoire:
 
     def _readout(self) -> Array:
         size, d, k = self.blocks.size, self.blocks.d, self.blocks.k
-        matrices = [f * np.eye(size)[source] for source, f in map(self._sparse, self.logicals)]
+        matrices = [
+            f * np.eye(size)[permutation] for permutation, f in map(self._sparse, self.logicals)
+        ]
         columns = np.linalg.eigh(np.sum(matrices[k:], axis=0))[1][:, :, -size // d :, None]
         for flip in matrices[:k]:
             columns = np.concatenate([columns, np.einsum("spq,sqgl->spgl", flip, columns)], axis=3)
@@ -130,7 +146,7 @@ class Repertoire:
 def _changes(move: Move) -> list[tuple[Pauli, Pauli]]:
     """Return each one-wire operator that a move multiplies by another, with that other."""
     pairs = (move, move[::-1])
-    return [(p, other) for own, other in pairs for p in letters(gates.wire_of(own)) if p != own]
+    return [(p, other) for axis, other in pairs for p in letters(gates.wire_of(axis)) if p != axis]
 
 
 def moved(origins: dict[Pauli, Pauli], move: Move) -> dict[Pauli, Pauli]:
@@ -145,36 +161,39 @@ class BlockAnsatz:
     Attributes:
         earlier: The ansatz without the last move.
         move: The last move.
-        turns: The axes of the rotations after it.
+        axes: The axes of the rotations after it.
         generators: Those of all rotations, seen from the start.
         origins: What each one-wire operator at the end is, seen from the start.
         logicals: What the operators that are read out have become at the end.
         gates: The number of moves.
     """
 
-    repertoire: Repertoire
+    gate_set: GateSet
     earlier: BlockAnsatz | None
     move: Move | None
-    turns: tuple[Pauli, ...]
+    axes: tuple[Pauli, ...]
     generators: tuple[SparseGenerator, ...]
     origins: dict[Pauli, Pauli]
     logicals: list[Pauli]
     gates: int
 
     @classmethod
-    def first(cls, repertoire: Repertoire) -> BlockAnsatz:
-        """Return the ansatz that only turns each wire."""
-        origins = {letter: letter for wire in range(repertoire.width) for letter in letters(wire)}
-        found = {p: g for p in origins if (g := repertoire.generator(p))}
-        turns, generators = tuple(found), tuple(found.values())
-        return cls(repertoire, None, None, turns, generators, origins, repertoire.logicals, 0)
+    def first(cls, gate_set: GateSet) -> BlockAnsatz:
+        """Return the ansatz that only rotates each wire."""
+        origins = {letter: letter for wire in range(gate_set.width) for letter in letters(wire)}
+        found = {p: g for p in origins if (g := gate_set.generator(p))}
+        axes, generators = tuple(found), tuple(found.values())
+        return cls(gate_set, None, None, axes, generators, origins, gate_set.logicals, 0)
 
     def after(self, move: Move) -> BlockAnsatz:
-        """Return the ansatz with one more move, and the rotations that are new after it."""
+        """Return the ansatz with one more move, and the rotations that are new after it.
+
+        A move commutes with one axis on each of its wires, so at most four rotations are new.
+        """
         changed = moved(self.origins, move)
-        found = {p: g for p, origin in changed.items() if (g := self.repertoire.generator(origin))}
+        found = {p: g for p, origin in changed.items() if (g := self.gate_set.generator(origin))}
         return BlockAnsatz(
-            self.repertoire,
+            self.gate_set,
             self,
             move,
             tuple(found),
@@ -185,32 +204,32 @@ class BlockAnsatz:
         )
 
     def _readings(self) -> RotationSequence:
-        k = self.repertoire.blocks.k
+        k = self.gate_set.blocks.k
         return RotationSequence([], self.logicals[:k], self.logicals[k:])
 
     @property
     def likely_gates(self) -> float:
         """An estimate of the moves with an ending, which is exact for one fully coupled qubit."""
-        rows, roots = gates.logical_rows(*self._readings()[1:], self.repertoire.width)
-        return self.gates + float(self.repertoire.moves.costs(rows, roots).sum()) / 2
+        rows, roots = gates.logical_rows(*self._readings()[1:], self.gate_set.width)
+        return self.gates + float(self.gate_set.moves.costs(rows, roots).sum()) / 2
 
     def ended(self, rng: np.random.Generator) -> BlockAnsatz:
         """Return the ansatz with further moves that bring each logical qubit to its wire."""
-        moves, limit = self.repertoire.moves, len(self.logicals) * self.repertoire.width**2
+        moves, limit = self.gate_set.moves, len(self.logicals) * self.gate_set.width**2
         path = search_decoder(self._readings(), moves, rng, width=_BEAM, limit=limit)
         assert path is not None
         return functools.reduce(BlockAnsatz.after, path, self)
 
     def circuit(self, angles: Array) -> QuantumCircuit:
-        """Return the gates of an ansatz that has ``ended``."""
+        """Return the gates of an ansatz that has ``ended``, with an angle for each generator."""
         chain = [self]
         while (earlier := chain[-1].earlier) is not None:
             chain.append(earlier)
-        circuit, left = QuantumCircuit(self.repertoire.width), iter(angles.tolist())
+        circuit, left = QuantumCircuit(self.gate_set.width), iter(angles.tolist())
         for ansatz in reversed(chain):
             if ansatz.move is not None:
                 gates.append_move(circuit, ansatz.move)
-            for letter in ansatz.turns:
+            for letter in ansatz.axes:
                 gates.append_rotation(circuit, letter, 2 * next(left))
         for x, z in zip(*self._readings()[1:], strict=True):
             gates.append_alignment(circuit, x, z)

@@ -1,7 +1,12 @@
 """Newton's method for the angles of Pauli rotations that act on every block at once.
 
-With each rotation's generator moved to the end of the circuit, the whole curvature is one matrix
-product. Rare errors make the problem too ill-conditioned for a method without it.
+A small change of the angles multiplies the circuit's unitary ``U`` by ``exp(K_m) ... exp(K_1)``,
+where ``K_j`` is the change of angle ``j`` times its generator, conjugated by all the gates that
+follow it. With the generators moved to the end in this way, the whole Hessian of an objective is
+one matrix product. Rare errors make the problem too ill-conditioned for a method without it.
+
+Steps are damped as in the Levenberg-Marquardt method: ``(H + damping) step = slopes``, where ``H``,
+here called the curvature, is minus the Hessian.
 """
 
 from collections.abc import Sequence
@@ -18,12 +23,12 @@ _PANELS = 4  # Only a triangle of the curvature is needed, which so many strips 
 
 
 class SparseGenerator(NamedTuple):
-    """The ``-i P`` of a rotation, which maps a vector ``v`` to ``factors * v[source]``.
+    """The ``-i P`` of a Pauli rotation, which maps a vector ``v`` to ``factors * v[permutation]``.
 
     ``factors`` has the shape ``(blocks, size, 1)``, since its sign may depend on the syndrome.
     """
 
-    source: Array
+    permutation: Array
     factors: Array
 
 
@@ -35,34 +40,44 @@ class RotationRow(NamedTuple):
     readout: Array
 
     def adjoints(self) -> Array:
-        """Return the adjoint of all that follows the start, and of all that follows each one."""
-        backs = np.empty((len(self.angles) + 1, *self.readout.shape), self.readout.dtype)
-        backs[-1] = dagger(self.readout)
+        """Return the adjoint of the whole circuit, and then of all that follows each rotation.
+
+        The result has the shape ``(rotations + 1, blocks, size, size)``.
+        """
+        adjoints = np.empty((len(self.angles) + 1, *self.readout.shape), self.readout.dtype)
+        adjoints[-1] = dagger(self.readout)
         cosines, sines = np.cos(self.angles).tolist(), np.sin(self.angles).tolist()
         for index in reversed(range(len(self.angles))):
-            (source, factors), after = self.generators[index], backs[index + 1]
-            before = after.take(source, 1, backs[index], "clip")
+            (permutation, factors), after = self.generators[index], adjoints[index + 1]
+            before = after.take(permutation, 1, adjoints[index], "clip")
             before *= factors * -sines[index]
             before += after * cosines[index]
-        return backs
+        return adjoints
 
 
 def _whole(adjoints: Array) -> Array:
+    """Return each block's unitary, from the result of ``RotationRow.adjoints``."""
     return np.ascontiguousarray(dagger(adjoints[0]))
 
 
 def _at_the_end(generators: Sequence[SparseGenerator], adjoints: Array, dtype: np.dtype) -> Array:
-    """Return generators as they act after all that follows them."""
+    """Return generators as they act after all that follows them.
+
+    ``adjoints`` has one entry for each generator, or a single one for all.
+    """
     adjoints = adjoints.astype(dtype, copy=False)
-    turned = np.empty((len(generators), *adjoints.shape[1:]), dtype)
-    for index, (source, _) in enumerate(generators):
-        adjoints[index % len(adjoints)].take(source, 1, turned[index], "clip")
-    turned *= np.array([factors for _, factors in generators], dtype)
-    return dagger(adjoints) @ turned
+    images = np.empty((len(generators), *adjoints.shape[1:]), dtype)
+    for index, (permutation, _) in enumerate(generators):
+        adjoints[index % len(adjoints)].take(permutation, 1, images[index], "clip")
+    images *= np.array([factors for _, factors in generators], dtype)
+    return dagger(adjoints) @ images
 
 
 class Expansion:
     """An objective to second order in the angles, with room for more rotations at the end.
+
+    Call ``damp`` first. ``step`` then gives the Newton step. ``consider`` and ``accept`` extend the
+    Cholesky factor of the curvature by further rotations, without factoring it again.
 
     Attributes:
         damping: What is added to the curvature of every angle, which makes it positive.
@@ -101,7 +116,10 @@ class Expansion:
         return step, float(self._whitened @ self._whitened + self.damping * step @ step) / 2
 
     def consider(self, generators: Sequence[SparseGenerator]) -> tuple[Array, Array]:
-        """Return the slopes and curvature of further rotations, if all the others adapt to them."""
+        """Return the slopes and curvature of further rotations, if all the others adapt to them.
+
+        That curvature is the Schur complement of the present angles' in the curvature of all.
+        """
         left, right, slopes = self._sides(generators, self._last)
         cross = self._solved(self._right @ left.T)
         slopes, curvature = slopes - self._whitened @ cross, left @ right.T - cross.T @ cross
@@ -120,7 +138,7 @@ class Expansion:
         self._whitened = np.append(self._whitened, np.linalg.solve(corner, slopes[chosen]))
 
 
-class Climbed(NamedTuple):
+class NewtonResult(NamedTuple):
     """Fitted angles, their unitaries, the last expansion, and the number of expansions made."""
 
     angles: Array
@@ -129,10 +147,18 @@ class Climbed(NamedTuple):
     expansions: int
 
 
-def climb(
+def ascend(
     objective: BlockObjective, rotations: RotationRow, damping: float, steps: int, negligible: float
-) -> Climbed:
-    """Take at most ``steps`` damped Newton steps, until one promises a ``negligible`` gain."""
+) -> NewtonResult:
+    """Raise an objective by damped Newton steps.
+
+    Args:
+        objective: What is raised.
+        rotations: The circuit, with the angles to start from.
+        damping: That of the first step.
+        steps: The most steps.
+        negligible: From the third step on, a smaller promised gain ends the ascent.
+    """
     adjoints = rotations.adjoints()
     value, made = objective.value(_whole(adjoints)), 0
     while True:
@@ -141,14 +167,14 @@ def climb(
             expansion.damp(damping)
             step, promise = expansion.step()
             if made > steps or attempt == _RETRIES or promise <= negligible * (made > 2):
-                return Climbed(rotations.angles, _whole(adjoints), expansion, made)
+                return NewtonResult(rotations.angles, _whole(adjoints), expansion, made)
             trial = rotations._replace(angles=rotations.angles + step)
             after = trial.adjoints()
             reached = objective.value(_whole(after))
             if reached > value:
                 # Nielsen's rule: the better the promise held, the less is the next step damped.
-                share = min(1.0, (reached - value) / promise)
-                damping = expansion.damping * max(0.2, 1 - (2 * share - 1) ** 3)
+                ratio = min(1.0, (reached - value) / promise)
+                damping = expansion.damping * max(0.2, 1 - (2 * ratio - 1) ** 3)
                 rotations, adjoints, value = trial, after, reached
                 break
             damping = 4 * expansion.damping

@@ -1,7 +1,11 @@
 """What the blocks' unitaries are fitted to: the fidelity, or the nearness to the best ones.
 
-A unitary ``U`` leaves the logical qubits on its low wires, and the others are discarded. Each
-objective also gives its expansion around ``U``, in the generators ``K`` of ``exp(K) U``.
+A unitary ``U`` leaves the logical qubits on its low wires, and the others are discarded. Its rows
+for one value of the discarded wires are a Kraus operator, so the entanglement fidelity is a
+quadratic form in ``U``, given by the block's Choi matrix.
+
+Each objective also gives its expansion around ``U``, in the generators ``K`` of ``exp(K) U``, which
+is what ``newton`` needs. Unitaries come as a stack of shape ``(blocks, size, size)``.
 """
 
 from collections.abc import Callable
@@ -15,8 +19,8 @@ from qiskit_qgvl.synthesis.block.states import BlockStates, applied, fidelities
 _POLAR_STEPS = 400  # The most steps towards the best unitaries. Most blocks take a few dozen.
 _KICKS = (1e-3, 0.1, 1.0)  # Starts are moved so far, since narrowing has saddles and other optima.
 _HOLD = 1e-13  # Beside a block's weight, a smaller one is rounding.
-_MOMENTUM = 0.8  # The share of the last step that the next one repeats, while that gains.
-_FLOOR = 1e-7  # Beside the heaviest state, lighter ones are rounding in single precision.
+_MOMENTUM = 0.8  # The fraction of the last step that the next one repeats, while that gains.
+_FLOOR = 1e-7  # Beside the most probable state, rarer ones are rounding in single precision.
 _TEMPER = 0.5
 """States count by this power of their weight, so that rare ones settle before the end."""
 
@@ -27,7 +31,7 @@ class Local(NamedTuple):
     Attributes:
         slope: A real row, like those of ``rows``.
         sides: For a stack of generators, two sets of rows whose products are the curvature, if
-            the later generator is on the left. Each left row begins with the generator's own.
+            the later generator is on the left. Each left row begins with its generator.
     """
 
     slope: Array
@@ -78,6 +82,10 @@ class BlockFidelity:
 class Nearness:
     """Minus the squared distance from the best unitaries, up to any unitary on what is discarded.
 
+    For the best unitary ``B`` of a block it is ``-min Tr[(V B - U) M (V B - U)†]``, where ``V``
+    acts on the discarded wires and the metric ``M`` weighs each input state by its ``importance``.
+    A polar decomposition gives ``V``.
+
     Unlike the fidelity, it has a slope where a state gets the wrong Pauli, and no other maxima to
     be caught in. Its curvature is that of Gauss and Newton, which is never negative.
     """
@@ -108,14 +116,14 @@ class Nearness:
         def traced(matrices: Array) -> Array:
             return sum((matrices[..., i::d, i::d] for i in range(1, d)), matrices[..., ::d, ::d])
 
-        # The part of a generator that only turns the discarded wires is taken out of the metric.
+        # The part of a generator that only rotates the discarded wires is taken out of the metric.
         weights, basis = np.linalg.eigh(traced(metric))
         scale = (2 * (abs(weights[:, :, None] + weights[:, None]) + _FLOOR)) ** -0.5
 
         def sides(generators: Array) -> tuple[Array, Array]:
             images = generators @ metric
-            turn = np.ascontiguousarray(dagger(basis)) @ traced(images) @ basis
-            idle = rows(np.ascontiguousarray((turn - dagger(turn)) * scale))
+            rotation = np.ascontiguousarray(dagger(basis)) @ traced(images) @ basis
+            idle = rows(np.ascontiguousarray((rotation - dagger(rotation)) * scale))
             return np.hstack([rows(generators), idle]), np.hstack([rows(images), -idle])
 
         return Local(rows(slope.astype(self.dtype)[None])[0], sides)
@@ -157,5 +165,4 @@ def best_isometries(blocks: BlockStates, accuracy: float, rng: np.random.Generat
 
 def importance(choi: Array, unitaries: Array) -> tuple[Array, Array]:
     """Return how much each state adds to the fidelity of the best unitaries, and those states."""
-    weights, states = np.linalg.eigh(hermitian(dagger(unitaries) @ applied(choi, unitaries)))
-    return weights, states
+    return np.linalg.eigh(hermitian(dagger(unitaries) @ applied(choi, unitaries)))

@@ -1,6 +1,10 @@
 """Growing circuits side by side until together they reach a fidelity.
 
-Each is for some blocks, and one shot passes only one of them, so only the longest counts.
+Each is for some blocks, and one shot passes only one of them, so only the longest counts. The
+shortest are therefore grown first. Once the goal is met, the longest is grown again from other
+random choices with one gate less, for as long as that succeeds.
+
+Fidelities here are entanglement fidelities, which add up over the blocks.
 """
 
 import math
@@ -10,9 +14,9 @@ from typing import NamedTuple
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.graph import Graph
-from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.synthesis.block.growth import BATCH, Finished, Growth, freedom, work_of
 from qiskit_qgvl.synthesis.block.states import BlockStates, fidelities
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.job import Job
 
 _WORK = 30.0
@@ -60,12 +64,12 @@ class BlockSearch:
 
     def __init__(self, job: Job, graph: Graph) -> None:
         self._job, self._graph, self._rng = job, graph, job.rng()
-        self._spent = 0.0
+        self._effort = Effort(_WORK * job.effort, job.report, "growing circuits for the blocks")
 
     def _has_work(self, allowance: float) -> bool:
-        return self._spent < allowance * self._job.effort and not self._job.report.stopped
+        return self._effort.spent < allowance * self._job.effort and not self._effort.stopped
 
-    def _rising(
+    def _grow(
         self, aims: Sequence[Aim], goal: float, most: float, allowance: float, *, first: bool
     ) -> list[list[Finished]]:
         """Return ever better circuits of at most ``most`` gates, one of them for each aim.
@@ -73,14 +77,14 @@ class BlockSearch:
         They grow together, the shortest first. One that misses little stops, which is how a rare
         syndrome keeps only its Pauli. Only the ``first`` search is shown and gives a frontier.
         """
-        before, spare = self._spent, (sum(aim.fidelity for aim in aims) - goal) / (2 * len(aims))
-        growths = [Growth(*aim, self._graph, spare, self._rng) for aim in aims]
+        spare = (sum(aim.fidelity for aim in aims) - goal) / (2 * len(aims))
+        growths = [Growth(*aim, self._graph, spare, self._rng, self._effort) for aim in aims]
         points = [[growth.finished(most) for growth in growths]]
         ceiling, grown = sum(growth.ceiling for growth in growths), set[Growth]()
         slack, polished_at = ceiling - goal, math.inf
         while _total(points[-1]) < goal:
-            self._spent = before + sum(growth.work for growth in growths)
             pairs = list(zip(growths, points[-1], strict=True))
+            # The circuits that still miss something, and may still grow.
             sizes = {
                 growth: growth.ansatz.likely_gates
                 for growth, last in pairs
@@ -88,30 +92,26 @@ class BlockSearch:
                 and growth.ansatz.likely_gates < most
                 and not growth.is_full
             }
-            over = not sizes or not self._has_work(allowance)
+            is_over = not sizes or not self._has_work(allowance)
             reached = (g.fidelity if g in sizes else max(g.fidelity, f.fidelity) for g, f in pairs)
             left = ceiling - sum(reached)
-            due = left < slack or left < min(_NEAR * slack, polished_at / _PROGRESS)
-            due |= first and self._job.frontier and left < polished_at / _FRONTIER_STEP
-            if grown and (over or due):
+            is_due = left < slack or left < min(_NEAR * slack, polished_at / _PROGRESS)
+            is_due |= first and self._job.frontier and left < polished_at / _FRONTIER_STEP
+            if grown and (is_over or is_due):
                 new = ((g.finished(most) if g in grown else last, last) for g, last in pairs)
                 points.append([max(pair, key=lambda f: f.fidelity) for pair in new])
                 grown, polished_at = set(), left
-            elif over:
+            elif is_over:
                 break
             else:
                 level = min(most, min(sizes.values()) * (1 + 1 / BATCH) + 1)
-                grown.update(behind := [g for g, size in sizes.items() if size < level])
-                for growth in behind:
-                    growth.grow(level)
-            self._report(ceiling - left if first else None, aims[0].blocks.d)
-        self._spent = before + sum(growth.work for growth in growths)
+                for growth, size in sizes.items():
+                    if size < level:
+                        growth.grow(level)
+                        grown.add(growth)
+            if first:
+                self._effort.fidelity = mean_fidelity(ceiling - left, aims[0].blocks.d)
         return points
-
-    def _report(self, fidelity: float | None, d: int) -> None:
-        percent = min(99, int(100 * self._spent / (_WORK * self._job.effort)))
-        mean = None if fidelity is None else mean_fidelity(fidelity, d)
-        self._job.report(Progress("growing circuits for the blocks", percent, 100, mean))
 
     def _shortened(self, aims: Sequence[Aim], point: list[Finished], goal: float) -> list[Finished]:
         """Grow the longest circuit anew with a gate less, for as long as that meets the goal."""
@@ -121,18 +121,28 @@ class BlockSearch:
             index, most = sizes.index(max(sizes)), max(sizes) - 1
             if most < 0:
                 break
-            own = point[index].fidelity - (_total(point) - goal) / sizes.count(most + 1)
-            (found,) = self._rising([aims[index]], own, most, 2 * _RETRY_WORK, first=False)[-1]
+            needed = point[index].fidelity - (_total(point) - goal) / sizes.count(most + 1)
+            (found,) = self._grow([aims[index]], needed, most, 2 * _RETRY_WORK, first=False)[-1]
             failures += 1
-            if found.fidelity >= own and found.ansatz.gates <= most:
+            if found.fidelity >= needed and found.ansatz.gates <= most:
                 point[index], failures = found, 0
         return point
 
     def run(self, aims: Sequence[Aim], goal: float, most: float) -> list[list[Finished]]:
-        """Return the best circuits found for an entanglement fidelity, after any for a frontier."""
+        """Search for one circuit for each aim.
+
+        Args:
+            aims: The sets of blocks, each of which gets one circuit.
+            goal: The entanglement fidelity that the circuits are to reach together.
+            most: The most two-qubit gates in any one of them.
+
+        Returns:
+            Sets of circuits, one circuit for each aim. The last set is the best found, and may miss
+            the goal. There are earlier, shorter sets only if a frontier is wanted.
+        """
         hopeful = is_within_reach([aim.blocks for aim in aims], _HOPE * self._job.effort)
         allowance = _WORK if hopeful or self._job.frontier else _WORK / _HOPE
-        points = self._rising(aims, goal, most, allowance, first=True)
+        points = self._grow(aims, goal, most, allowance, first=True)
         if _total(points[-1]) >= goal:
             points.append(self._shortened(aims, points[-1], goal))
         return points if self._job.frontier else points[-1:]

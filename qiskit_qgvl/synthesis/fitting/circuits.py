@@ -12,6 +12,7 @@ from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.kraus import stacked
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.support.stopping import Watch
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import imitation
 from qiskit_qgvl.synthesis.fitting import task as tasks
 from qiskit_qgvl.synthesis.fitting.ansatz import (
@@ -21,7 +22,6 @@ from qiskit_qgvl.synthesis.fitting.ansatz import (
     from_circuit,
     to_circuit,
 )
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.encoder import encoders, exact_encoder
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem, ancillas_needed, shorten
 from qiskit_qgvl.synthesis.fitting.search import RESOLUTION, GateSearch

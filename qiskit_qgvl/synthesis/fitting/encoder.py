@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.codes.gates import circuit_isometry
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.support.stopping import Watch
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, Pair, to_circuit
 from qiskit_qgvl.synthesis.fitting.descent import newton
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import Kernel
 from qiskit_qgvl.synthesis.fitting.search import GateSearch, climb, grow
 from qiskit_qgvl.synthesis.fitting.task import can_fit, encoding, wiring

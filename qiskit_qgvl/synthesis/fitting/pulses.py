@@ -10,10 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
 from qiskit_qgvl.synthesis.fitting.descent import minimize
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import Kernel
+from qiskit_qgvl.synthesis.fitting.search import evaluation_work
 from qiskit_qgvl.synthesis.fitting.task import FitTask
 
 _STIFFNESS = 1.0
@@ -90,7 +91,7 @@ def fewer_pulses(
             wanted[index] = tilt
             bar = value + 0.5 * saved * errors[index]
             trial, loss, made = _held(kernel, quaternions, wanted, bar)
-            effort.charge(task, ansatz, made)
+            effort.spend(made * evaluation_work(task, ansatz))
             if loss < bar:
                 quaternions, value = trial, loss
             else:

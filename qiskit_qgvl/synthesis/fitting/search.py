@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import moves
 from qiskit_qgvl.synthesis.fitting.amplitudes import Amplitudes
 from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
 from qiskit_qgvl.synthesis.fitting.descent import minimize
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import Kernel
 from qiskit_qgvl.synthesis.fitting.task import FitTask
 
@@ -45,6 +45,21 @@ _LAST_LEAP = 30.0
 
 _TRIES = 4
 """After so many additions that do not help, the best is kept, since two together may help."""
+
+
+_ALWAYS_ALLOWED = 150
+"""The evaluations that a descent gets even with no work left, to give a usable result."""
+
+
+def evaluation_work(task: FitTask, ansatz: Ansatz) -> float:
+    """Return the work of one evaluation and one step of descent, in seconds as once measured."""
+    blocks, size = len(ansatz.pairs), task.states.size
+    if task.on_amplitudes:
+        joint = 90 + 4 ** (task.waiting + task.outputs) / 30 if task.waiting else 0
+        each = 2.0 ** (task.width + task.inputs) / 160 + blocks / 40
+        return 1.2e-6 * (70 + joint + blocks * (2 + each / (3.5 if task.real else 1)))
+    coupled = 300 + size / 4 if task.waiting and task.factors is None else 0
+    return 1e-6 * (70 + coupled + blocks * (6 + size / 220 + blocks / 40))
 
 
 class Scored(NamedTuple):
@@ -133,7 +148,9 @@ class GateSearch:
                 now * (now / before) ** _HORIZON > bar - self.floor
             )
 
-        calls = self.effort.allowed(task, ansatz, round(patience * (100 + 6 * ansatz.count)))
+        each = evaluation_work(task, ansatz)
+        affordable = max(_ALWAYS_ALLOWED, int(self.effort.left / each))
+        calls = min(round(patience * (100 + 6 * ansatz.count)), affordable)
         if task.on_amplitudes:
             quick = Amplitudes(task, ansatz)
             x, value, made = minimize(quick, quick.start, calls, done)
@@ -141,7 +158,9 @@ class GateSearch:
         else:
             kernel = Kernel(task, ansatz)
             x, value, made = minimize(kernel, ansatz.rotations.ravel(), calls, done)
-        self.effort.charge(task, ansatz, made + 4)
+        # The edit that comes before a descent is always chosen with the slower kernel.
+        edit = 6e-4 + 7e-9 * task.states.size * len(ansatz.pairs) if task.on_amplitudes else 0
+        self.effort.spend((made + 4) * each + edit)
         return Scored(value, ansatz.with_rotations(x))
 
     def walk(

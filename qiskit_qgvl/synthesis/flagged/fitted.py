@@ -9,11 +9,11 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.codes.code import learned_code
 from qiskit_qgvl.support.stopping import uninterrupted
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitted import fitting_encoder
 from qiskit_qgvl.synthesis.fitting import MAX_FITTED_QUBITS, can_fit, fit_circuits
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, from_circuit, to_circuit
 from qiskit_qgvl.synthesis.fitting.circuits import FittedCircuits
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated, infidelity_of
 from qiskit_qgvl.synthesis.fitting.search import RESOLUTION, GateSearch
 from qiskit_qgvl.synthesis.fitting.task import PostSelectionPenalty, decoding

@@ -16,6 +16,7 @@ from qiskit_qgvl import codes
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.noise import depolarizing
 from qiskit_qgvl.synthesis.compiler import gate_frontier
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting.ansatz import (
     DECODER,
     ENCODER,
@@ -23,7 +24,6 @@ from qiskit_qgvl.synthesis.fitting.ansatz import (
     from_circuit,
     to_circuit,
 )
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.encoder import encoders
 from qiskit_qgvl.synthesis.fitting.kernel import infidelity_of
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem, shorten

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import moves
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated
 from qiskit_qgvl.synthesis.fitting.search import GateSearch
 from qiskit_qgvl.synthesis.tailoring import designs, search, verdict

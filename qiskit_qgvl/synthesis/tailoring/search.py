@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from qiskit_qgvl.devices.device import misread
-from qiskit_qgvl.synthesis.fitting.effort import Effort
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting.search import GateSearch
 from qiskit_qgvl.synthesis.tailoring import designs
 from qiskit_qgvl.synthesis.tailoring.designs import Design, Score

@@ -16,8 +16,8 @@ from qiskit_qgvl.devices.waits import on_grid
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.stopping import Watch
+from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import MAX_FITTED_QUBITS
-from qiskit_qgvl.synthesis.fitting.effort import Effort
 from qiskit_qgvl.synthesis.tailoring import designs, search, verdict
 from qiskit_qgvl.synthesis.tailoring.heralded import heralded_codes
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
