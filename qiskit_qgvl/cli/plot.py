@@ -78,9 +78,8 @@ def command(
         raise ValueError(f"--objective chooses the figure of --kind fidelity, not of --kind {kind}")
     data = [load(file) for file in files] if kind == "learning" else _selected(files, where or [])
     figure, (ax,) = style.new_figure(size=(7, 4) if kind == "best" else None)
-    getattr(studies, f"plot_{kind.replace('-', '_')}")(
-        data, ax=ax, **given(objective=objective or None)
-    )
+    draw = getattr(studies, f"plot_{kind.replace('-', '_')}")
+    draw(data, ax=ax, **given(objective=objective))
     if title is not None:
         ax.set_title(style.plain(title))
     style.save_figure(figure, out, dpi=dpi)

@@ -1,7 +1,21 @@
 """What a code protects from.
 
 Wherever a noise is taken, so is a Qiskit channel, gate, circuit or ``PauliLindbladMap``, or an Aer
-``QuantumError``: on one qubit it is applied to each, and otherwise it must cover them all.
+``QuantumError``: on one qubit it is applied to each, and otherwise it must cover them all. As in
+Qiskit, qubit 0 is the rightmost letter of a label. Times are in seconds.
+
+The files, in reading order:
+
+- ``base``: the ``Noise`` type, which is a call that can be repeated, and its form in files.
+- ``independent``: textbook channels that act on each qubit alike.
+- ``joint``: channels that act on several qubits together, or on one that is singled out.
+- ``coherent``: gates and circuits as errors.
+- ``custom``: Kraus operators, the objects of Qiskit and Aer, and noises made of other noises.
+- ``master``: Lindblad master equations.
+- ``idling``: idle qubits on a device, with relaxation, ZZ and dynamical decoupling.
+- ``measured``: the channel nearest to an estimate from tomography.
+- ``measured_wait``: the result of ``backends.measure_noise``, and its file.
+- ``parse``: a noise from text, as on the command line.
 """
 
 from qiskit_qgvl.noise.base import Noise

@@ -1,4 +1,9 @@
-"""The ``Noise`` type, and its form in files."""
+"""The ``Noise`` type, and its form in files.
+
+A noise remembers the call that made it, and builds its channel for a number of qubits on demand.
+Files and pickles store that call. Each function that makes a noise is registered in ``KINDS`` by
+``noise_kind``, so that loading repeats the call with all its checks.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
@@ -12,6 +17,7 @@ from qiskit_qgvl.core.channels import Channel, apply_channel, relabel
 from qiskit_qgvl.core.ensembles import matrix_units
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.printing import counted
 from qiskit_qgvl.support.resources import require_memory
 
 NoiseLike = Any
@@ -43,10 +49,10 @@ def describe(value: Any) -> str:
     return repr(value)
 
 
-def counted(parameters: dict[str, Any], **counts: int) -> str:
+def abridged(parameters: dict[str, Any], **counts: int) -> str:
     """Write parameters that are too long to show as some counts and a digest."""
-    words = (f"{count} {name}{'s' * (count != 1)}" for name, count in counts.items())
-    return f"<{', '.join(words)} {hashlib.sha256(describe(parameters).encode()).hexdigest()[:16]}>"
+    words = ", ".join(counted(count, noun) for noun, count in counts.items())
+    return f"<{words} {hashlib.sha256(describe(parameters).encode()).hexdigest()[:16]}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,15 +61,16 @@ class Noise:
 
     Two noises are equal when they were made by the same call, which ``repr`` shows.
 
-    >>> from qiskit_qgvl import noise
-    >>> flips = noise.bit_flip(0.1)
-    >>> flips, flips.parameters, flips.to_channel(2).dim
-    (bit_flip(0.1), {'p': 0.1}, (4, 4))
-
     Attributes:
         kind: The name of the function that made it.
         parameters: That function's arguments, by name.
         num_qubits: The number of qubits that it is for, or None if it suits any number.
+
+    Example:
+        >>> from qiskit_qgvl import noise
+        >>> flips = noise.bit_flip(0.1)
+        >>> flips, flips.parameters, flips.to_channel(2).dim
+        (bit_flip(0.1), {'p': 0.1}, (4, 4))
     """
 
     kind: str
@@ -73,7 +80,17 @@ class Noise:
     _shown: str | None = None
 
     def factors(self, num_qubits: int) -> Channel:
-        """Return the noise on ``num_qubits`` qubits in the form that the dense core applies."""
+        """Return the noise as a product of small channels, which is how training applies it.
+
+        Args:
+            num_qubits: The number of qubits that it acts on.
+
+        Returns:
+            The factors in the order in which they act, each with its wires.
+
+        Raises:
+            ValueError: If the noise does not suit that number of qubits.
+        """
         count = checks.integer("num_qubits", num_qubits, minimum=1)
         if self.num_qubits not in (None, count):
             name = "the channel" if "operators" in self.parameters else f"the noise {self.kind}"
@@ -83,7 +100,19 @@ class Noise:
         return self._build(count)
 
     def to_channel(self, num_qubits: int | None = None) -> qi.SuperOp:
-        """Return the noise as a Qiskit channel, on its own number of qubits (or 1) by default."""
+        """Return the noise as one Qiskit channel.
+
+        Args:
+            num_qubits: The number of qubits that it acts on. The default is the number that the
+                noise is for, or 1 if it suits any.
+
+        Returns:
+            The superoperator, a matrix of side ``4**num_qubits``.
+
+        Raises:
+            ValueError: If the noise does not suit that number, or the matrix would not fit in
+                memory.
+        """
         count = (self.num_qubits or 1) if num_qubits is None else num_qubits
         channel = self.factors(count)
         return superop_of(lambda states: apply_channel(channel, states), count, count)
@@ -109,7 +138,15 @@ def on_each(channel: Channel, wires: Iterable[int]) -> Channel:
 def from_factors(
     kind: str, parameters: Mapping[str, Any], channel: Channel, width: int, shown: str | None = None
 ) -> Noise:
-    """Return the noise that applies a channel to each qubit if it has one wire, else to all."""
+    """Return the noise that applies a channel to each qubit if it has one wire, else to all.
+
+    Args:
+        kind: The name under which the function that makes it is registered.
+        parameters: That function's arguments.
+        channel: The factors, on wires 0 to ``width - 1``.
+        width: The number of wires.
+        shown: What ``repr`` writes in place of parameters that are too long.
+    """
     if width == 1:
         return Noise(kind, parameters, lambda n: on_each(channel, range(n)), None, shown)
     return Noise(kind, parameters, lambda _: channel, width, shown)
@@ -141,21 +178,21 @@ def rebuild(kind: str, parameters: Mapping[str, Any]) -> Noise:
     return KINDS[checks.choice("the kind of noise", kind, KINDS)](**parameters)
 
 
+def map_components(parameters: Mapping[str, Any], change: Callable[[Any], Any]) -> dict[str, Any]:
+    """Return the parameters of a noise, with ``change`` applied to each noise among them."""
+    changed = dict(parameters)
+    if "noises" in changed:
+        changed["noises"] = [change(component) for component in changed["noises"]]
+    if "channel" in changed:
+        changed["channel"] = change(changed["channel"])
+    return changed
+
+
 def to_record(noise: Noise) -> dict[str, Any]:
     """Return a noise as JSON data and arrays."""
-    parameters = dict(noise.parameters)
-    if "noises" in parameters:
-        parameters["noises"] = [to_record(part) for part in parameters["noises"]]
-    if "channel" in parameters:
-        parameters["channel"] = to_record(parameters["channel"])
-    return {"kind": noise.kind, "parameters": parameters}
+    return {"kind": noise.kind, "parameters": map_components(noise.parameters, to_record)}
 
 
 def from_record(record: Mapping[str, Any]) -> Noise:
     """Rebuild a noise from ``to_record``, with every check that a new one gets."""
-    parameters = dict(record["parameters"])
-    if "noises" in parameters:
-        parameters["noises"] = [from_record(part) for part in parameters["noises"]]
-    if "channel" in parameters:
-        parameters["channel"] = from_record(parameters["channel"])
-    return rebuild(record["kind"], parameters)
+    return rebuild(record["kind"], map_components(record["parameters"], from_record))

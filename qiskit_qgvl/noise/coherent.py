@@ -1,4 +1,8 @@
-"""Gates and circuits as coherent errors, with one factor for each gate."""
+"""Gates and circuits as coherent errors, with one factor for each gate.
+
+A circuit is never multiplied out, so a wide one with small gates stays cheap. A single Pauli
+rotation keeps its name and angle, and so can be written as text, such as ``rz:0.1``.
+"""
 
 import math
 import warnings
@@ -26,11 +30,11 @@ from qiskit_qgvl.core.gates import GateMatrix
 from qiskit_qgvl.core.linalg import Array, isometry_error
 from qiskit_qgvl.core.projection import normalised
 from qiskit_qgvl.core.wires import Wires
-from qiskit_qgvl.noise.base import Noise, counted, from_factors, restores
+from qiskit_qgvl.noise.base import Noise, abridged, from_factors, restores
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import require_memory
 
-_UNITARY = 1e-4  # Qiskit's own test of a UnitaryGate lets 1e-5 through.
+_UNITARY = 1e-4  # Qiskit's test of a UnitaryGate lets 1e-5 through.
 
 
 def _rotation(gate: type[Gate]) -> Callable[[float], Noise]:
@@ -66,8 +70,10 @@ def _gates(operation: Operation | QuantumCircuit, wires: Wires) -> Iterator[Gate
             f"a circuit as a noise must be unitary gates, but it has a {operation.name}. Put other "
             "noise between circuits with sequence and on."
         )
-    own = hasattr(operation, "__array__") or isinstance(operation, PauliEvolutionGate)
-    if (not own or isinstance(operation, PauliGate)) and getattr(operation, "definition", None):
+    has_matrix = hasattr(operation, "__array__") or isinstance(operation, PauliEvolutionGate)
+    if (not has_matrix or isinstance(operation, PauliGate)) and getattr(
+        operation, "definition", None
+    ):
         yield from _gates(operation.definition, wires)
         return
     require_memory(64 * 4.0 ** len(wires), f"the matrix of the noise's {operation.name}")
@@ -87,8 +93,11 @@ def _from_gates(
     num_qubits: int, matrices: Sequence[Array], wires: Sequence[Sequence[int]]
 ) -> Noise:
     width, factors = checks.integer("num_qubits", num_qubits, minimum=1), []
-    for matrix, own in zip(matrices, wires, strict=True):
-        qubits, gate = checks.qubits("a gate", own, width), checks.finite_array("a gate", matrix)
+    for matrix, targets in zip(matrices, wires, strict=True):
+        qubits, gate = (
+            checks.qubits("a gate", targets, width),
+            checks.finite_array("a gate", matrix),
+        )
         if gate.shape != (2 ** len(qubits),) * 2 or isometry_error(gate) > _UNITARY:
             raise ValueError(f"the gate on qubits {list(qubits)} is not a unitary on them")
         factors.append(Kraus(normalised(gate[None]), qubits))
@@ -97,7 +106,7 @@ def _from_gates(
         "matrices": [factor.operators[0] for factor in factors],
         "wires": [list(factor.wires) for factor in factors],
     }
-    shown = counted(parameters, qubit=width, gate=len(factors))
+    shown = abridged(parameters, qubit=width, gate=len(factors))
     return from_factors("circuit", parameters, tuple(factors), width, shown)
 
 

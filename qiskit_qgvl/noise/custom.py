@@ -74,10 +74,22 @@ def from_kraus(operators: ArrayLike) -> Noise:
     2e-4 in that is taken for rounding: each ``K`` becomes ``K sum(K† K)^(-1/2)``, with a warning
     from 1e-8 on. For a larger one, see ``from_measured``.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> reset = from_kraus([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
-    >>> DensityMatrix.from_label("1").evolve(reset.to_channel()).probabilities()
-    array([1., 0.])
+    Args:
+        operators: One matrix of side ``2**n``, or a list of them. Qubit 0 is the least significant
+            bit of an index.
+
+    Returns:
+        A noise for any number of qubits if ``n`` is 1, and otherwise for ``n``.
+
+    Raises:
+        TypeError: If they are not numbers.
+        ValueError: If they have another shape, are not finite, or do not preserve trace.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> reset = from_kraus([[[1, 0], [0, 0]], [[0, 1], [0, 0]]])
+        >>> DensityMatrix.from_label("1").evolve(reset.to_channel()).probabilities()
+        array([1., 0.])
     """
     return _from_stack(kraus_stack(operators))
 
@@ -104,7 +116,7 @@ def _from_channel(channel: QuantumChannel) -> Noise:
     require_square(*channel.dim)
     if isinstance(channel, qi.Kraus) and isinstance(channel.data, list):
         return from_kraus(channel.data)
-    # Qiskit's own conversion drops weights below 1e-8, which small error rates have.
+    # Qiskit's conversion drops weights below 1e-8, which small error rates have.
     choi, side = choi_of(channel), channel.dim[0]
     negative = max(abs(choi - dagger(choi)).max(), -np.linalg.eigvalsh(choi)[0])
     if negative > _ROUNDED:
@@ -124,7 +136,17 @@ def _from_rates(width: int, labels: Iterable[str], rates: Iterable[float]) -> No
 
 
 def as_noise(noise: NoiseLike, name: str = "noise") -> Noise:
-    """Return anything that is accepted as a noise as a ``Noise``."""
+    """Return anything that is accepted as a noise as a ``Noise``.
+
+    Args:
+        noise: A ``Noise``; a Qiskit channel, operator, gate, circuit or ``PauliLindbladMap``; an
+            error with ``generators`` and ``rates``; or an Aer ``QuantumError``.
+        name: What an error calls the argument.
+
+    Raises:
+        TypeError: If it is none of those. The message says what to pass in its place.
+        ValueError: If it is not a channel from some qubits to as many.
+    """
     if isinstance(noise, Noise):
         return noise
     if isinstance(noise, qi.Operator):
@@ -148,8 +170,8 @@ def as_noise(noise: NoiseLike, name: str = "noise") -> Noise:
         )
     if hasattr(noise, "add_quantum_error"):
         raise TypeError(
-            f"{name} is an Aer NoiseModel, which ties errors to gates and does not say what a "
-            "waiting code suffers. Pass the QuantumError that you added to it, a noise such as "
+            f"{name} is an Aer NoiseModel, which ties errors to gates and does not say what an "
+            "idle code suffers. Pass the QuantumError that you added to it, a noise such as "
             "noise.bit_flip(0.1), or backends.idle_noise(backend, qubits, delay). To run circuits "
             "under the NoiseModel, pass it as noise_model=."
         )
@@ -165,7 +187,7 @@ def optional_noise(noise: NoiseLike, name: str) -> Noise | None:
     return None if noise is None else as_noise(noise, name)
 
 
-def _parts(function: str, noises: Iterable[NoiseLike]) -> list[Noise]:
+def _components(function: str, noises: Iterable[NoiseLike]) -> list[Noise]:
     if not isinstance(noises, Iterable) or isinstance(noises, str):
         raise TypeError(f"{function} takes a list of noises, got {type(noises).__name__}")
     parts = [as_noise(noise, f"entry {i} of {function}") for i, noise in enumerate(noises)]
@@ -185,11 +207,22 @@ def _common_width(parts: list[Noise]) -> int | None:
 def per_qubit(noises: Iterable[NoiseLike]) -> Noise:
     """A different one-qubit noise on each qubit: the first on qubit 0, and so on.
 
-    >>> from qiskit_qgvl.noise import bit_flip, phase_flip
-    >>> per_qubit([bit_flip(0.1), phase_flip(0.2)]).num_qubits
-    2
+    Args:
+        noises: A noise for each qubit. Each acts as it would if its qubit were the only one.
+
+    Returns:
+        A noise for ``len(noises)`` qubits.
+
+    Raises:
+        TypeError: If ``noises`` is not a list of noises.
+        ValueError: If it is empty, or one of them needs more than one qubit.
+
+    Example:
+        >>> from qiskit_qgvl.noise import bit_flip, phase_flip
+        >>> per_qubit([bit_flip(0.1), phase_flip(0.2)]).num_qubits
+        2
     """
-    parts = _parts("per_qubit", noises)
+    parts = _components("per_qubit", noises)
     channel = tuple(
         factor for wire, part in enumerate(parts) for factor in relabel(part.factors(1), [wire])
     )
@@ -200,11 +233,22 @@ def per_qubit(noises: Iterable[NoiseLike]) -> Noise:
 def sequence(noises: Iterable[NoiseLike]) -> Noise:
     """Several noises, one after another in the order given.
 
-    >>> from qiskit_qgvl.noise import bit_flip
-    >>> sequence([bit_flip(0.1), bit_flip(0.1)]).to_channel() == bit_flip(0.18).to_channel()
-    True
+    Args:
+        noises: The noises. The first acts first.
+
+    Returns:
+        A noise for the number of qubits that the noises are for, or for any if they all suit any.
+
+    Raises:
+        TypeError: If ``noises`` is not a list of noises.
+        ValueError: If it is empty, or they are for different numbers of qubits.
+
+    Example:
+        >>> from qiskit_qgvl.noise import bit_flip
+        >>> sequence([bit_flip(0.1), bit_flip(0.1)]).to_channel() == bit_flip(0.18).to_channel()
+        True
     """
-    parts = _parts("sequence", noises)
+    parts = _components("sequence", noises)
 
     def build(n: int) -> Channel:
         return tuple(factor for part in parts for factor in part.factors(n))
@@ -218,11 +262,23 @@ def on(qubits: Iterable[int], channel: NoiseLike) -> Noise:
 
     A noise of one qubit acts on each of them, and any other as if they were all the qubits.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> from qiskit_qgvl.noise import correlated
-    >>> flip = on([1, 0], correlated({"IX": 0.2}))
-    >>> DensityMatrix.from_label("000").evolve(flip.to_channel(3)).probabilities()[:4]
-    array([0.8, 0. , 0.2, 0. ])
+    Args:
+        qubits: One qubit, or several different ones.
+        channel: The noise.
+
+    Returns:
+        A noise for any number of qubits above the highest of ``qubits``.
+
+    Raises:
+        TypeError: If ``channel`` is no noise.
+        ValueError: If a qubit is negative or repeats, or the noise is for another number of them.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> from qiskit_qgvl.noise import correlated
+        >>> flip = on([1, 0], correlated({"IX": 0.2}))
+        >>> DensityMatrix.from_label("000").evolve(flip.to_channel(3)).probabilities()[:4]
+        array([0.8, 0. , 0.2, 0. ])
     """
     wires, part = checks.qubits("on", qubits), as_noise(channel, "the channel of on")
     if part.num_qubits == 1 < len(wires):
@@ -241,17 +297,29 @@ def on(qubits: Iterable[int], channel: NoiseLike) -> Noise:
 def mixture(noises: Iterable[NoiseLike], weights: Iterable[float] | None = None) -> Noise:
     """One of these noises acts on all the qubits, and it is not known which.
 
-    It maps ``rho`` to ``sum(weight * noise(rho))``. The weights are equal by default, and must add
-    up to 1. All qubits share one draw; for a draw each, put mixtures in ``per_qubit``. In a memory
-    of several rounds, each round draws anew.
+    It maps ``rho`` to ``sum(weight * noise(rho))``. All qubits share one draw; for a draw each, put
+    mixtures in ``per_qubit``. In a memory of several rounds, each round draws anew.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> from qiskit_qgvl.noise import bit_flip
-    >>> either = mixture([bit_flip(0), bit_flip(1)], [0.75, 0.25])
-    >>> DensityMatrix.from_label("00").evolve(either.to_channel(2)).probabilities()
-    array([0.75, 0.  , 0.  , 0.25])
+    Args:
+        noises: The components. ``objective="worst_noise"`` trains for the worst of them.
+        weights: The probability of each. They are equal by default.
+
+    Returns:
+        A noise for the number of qubits that the noises are for, or for any if they all suit any.
+
+    Raises:
+        TypeError: If ``noises`` is not a list of noises, or ``weights`` not a list of numbers.
+        ValueError: If there is not one weight for each noise, the weights are negative or do not
+            add up to 1, or the noises are for different numbers of qubits.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> from qiskit_qgvl.noise import bit_flip
+        >>> either = mixture([bit_flip(0), bit_flip(1)], [0.75, 0.25])
+        >>> DensityMatrix.from_label("00").evolve(either.to_channel(2)).probabilities()
+        array([0.75, 0.  , 0.  , 0.25])
     """
-    parts = _parts("mixture", noises)
+    parts = _components("mixture", noises)
     equal = [1 / len(parts)] * len(parts)
     if weights is not None and not isinstance(weights, Iterable):
         raise TypeError(f"the weights of a mixture must be a list of numbers, got {weights!r}")
@@ -265,15 +333,21 @@ def mixture(noises: Iterable[NoiseLike], weights: Iterable[float] | None = None)
 
     def build(n: int) -> Channel:
         pairs = [(w / total, part.factors(n)) for w, part in zip(given, parts, strict=True)]
-        shares, branches = zip(*(pair for pair in pairs if pair[0]), strict=True)
-        return branches[0] if len(branches) == 1 else (Mixture(shares, branches),)
+        probabilities, branches = zip(*(pair for pair in pairs if pair[0]), strict=True)
+        return branches[0] if len(branches) == 1 else (Mixture(probabilities, branches),)
 
     parameters = {"noises": parts} if given == equal else {"noises": parts, "weights": given}
     return Noise("mixture", parameters, build, _common_width(parts))
 
 
 def alternatives(noise: Noise) -> list[tuple[float, Noise]]:
-    """Return each noise that a draw of all the mixtures in it can give, with its weight."""
+    """Return each noise that a draw of all the mixtures in a noise can give, with its weight.
+
+    These are the mixture components over which ``objective="worst_noise"`` takes the worst.
+
+    Raises:
+        TooLargeError: If there are more than ``_MAX_ALTERNATIVES``.
+    """
     given = noise.parameters
     if noise.kind == "on":
         return [(w, on(given["qubits"], part)) for w, part in alternatives(given["channel"])]
@@ -288,7 +362,7 @@ def alternatives(noise: Noise) -> list[tuple[float, Noise]]:
         )
     if noise.kind == "mixture":
         weights = given.get("weights", [1 / len(each)] * len(each))
-        return [(a * b, part) for a, own in zip(weights, each, strict=True) for b, part in own]
+        return [(a * b, part) for a, draws in zip(weights, each, strict=True) for b, part in draws]
     return [
         (math.prod(w for w, _ in draw), KINDS[noise.kind]([part for _, part in draw]))
         for draw in itertools.product(*each)

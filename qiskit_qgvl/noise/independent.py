@@ -1,4 +1,7 @@
-"""Noise that acts on each qubit alike and independently, for any number of qubits."""
+"""Noise that acts on each qubit alike and independently, for any number of qubits.
+
+Each is a one-qubit channel ``rho -> sum(K rho K†)``, given by its Kraus operators ``K``.
+"""
 
 import math
 from collections.abc import Mapping
@@ -42,9 +45,21 @@ def _pauli_operators(px: float, py: float, pz: float) -> Array:
 def bit_flip(p: float) -> Noise:
     """X on each qubit with probability ``p``: ``rho -> (1 - p) rho + p X rho X``.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("0").evolve(bit_flip(0.1).to_channel()).probabilities()
-    array([0.9, 0.1])
+    Without a code, the mean fidelity of a qubit is ``1 - 2*p/3``.
+
+    Args:
+        p: The probability of a flip, for each qubit.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``p`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("0").evolve(bit_flip(0.1).to_channel()).probabilities()
+        array([0.9, 0.1])
     """
     p = checks.probability("p of bit_flip", p)
     return on_each_qubit("bit_flip", {"p": p}, _pauli_operators(p, 0, 0))
@@ -54,9 +69,21 @@ def bit_flip(p: float) -> Noise:
 def phase_flip(p: float) -> Noise:
     """Z on each qubit with probability ``p``: ``rho -> (1 - p) rho + p Z rho Z``.
 
-    >>> from qiskit.quantum_info import PTM
-    >>> PTM(phase_flip(0.1).to_channel()).data.diagonal().real  # Shrinks I, X, Y, Z
-    array([1. , 0.8, 0.8, 1. ])
+    The coherence ``<0|rho|1>`` shrinks by ``1 - 2*p``, so ``p = 0.5`` dephases completely.
+
+    Args:
+        p: The probability of a flip, for each qubit.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``p`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import PTM
+        >>> PTM(phase_flip(0.1).to_channel()).data.diagonal().real  # Shrinks I, X, Y, Z
+        array([1. , 0.8, 0.8, 1. ])
     """
     p = checks.probability("p of phase_flip", p)
     return on_each_qubit("phase_flip", {"p": p}, _pauli_operators(0, 0, p))
@@ -66,11 +93,23 @@ def phase_flip(p: float) -> Noise:
 def depolarizing(p: float) -> Noise:
     """X, Y and Z on each qubit with probability ``p/3`` each.
 
-    The Bloch vector shrinks by ``1 - 4*p/3``, as under Aer's ``depolarizing_error(4*p/3, 1)``.
+    ``rho -> (1 - p) rho + p/3 (X rho X + Y rho Y + Z rho Z)``. The Bloch vector shrinks by
+    ``1 - 4*p/3``, as under Aer's ``depolarizing_error(4*p/3, 1)``, so ``p = 0.75`` leaves a qubit
+    completely mixed.
 
-    >>> from qiskit.quantum_info import PTM
-    >>> PTM(depolarizing(0.3).to_channel()).data.diagonal().real  # Shrinks I, X, Y, Z
-    array([1. , 0.6, 0.6, 0.6])
+    Args:
+        p: The probability of any error, for each qubit.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``p`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import PTM
+        >>> PTM(depolarizing(0.3).to_channel()).data.diagonal().real  # Shrinks I, X, Y, Z
+        array([1. , 0.6, 0.6, 0.6])
     """
     p = checks.probability("p of depolarizing", p)
     return on_each_qubit("depolarizing", {"p": p}, _pauli_operators(p / 3, p / 3, p / 3))
@@ -80,9 +119,23 @@ def depolarizing(p: float) -> Noise:
 def pauli(px: float, py: float, pz: float) -> Noise:
     """X, Y and Z on each qubit with probabilities ``px``, ``py`` and ``pz``.
 
-    >>> from qiskit.quantum_info import PTM
-    >>> PTM(pauli(0.1, 0, 0.2).to_channel()).data.diagonal().real  # Shrinks I, X, Y, Z
-    array([1. , 0.6, 0.4, 0.8])
+    ``rho -> (1 - px - py - pz) rho + px X rho X + py Y rho Y + pz Z rho Z``.
+
+    Args:
+        px: The probability of X, for each qubit.
+        py: That of Y.
+        pz: That of Z.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If one is negative, or they add up to more than 1.
+
+    Example:
+        >>> from qiskit.quantum_info import PTM
+        >>> PTM(pauli(0.1, 0, 0.2).to_channel()).data.diagonal().real  # Shrinks I, X, Y, Z
+        array([1. , 0.6, 0.4, 0.8])
     """
     given = {"px": px, "py": py, "pz": pz}
     rates = {name: checks.probability(f"{name} of pauli", p) for name, p in given.items()}
@@ -102,9 +155,21 @@ def amplitude_damping(gamma: float) -> Noise:
 
     The Kraus operators are ``|0><0| + sqrt(1 - gamma) |1><1|`` and ``sqrt(gamma) |0><1|``.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("1").evolve(amplitude_damping(0.1).to_channel()).probabilities()
-    array([0.1, 0.9])
+    Idling for a time ``t`` gives ``gamma = 1 - exp(-t/T1)``.
+
+    Args:
+        gamma: The probability that a qubit in |1> decays.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``gamma`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("1").evolve(amplitude_damping(0.1).to_channel()).probabilities()
+        array([0.1, 0.9])
     """
     gamma = checks.probability("gamma of amplitude_damping", gamma)
     return on_each_qubit("amplitude_damping", {"gamma": gamma}, _damping_operators(gamma, 0))
@@ -112,14 +177,28 @@ def amplitude_damping(gamma: float) -> Noise:
 
 @noise_kind
 def thermal_relaxation(t1: float, t2: float, time: float, excited_population: float = 0.0) -> Noise:
-    """Relaxation of each qubit towards equilibrium during ``time``. The times are in seconds.
+    """Relaxation of each qubit towards equilibrium during ``time``.
 
     The population of |1> nears ``excited_population`` by ``exp(-time/t1)``, and the coherence falls
-    by ``exp(-time/t2)``. ``t1`` and ``t2`` may be infinite, and ``t2`` is at most ``2 * t1``.
+    by ``exp(-time/t2)``. This is the convention of Aer's ``thermal_relaxation_error``.
 
-    >>> from qiskit.quantum_info import PTM
-    >>> PTM(thermal_relaxation(100e-6, 50e-6, 50e-6).to_channel()).data.diagonal().real.round(2)
-    array([1.  , 0.37, 0.37, 0.61])
+    Args:
+        t1: The relaxation time in seconds. It may be infinite.
+        t2: The coherence time in seconds, which includes the effect of ``t1``. It may be infinite.
+        time: How long the qubits idle, in seconds.
+        excited_population: The probability of |1> in equilibrium.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``t1`` or ``t2`` is not positive, ``t2`` is above ``2 * t1``, ``time`` is
+            negative, or the population is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import PTM
+        >>> PTM(thermal_relaxation(100e-6, 50e-6, 50e-6).to_channel()).data.diagonal().real.round(2)
+        array([1.  , 0.37, 0.37, 0.61])
     """
     t1 = checks.positive("t1", t1, infinite=True)
     t2 = checks.positive("t2", t2, infinite=True)

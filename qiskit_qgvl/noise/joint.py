@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, Diagonal, Kraus, Mixture
 from qiskit_qgvl.core.linalg import psd_root
-from qiskit_qgvl.noise.base import Noise, counted, from_factors, noise_kind
+from qiskit_qgvl.noise.base import Noise, abridged, from_factors, noise_kind
 from qiskit_qgvl.noise.independent import PAULIS, remainder
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 from qiskit_qgvl.support import checks
@@ -44,9 +44,22 @@ def _width(errors: Mapping[str, float], values: str) -> int:
 def single_flip(p: float) -> Noise:
     """With probability ``p``, X on one qubit that is chosen uniformly.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("00").evolve(single_flip(0.2).to_channel(2)).probabilities()
-    array([0.8, 0.1, 0.1, 0. ])
+    On ``n`` qubits, ``rho -> (1 - p) rho + p/n sum(X_q rho X_q)``. Two qubits never flip together.
+    This is the noise that we infer for the paper's noisy networks.
+
+    Args:
+        p: The probability that one of all the qubits flips.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``p`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("00").evolve(single_flip(0.2).to_channel(2)).probabilities()
+        array([0.8, 0.1, 0.1, 0. ])
     """
     p = checks.probability("p of single_flip", p)
     return Noise(
@@ -58,9 +71,22 @@ def single_flip(p: float) -> Noise:
 def pair_flip(p: float) -> Noise:
     """With probability ``p``, X on both qubits of one pair that is chosen uniformly.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("00").evolve(pair_flip(0.2).to_channel(2)).probabilities()
-    array([0.8, 0. , 0. , 0.2])
+    On ``n`` qubits each of the ``n (n - 1) / 2`` pairs is as likely, whether or not they are
+    neighbours.
+
+    Args:
+        p: The probability that one of all the pairs flips.
+
+    Returns:
+        A noise for two or more qubits.
+
+    Raises:
+        ValueError: If ``p`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("00").evolve(pair_flip(0.2).to_channel(2)).probabilities()
+        array([0.8, 0. , 0. , 0.2])
     """
     p = checks.probability("p of pair_flip", p)
 
@@ -77,11 +103,23 @@ def pair_flip(p: float) -> Noise:
 def correlated(errors: Mapping[str, float]) -> Noise:
     """Pauli errors on all qubits with given probabilities, such as ``{"IXX": 0.1, "XXI": 0.05}``.
 
-    The rightmost letter is qubit 0. The probability that is left over goes to no error.
+    ``rho -> (1 - sum(p_E)) rho + sum(p_E E rho E)``: at most one of the errors happens.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("00").evolve(correlated({"IX": 0.2}).to_channel()).probabilities()
-    array([0.8, 0.2, 0. , 0. ])
+    Args:
+        errors: The probability of each Pauli label. The rightmost letter is qubit 0.
+
+    Returns:
+        A noise for as many qubits as a label has letters.
+
+    Raises:
+        TypeError: If ``errors`` is no mapping.
+        ValueError: If the labels are not of I, X, Y and Z or differ in length, or the
+            probabilities are negative or add up to more than 1.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("00").evolve(correlated({"IX": 0.2}).to_channel()).probabilities()
+        array([0.8, 0.2, 0. , 0. ])
     """
     width = _width(errors, "probabilities")
     rates = {e: checks.probability(f"the probability of {e}", errors[e]) for e in sorted(errors)}
@@ -106,7 +144,10 @@ def pauli_jump(error: Pauli, rate: float) -> Channel:
 
 @noise_kind
 def pauli_lindblad(rates: Mapping[str, float]) -> Noise:
-    """Return the noise of a ``PauliLindbladMap``, from the rate of each Pauli label."""
+    """Return the noise of a ``PauliLindbladMap``, from the rate of each Pauli label.
+
+    Each error happens independently of the others, with probability ``(1 - exp(-2 * rate)) / 2``.
+    """
     width = _width(rates, "rates")
     for label, rate in rates.items():
         if not 0 <= checks.real(f"the rate of {label}", rate) < math.inf:
@@ -116,7 +157,7 @@ def pauli_lindblad(rates: Mapping[str, float]) -> Noise:
             )
     parameters = {"rates": {label: float(rates[label]) for label in sorted(rates)}}
     jumps = (pauli_jump(Pauli.from_label(e), rate) for e, rate in parameters["rates"].items())
-    shown = counted(parameters, qubit=width, term=len(rates)) if len(rates) > _LISTED else None
+    shown = abridged(parameters, qubit=width, term=len(rates)) if len(rates) > _LISTED else None
     return from_factors("pauli_lindblad", parameters, tuple(itertools.chain(*jumps)), width, shown)
 
 
@@ -127,12 +168,19 @@ def collective_dephasing(sigma: float = math.inf) -> Noise:
     A coherence between states whose numbers of ones differ by ``m`` shrinks by
     ``exp(-(m * sigma)**2 / 2)``, so that between |01> and |10> is kept.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("++").evolve(collective_dephasing().to_channel(2)).data[1].real
-    array([0.  , 0.25, 0.25, 0.  ])
-
     Args:
         sigma: The angle's standard deviation in radians. The default dephases completely.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``sigma`` is negative.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("++").evolve(collective_dephasing().to_channel(2)).data[1].real
+        array([0.  , 0.25, 0.25, 0.  ])
     """
     sigma = checks.real("sigma of collective_dephasing", sigma)
     if not sigma >= 0:
@@ -150,11 +198,26 @@ def collective_dephasing(sigma: float = math.inf) -> Noise:
 
 @noise_kind
 def erasure(qubit: int, p: float = 1.0) -> Noise:
-    """Loss of a known qubit: with probability ``p`` it is replaced by a fresh one in |0>.
+    """Reset of one known qubit: with probability ``p`` it is replaced by a fresh one in |0>.
 
-    >>> from qiskit.quantum_info import DensityMatrix
-    >>> DensityMatrix.from_label("11").evolve(erasure(0, 0.2).to_channel(2)).probabilities()
-    array([0. , 0. , 0.2, 0.8])
+    ``rho -> (1 - p) rho + p |0><0| (x) Tr_qubit(rho)``. At ``p = 1`` this is an erasure at a known
+    place. Below 1 it is not heralded: the recovery knows which qubit is at risk, but is not told
+    whether it was lost.
+
+    Args:
+        qubit: The qubit that may be lost.
+        p: The probability that it is.
+
+    Returns:
+        A noise for any number of qubits above ``qubit``.
+
+    Raises:
+        ValueError: If ``qubit`` is negative, or ``p`` is not in [0, 1].
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix
+        >>> DensityMatrix.from_label("11").evolve(erasure(0, 0.2).to_channel(2)).probabilities()
+        array([0. , 0. , 0.2, 0.8])
     """
     qubit = checks.integer("qubit of erasure", qubit)
     p = checks.probability("p of erasure", p)

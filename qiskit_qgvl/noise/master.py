@@ -1,4 +1,17 @@
-"""Noise from a master equation, split into the narrowest factors that solve it exactly."""
+"""Noise from a master equation, split into the narrowest factors that solve it exactly.
+
+The channel of ``d rho / dt = L(rho)`` is ``exp(time * L)``, a matrix of side ``4**n``. To avoid
+that size, ``L`` is written as a sum of generators, one for each Pauli term of the Hamiltonian and
+one for each jump operator. They are sorted into groups that commute with each other, so that the
+exponential is the product of those of the groups, each on its few qubits:
+
+- A group without jumps is a unitary.
+- A lone Pauli jump is a Pauli error with probability ``(1 - exp(-2 * rate * time)) / 2``.
+- ZZ couplings among decaying qubits do not commute with the decay. In the interaction picture of
+  the couplings, the decays of different qubits commute with each other, so each qubit gives one
+  factor on itself and its neighbours.
+- Any other group is exponentiated whole.
+"""
 
 import functools
 import itertools
@@ -16,7 +29,7 @@ from qiskit_qgvl.core.kraus import kraus_from_choi
 from qiskit_qgvl.core.linalg import Array, dagger, isometry_error, qubit_count
 from qiskit_qgvl.core.projection import normalised
 from qiskit_qgvl.core.wires import Wires
-from qiskit_qgvl.noise.base import Noise, counted, from_factors, restores
+from qiskit_qgvl.noise.base import Noise, abridged, from_factors, restores
 from qiskit_qgvl.noise.joint import pauli_jump
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli, expanded
 from qiskit_qgvl.support import checks
@@ -48,8 +61,8 @@ class _Generator:
         return [Pauli.from_label("".join(LETTERS[a] for a in row[::-1])) for row in self.letters]
 
     def matrix(self, wires: Wires) -> Array:
-        own = self.letters[:, wires]
-        paulis = qi.PauliList.from_symplectic(own > 1, own % 2 == 1)
+        letters = self.letters[:, wires]
+        paulis = qi.PauliList.from_symplectic(letters > 1, letters % 2 == 1)
         return qi.SparsePauliOp(paulis, self.coefficients).to_matrix()
 
 
@@ -58,10 +71,11 @@ def _wires(terms: Iterable[_Generator]) -> Wires:
 
 
 def _hamiltonian(terms: Sequence[_Generator], wires: Wires) -> Array:
-    own = [term for term in terms if not term.jump]
-    if not own:
+    coherent = [term for term in terms if not term.jump]
+    if not coherent:
         return np.zeros((2 ** len(wires),) * 2)
-    letters, coefficients = np.vstack([t.letters for t in own]), [t.coefficients[0] for t in own]
+    letters = np.vstack([term.letters for term in coherent])
+    coefficients = [term.coefficients[0] for term in coherent]
     return _Generator(letters, np.array(coefficients), jump=False).matrix(wires)
 
 
@@ -102,8 +116,9 @@ def _unitaries(groups: Iterable[list[_Generator]], time: float) -> Channel:
     """Return the factors of commuting Hamiltonians. One within another's wires joins it."""
     joined: dict[Wires, list[_Generator]] = {}
     for group in sorted(groups, key=lambda group: -len(_wires(group))):
-        own = _wires(group)
-        joined.setdefault(next((w for w in joined if set(own) <= set(w)), own), []).extend(group)
+        wires = _wires(group)
+        host = next((wider for wider in joined if set(wires) <= set(wider)), wires)
+        joined.setdefault(host, []).extend(group)
     factors = []
     for wires, terms in joined.items():
         require_memory(160 * 4.0 ** len(wires), f"a Hamiltonian that ties {len(wires)} qubits")
@@ -113,8 +128,13 @@ def _unitaries(groups: Iterable[list[_Generator]], time: float) -> Channel:
     return tuple(factors)
 
 
-def _solved(terms: Sequence[_Generator], time: float, *, turned: bool = False) -> Kraus:
-    """Return the exact channel, or what is left of it once the Hamiltonian has ``turned``."""
+def _solved(
+    terms: Sequence[_Generator], time: float, *, interaction_picture: bool = False
+) -> Kraus:
+    """Return the exact channel of some generators.
+
+    In the ``interaction_picture`` it is the factor that follows the unitary of their Hamiltonian.
+    """
     wires = _wires(terms)
     side = 2 ** len(wires)
     require_memory(
@@ -123,7 +143,7 @@ def _solved(terms: Sequence[_Generator], time: float, *, turned: bool = False) -
         "Give the Hamiltonian and the jumps as a sequence of short steps",
     )
     matrix = scipy.linalg.expm(time * _liouvillian(terms, wires))
-    if turned:
+    if interaction_picture:
         matrix = matrix @ scipy.linalg.expm(
             -time * _liouvillian([term for term in terms if not term.jump], wires)
         )
@@ -148,16 +168,16 @@ def _is_zz_or_decay(term: _Generator) -> bool:
 
 def _dissipation(group: list[_Generator], time: float) -> Channel:
     """Return the factors of a group that has jumps."""
-    first, turns = group[0], [term for term in group if not term.jump]
+    first, couplings = group[0], [term for term in group if not term.jump]
     if len(group) == 1 and len(first.paulis) == 1:
         return pauli_jump(first.paulis[0], abs(first.coefficients[0]) ** 2 * time)
-    if turns and all(map(_is_zz_or_decay, group)):
-        # In the frame that turns with ZZ, the jumps of different qubits commute up to a phase.
+    if couplings and all(map(_is_zz_or_decay, group)):
+        # In the interaction picture, the jumps of different qubits commute up to a phase.
         jumping = _wires(term for term in group if term.jump)
         stars = [[term for term in group if wire in term.wires] for wire in jumping]
         if all(len(_wires(star)) < len(_wires(group)) for star in stars):
-            decays = tuple(_solved(star, time, turned=True) for star in stars)
-            return _unitaries(([term] for term in turns), time) + decays
+            decays = tuple(_solved(star, time, interaction_picture=True) for star in stars)
+            return _unitaries(([term] for term in couplings), time) + decays
     return (_solved(group, time),)
 
 
@@ -223,7 +243,7 @@ def _from_paulis(
         channel += _dissipation(group, time)
     first, *rest = ({"letters": a, "coefficients": b} for a, b in operators)
     parameters, width = {"hamiltonian": first, "jumps": rest, "time": time}, sizes.pop()
-    shown = counted(parameters, qubit=width, term=len(energies), jump=len(rest))
+    shown = abridged(parameters, qubit=width, term=len(energies), jump=len(rest))
     return from_factors("lindblad", parameters, channel, width, f"{shown}, {time!r}")
 
 
@@ -235,16 +255,26 @@ def lindblad(hamiltonian: Any, jumps: Iterable[Any], time: float) -> Noise:
     terms that do not commute make one factor on all their qubits, which takes seconds for 5 qubits
     with jumps, and does not fit in memory for 7.
 
-    >>> from qiskit.quantum_info import DensityMatrix, SparsePauliOp
-    >>> detuning, decay = SparsePauliOp("Z", np.pi * 5e3), np.array([[0, 1], [0, 0]]) / 100e-6**0.5
-    >>> wait = lindblad(detuning, [decay], 50e-6)  # 5 kHz off, with a T1 of 100 us
-    >>> DensityMatrix.from_label("+").evolve(wait.to_channel()).data[1].round(3) + 0
-    array([0.   +0.389j, 0.303+0.j   ])
-
     Args:
         hamiltonian: ``H`` in radians a second, as a ``SparsePauliOp`` or a matrix, or None.
         jumps: Each ``L`` in the same form, with the root of its rate in it. There may be none.
         time: In seconds.
+
+    Returns:
+        A noise for any number of qubits if the operators are on one, and otherwise for their
+        number.
+
+    Raises:
+        TypeError: If an operator is not made of numbers, or ``jumps`` is no list.
+        ValueError: If the Hamiltonian is not Hermitian, the operators differ in size, ``time`` is
+            negative, or a factor is too large to integrate or to hold in memory.
+
+    Example:
+        >>> from qiskit.quantum_info import DensityMatrix, SparsePauliOp
+        >>> detuning, decay = SparsePauliOp("Z", np.pi * 5e3), np.array([[0, 1], [0, 0]]) / 100e-6**0.5
+        >>> wait = lindblad(detuning, [decay], 50e-6)  # 5 kHz off, with a T1 of 100 us
+        >>> DensityMatrix.from_label("+").evolve(wait.to_channel()).data[1].round(3) + 0
+        array([0.   +0.389j, 0.303+0.j   ])
     """
     if isinstance(jumps, qi.SparsePauliOp | qi.Pauli) or getattr(jumps, "ndim", 0) == 2:
         jumps = [jumps]

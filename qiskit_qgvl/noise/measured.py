@@ -13,9 +13,7 @@ from qiskit_qgvl.noise.base import Noise, describe, restores
 from qiskit_qgvl.noise.custom import choi_of, from_kraus, kraus_stack, require_square
 from qiskit_qgvl.support import checks
 
-_FARTHEST = (
-    0.25  # 100 shots move a qubit's estimate by about 0.1, and the transpose map is at 0.58.
-)
+_FARTHEST = 0.25  # 100 shots move a qubit's estimate by about 0.1; the transpose map is at 0.58.
 _TRACE = 0.1  # Tomography keeps the total trace exactly, so a larger error is a wrong convention.
 
 
@@ -40,7 +38,7 @@ def _as_channel(estimate: Any) -> QuantumChannel:
         if estimate.acceptance < 1:
             raise ValueError(
                 f"this tomography kept {estimate.acceptance:.3g} of its shots, so it is the map of "
-                "the kept runs and no channel. Measure circuits that give up on none."
+                "the kept runs and no channel. Measure circuits without post-selection."
             )
         return qi.PTM(np.array(estimate.ptm))
     if hasattr(estimate, "analysis_results") or "value" in getattr(estimate, "columns", ()):
@@ -83,15 +81,25 @@ def from_measured(estimate: Any) -> Noise:
     An estimate is refused if its trace is off by over 10%, or if it would move by over 0.25 (for
     a ``TomographyResult``, by over twice its shot noise too).
 
-    >>> from qiskit.quantum_info import PTM
-    >>> found = from_measured(PTM(np.diag([1, 0.9, 0.9, 1.02])))
-    >>> round(found.parameters["moved"], 4), PTM(found.to_channel()).data.diagonal().real.round(4)
-    (0.01, array([1. , 0.9, 0.9, 1. ]))
-
     Args:
         estimate: A ``TomographyResult``, whose unbiased ``ptm`` is used; the ``ExperimentData``
             of a ``ProcessTomography``, or its result "state"; any Qiskit channel, such as a
             ``Choi`` or a ``PTM``; or a list of Kraus operators.
+
+    Returns:
+        A noise for any number of qubits if the estimate is of one, and otherwise for its number. A
+        ``Noise`` is returned as it is.
+
+    Raises:
+        TypeError: If the estimate is none of those.
+        ValueError: If it is too far from a channel, is post-selected, changes the number of
+            qubits, or is one matrix that does not say what it is.
+
+    Example:
+        >>> from qiskit.quantum_info import PTM
+        >>> found = from_measured(PTM(np.diag([1, 0.9, 0.9, 1.02])))
+        >>> round(found.parameters["moved"], 4), PTM(found.to_channel()).data.diagonal().real.round(4)
+        (0.01, array([1. , 0.9, 0.9, 1. ]))
     """
     if isinstance(estimate, Noise):
         return estimate

@@ -1,4 +1,9 @@
-"""A wait as it was measured on a device: a noise that carries its figures, and its file."""
+"""Idle noise as it was measured on a device: a noise that carries its figures, and its file.
+
+The figures follow from each qubit's Pauli transfer matrix ``R`` after idling for ``delay``:
+``R[Z, Z] = exp(-delay / T1)``, and the coherence is multiplied by
+``exp(-delay / T2 + i * angle)``, where the angle is that of an RZ.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.noise.base import Noise, counted, from_record, restores, to_record
+from qiskit_qgvl.noise.base import Noise, abridged, from_record, restores, to_record
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.archive import read_archive, write_archive
 from qiskit_qgvl.support.files import StrPath
@@ -23,7 +28,10 @@ _RESOLVED = 2
 class MeasuredValue(NamedTuple):
     """A measured figure, one standard error of its shot noise, and what the calibration states.
 
-    The value and its error are NaN where the shots do not resolve it.
+    Attributes:
+        value: The figure, or NaN where the shots do not resolve it.
+        stderr: Its standard error, or NaN likewise.
+        stated: The calibration's figure, or None if it has none.
     """
 
     value: float
@@ -31,7 +39,15 @@ class MeasuredValue(NamedTuple):
     stated: float | None = None
 
     def text(self, unit: str, scale: float = 1.0) -> str:
-        """Write the three in a unit, of which ``scale`` make one of their own."""
+        """Write the value with its error, and the calibration's figure if there is one.
+
+        Args:
+            unit: The name of the unit to write them in.
+            scale: The factor from the stored unit to that one, such as 1e6 from seconds to "us".
+
+        Returns:
+            A text such as ``"210 +/- 12 us (stated 200)"``.
+        """
         value, error = self.value * scale, self.stderr * scale
         text = "unresolved"
         if error > 0:
@@ -91,13 +107,13 @@ class MeasuredNoise(Noise, Tabulated):
 
     @property
     def t2(self) -> list[MeasuredValue]:
-        """The T2 that explains how much coherence is left. A calibration's is with an echo."""
+        """The T2 that explains how much coherence is left. A calibration's is from a Hahn echo."""
         rows = zip(self._coherences(), self.settings["t2"], strict=True)
         return [_lifetime(abs(c), e, self.settings["delay"], t2) for (c, e, _), t2 in rows]
 
     @property
     def turn(self) -> list[MeasuredValue]:
-        """The angle of each qubit's RZ in the wait. A detuning of f Hz gives ``-2 pi f delay``."""
+        """Each qubit's rotation about Z, in radians. f Hz of detuning give ``-2 pi f delay``."""
         return [
             MeasuredValue(float(np.angle(c)), e / abs(c))
             if abs(c) > _RESOLVED * e
@@ -111,7 +127,13 @@ class MeasuredNoise(Noise, Tabulated):
         return {(a, b): MeasuredValue(*figures) for a, b, *figures in self.parameters["zz"]}
 
     def summary(self) -> dict[str, Any]:
-        """Return the figures and settings as JSON data, with None for an unresolved figure."""
+        """Return the figures and settings as JSON data, with None for an unresolved figure.
+
+        Returns:
+            The settings; ``t1``, ``t2``, ``turn`` (the rotation about Z) and ``zz``, each a list of
+            ``value``, ``stderr`` and ``stated``; ``moved``, as in ``from_measured``, for each
+            qubit; and the ``noise`` as text.
+        """
 
         def plain(reading: MeasuredValue) -> dict[str, float | None]:
             return {
@@ -121,32 +143,37 @@ class MeasuredNoise(Noise, Tabulated):
         return {
             **self.settings,
             **{name: list(map(plain, getattr(self, name))) for name in ("t1", "t2", "turn")},
-            "zz": [{"qubits": list(pair), **plain(own)} for pair, own in self.zz.items()],
+            "zz": [{"qubits": list(pair), **plain(shift)} for pair, shift in self.zz.items()],
             "moved": self.parameters["moved"],
             "noise": repr(self),
         }
 
     def save(self, path: StrPath) -> None:
-        """Write an ``.npz`` file for ``noise.load_measured`` and for ``--noise``."""
+        """Write an ``.npz`` file for ``noise.load_measured`` and for ``--noise``.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Raises:
+            OSError: If it cannot be written. A file that was there is left as it was.
+        """
         write_archive(path, "noise", FORMAT_VERSION, {"noise": to_record(self)})
 
     def _table(self) -> tuple[str, Rows]:
         settings = self.settings
         rows = [
-            ("wait", settings["wait"]),
+            ("idle window", settings["wait"]),
             ("shots", f"{settings['shots']} on each of {settings['num_circuits']} circuits"),
         ]
         for qubit, t1, t2, turn in zip(self.qubits, self.t1, self.t2, self.turn, strict=True):
             times = f"T1 {t1.text('us', 1e6)}, T2 {t2.text('us', 1e6)}"
-            rows.append((f"qubit {qubit}", f"{times}, turn {turn.text('rad')}"))
-        rows += [(f"ZZ {a}-{b}", own.text("kHz", 1e-3)) for (a, b), own in self.zz.items()]
+            rows.append((f"qubit {qubit}", f"{times}, Z rotation {turn.text('rad')}"))
+        rows += [(f"ZZ {a}-{b}", shift.text("kHz", 1e-3)) for (a, b), shift in self.zz.items()]
         moved = max(self.parameters["moved"])
         rows.append(("made physical", f"which moved a qubit's channel by at most {moved:.2g}"))
         rows += [("caution", text) for text in settings["caveats"]]
-        return (
-            f"Noise measured on {settings['backend']}{' (simulated)' * settings['simulated']}",
-            rows,
-        )
+        simulated = " (simulated)" if settings["simulated"] else ""
+        return f"Noise measured on {settings['backend']}{simulated}", rows
 
 
 @restores(KIND)
@@ -168,7 +195,7 @@ def measured_wait(
         matrices.flags.writeable = False
     parameters["coherence_stderr"] = list(map(list, coherence_stderr))
     parameters |= {"moved": list(moved), "zz": list(map(list, zz)), "settings": dict(settings)}
-    factors, digest = channel.factors(count), counted(parameters, qubit=count)
+    factors, digest = channel.factors(count), abridged(parameters, qubit=count)
     shown = f"{settings['backend']}, {settings['wait']}, {digest}"
     return MeasuredNoise(KIND, parameters, lambda _: factors, count, shown)
 
@@ -193,6 +220,16 @@ def measured_qubits(noise: Noise, backend: str) -> tuple[int, ...] | None:
 
 def load_measured(path: StrPath) -> MeasuredNoise:
     """Read the noise that ``backends.measure_noise`` gave and its ``save`` wrote.
+
+    Args:
+        path: The ``.npz`` file.
+
+    Returns:
+        The noise, with its measured ``t1``, ``t2``, ``turn`` and ``zz``.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it is damaged, holds something else, or is from a newer release.
 
     Example:
         >>> from qiskit_qgvl.backends import measure_noise, simple_device

@@ -1,4 +1,15 @@
-"""Noises, numbers and times as people type them."""
+"""Noises, numbers and times as people type them.
+
+A noise is read by recursive descent, with the operators in this order from the loosest::
+
+    expression = expression "|" expression      an equal mixture
+               | expression ";" expression      one noise for each qubit
+               | expression "+" expression      one after the other
+               | "(" expression ")" | FILE | KIND ":" values | KIND "(" values ")"
+
+Any function in ``KINDS`` whose arguments are numbers can be named without a change here: its
+signature gives their names and order.
+"""
 
 import inspect
 import json
@@ -25,7 +36,7 @@ _TIMES = ("t1", "t2", "time")
 _FILE_SUFFIXES = (".npy", ".npz", ".json")
 _FROM_FILES = {"from_kraus": from_kraus, "from_measured": from_measured}
 _NOT_TEXT = {
-    "idling": "a device's wait cannot be written as text. Use --backend and --delay.",
+    "idling": "a device's idle noise cannot be written as text. Use --backend and --delay.",
     "measured_wait": "a measurement cannot be written as text. Give the file of qgvl measure.",
     "circuit": "a circuit cannot be written as text. Write its gates: rz:0.1+on:[0,1],rzz:0.2",
     "lindblad": "a master equation cannot be written as text. Save its Kraus operators in a file.",
@@ -84,7 +95,7 @@ def read_kraus(path: StrPath, kind: str = "from_kraus") -> Noise:
     with reading.naming(path):
         data = reading.read_bytes(path)
         if reading.holds_arrays(data):
-            arrays = reading.read_arrays(data)
+            arrays = list(reading.named_arrays(data).values())
             return make(arrays[0] if len(arrays) == 1 else arrays)
         try:
             return make(reading.json_array(reading.load_json(reading.decode(data))))
@@ -268,6 +279,14 @@ def parse_noise(text: str) -> Noise:
     it. ``a+b`` is one after the other, ``a;b;c`` is one for each qubit from qubit 0, as is a list
     in place of a value, and ``a|b`` is an equal mixture. ``kraus:FILE`` reads Kraus operators,
     ``measured:FILE`` an estimate of them, ``rz:0.1`` is a gate, and ``none`` does nothing.
+
+    Raises:
+        ValueError: If the text is no noise, or a value is out of range.
+        OSError: If a file that it names cannot be read.
+
+    Example:
+        >>> parse_noise("bit_flip:10% + damping:0.2")
+        sequence([bit_flip(0.1), amplitude_damping(0.2)])
     """
     if not isinstance(text, str):
         raise TypeError(f"a noise to parse must be a string, got {text!r}")

@@ -1,4 +1,10 @@
-"""Versioned ``.npz`` files: a JSON header and plain numeric arrays, never a pickle."""
+"""Versioned ``.npz`` files: a JSON header and plain numeric arrays, never a pickle.
+
+The member ``header`` holds the bytes of a JSON object with the keys ``format`` and ``version``,
+and the content. Each array in the content is a member ``array_N``, and stands in the header as
+``{"$array": "array_N"}``. A file may come from anyone, so each size that it claims is checked
+before memory is allocated for it.
+"""
 
 import contextlib
 import json
@@ -31,7 +37,14 @@ def _is_worth_deflating(array: NDArray[Any]) -> bool:
 
 
 def write_archive(path: StrPath, kind: str, version: int, content: Mapping[str, Any]) -> None:
-    """Write ``content``, which is JSON data with NumPy arrays anywhere in it, atomically."""
+    """Write an archive atomically.
+
+    Args:
+        path: The file.
+        kind: What it holds, such as "model".
+        version: The version of that kind's format.
+        content: JSON data, with NumPy arrays anywhere in it.
+    """
     arrays: dict[str, NDArray[Any]] = {}
 
     def set_aside(value: object) -> dict[str, str]:
@@ -84,9 +97,9 @@ def read_array(file: IO[bytes], size: int, *, text: bool = False) -> NDArray[Any
     read_header = npy.read_array_header_2_0 if modern else npy.read_array_header_1_0
     try:
         shape, _, dtype = read_header(file)
-    except Exception as error:  # NumPy lets its tokenizer's own exceptions through.
+    except Exception as error:  # NumPy lets the exceptions of its tokenizer through.
         raise ValueError("an array has an unreadable header") from error
-    if dtype.kind not in "biufc" + "SU" * text:
+    if dtype.kind not in ("biufcSU" if text else "biufc"):
         raise ValueError(f"an array holds {dtype} values, and only numbers are read")
     claimed = math.prod(shape) * dtype.itemsize
     if claimed != size - file.tell():
@@ -123,6 +136,14 @@ def read_archive(path: StrPath, kind: str, newest: int) -> Iterator[dict[str, An
     """Yield what ``write_archive`` stored, with its ``version``.
 
     Rebuild objects inside the ``with`` block: an error there is reported as damage to the file.
+
+    Args:
+        path: The file.
+        kind: What it must hold.
+        newest: The highest version of that kind's format that the caller can read.
+
+    Raises:
+        ValueError: If it is no archive, is of another kind or a newer version, or is damaged.
     """
     source = expand_home(path)
     with source.open("rb") as file:

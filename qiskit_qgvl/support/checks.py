@@ -1,4 +1,13 @@
-"""Argument checks. Each error names the argument, what it must be, and what it was."""
+"""Argument checks. Each error names the argument, what it must be, and what it was.
+
+A check returns the value as a plain Python type. It raises ``TypeError`` for a value of the wrong
+type, and ``ValueError`` for one out of range. True and False do not count as numbers.
+
+Example:
+    >>> probability("p", 1.5)
+    Traceback (most recent call last):
+    ValueError: p must be a probability in [0, 1], got 1.5
+"""
 
 import difflib
 import inspect
@@ -10,7 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_MOST_LISTED = 30
+_MOST_LISTED = 30  # A longer list of options would bury the suggestion.
 
 
 def real(name: str, value: object) -> float:

@@ -38,7 +38,13 @@ def check_writable(path: StrPath) -> Path:
 
 @contextlib.contextmanager
 def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
-    """Open a binary file that replaces ``path`` only once it is complete and on disk."""
+    """Open a binary file that replaces ``path`` only once it is complete and on disk.
+
+    The bytes go to a hidden file in the same folder, which is then renamed.
+
+    Raises:
+        OSError: If writing fails. Whatever was at ``path`` is still there.
+    """
     target = check_writable(path)
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:

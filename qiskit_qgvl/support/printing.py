@@ -9,6 +9,9 @@ TableRow = tuple[str, str | None]
 
 Rows = Sequence[TableRow]
 
+_RESOLVED = 1e-13
+"""A smaller difference between a fidelity and 1 may be rounding."""
+
 _UNEVEN = 0.05
 """Acceptances that differ by this fraction shift an even superposition's outcomes by over 1 %."""
 
@@ -38,27 +41,42 @@ def joined(*parts: str | None, separator: str = ", ") -> str:
     return separator.join(part for part in parts if part)
 
 
+def one_line(text: str) -> str:
+    """Return text without line ends, control characters and surrounding spaces."""
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
 def fidelity_text(
     fidelity: float, infidelity: float | None = None, *, acceptance: float = 1.0
 ) -> str:
     """Write a fidelity to eight digits.
 
     The infidelity follows where eight digits would hide it, and the acceptance follows a
-    post-selected fidelity.
+    post-selected fidelity. An ``infidelity`` that is given is trusted, however small it is.
 
     Example:
         >>> fidelity_text(0.99999, acceptance=0.8)
         '0.99999000  (1 - 1.000e-05) at acceptance 0.8'
     """
     missing = 1 - fidelity if infidelity is None else infidelity
-    error = f"  (1 - {missing:.3e})" if 1e-13 < missing < 1e-4 else ""
+    resolved = _RESOLVED if infidelity is None else 0
+    error = f"  (1 - {missing:.3e})" if resolved < missing < 1e-4 else ""
     return f"{fidelity:.8f}{error}{kept_text(acceptance)}"
 
 
 def kept_text(acceptance: float) -> str:
-    """Write the acceptance that must follow a post-selected figure, or nothing if it is 1."""
-    digits = 6 if acceptance < 1 - 1e-5 else 12  # So that it is never rounded to 1.
-    return "" if acceptance == 1 else f" at acceptance {acceptance:.{digits}g}"
+    """Write the acceptance that must follow a post-selected figure, or nothing if it is 1.
+
+    Example:
+        An acceptance below 1 is never rounded to 1.
+
+        >>> kept_text(1), kept_text(0.8), kept_text(1 - 3e-15)
+        ('', ' at acceptance 0.8', ' at acceptance 0.999999999999997')
+    """
+    if acceptance == 1:
+        return ""
+    shown = f"{acceptance:.{6 if acceptance < 1 - 1e-5 else 12}g}"
+    return f" at acceptance {float(acceptance) if shown == '1' else shown}"
 
 
 def uneven_text(least: float, most: float) -> list[str]:

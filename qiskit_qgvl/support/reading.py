@@ -68,13 +68,15 @@ def holds_arrays(data: bytes) -> bool:
     return data.startswith((_NPY, _ZIP + b"\x03\x04", _ZIP + b"\x05\x06"))
 
 
-def read_arrays(data: bytes) -> list[NDArray[Any]]:
-    """Return the arrays of an ``.npy`` or ``.npz`` file in their stored order, without pickle."""
-    return list(named_arrays(data).values())
-
-
 def named_arrays(data: bytes, *, text: bool = False) -> dict[str, NDArray[Any]]:
-    """Return those arrays by their names, and with ``text`` arrays of strings too."""
+    """Return the arrays of an ``.npy`` or ``.npz`` file by name, in their stored order.
+
+    Nothing is unpickled. The one array of an ``.npy`` file has the name "".
+
+    Args:
+        data: The content of the file.
+        text: Whether arrays of strings are read too.
+    """
     if data.startswith(_NPY):
         return {"": read_array(io.BytesIO(data), len(data), text=text)}
     try:
@@ -124,7 +126,7 @@ def plain_text(text: str) -> str:
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """Return pairs as a dictionary, unless a key comes twice."""
-    for key, count in collections.Counter(key for key, _ in pairs).most_common(1):
+    for key, count in collections.Counter(key for key, _ in pairs).items():
         if count > 1:
             raise ValueError(f"the key {key!r:.60} appears twice")
     return dict(pairs)

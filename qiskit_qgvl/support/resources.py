@@ -83,7 +83,16 @@ def cap_memory(size: int) -> None:
 
 
 def require_memory(size: float, what: str, remedy: str = "Use fewer qubits") -> None:
-    """Refuse ``what`` unless ``size`` bytes are available. Call this before allocating."""
+    """Refuse work that would not fit in memory. Call this before allocating.
+
+    Args:
+        size: The bytes that the work needs at its peak.
+        what: The work, as the subject of a sentence.
+        remedy: What the user can do, as a sentence without its full stop.
+
+    Raises:
+        TooLargeError: If fewer bytes are available.
+    """
     if size > _ALWAYS_FITS and size > (room := available_memory()):
         raise TooLargeError(
             f"{what} needs about {format_bytes(size)} of memory, and {format_bytes(room)} is "
@@ -94,11 +103,9 @@ def require_memory(size: float, what: str, remedy: str = "Use fewer qubits") -> 
 def require_qubits(count: int, what: str) -> None:
     """Refuse more than ``MAX_QUBITS`` qubits."""
     if count > MAX_QUBITS:
-        size = (
-            f"{format_bytes(32 * 4.0**count)} of memory"
-            if count < 32
-            else "more memory than any machine has"
-        )
+        size = "more memory than any machine has"
+        if count < 32:
+            size = f"{format_bytes(32 * 4.0**count)} of memory"
         raise TooLargeError(
             f"{what} has {count} qubits, and the limit is {MAX_QUBITS}: "
             f"a dense recovery on {count} qubits would need {size}"
