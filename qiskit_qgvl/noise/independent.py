@@ -168,7 +168,8 @@ def amplitude_damping(gamma: float) -> Noise:
 
     Example:
         >>> from qiskit.quantum_info import DensityMatrix
-        >>> DensityMatrix.from_label("1").evolve(amplitude_damping(0.1).to_channel()).probabilities()
+        >>> channel = amplitude_damping(0.1).to_channel()
+        >>> DensityMatrix.from_label("1").evolve(channel).probabilities()
         array([0.1, 0.9])
     """
     gamma = checks.probability("gamma of amplitude_damping", gamma)

@@ -118,7 +118,8 @@ def correlated(errors: Mapping[str, float]) -> Noise:
 
     Example:
         >>> from qiskit.quantum_info import DensityMatrix
-        >>> DensityMatrix.from_label("00").evolve(correlated({"IX": 0.2}).to_channel()).probabilities()
+        >>> channel = correlated({"IX": 0.2}).to_channel()
+        >>> DensityMatrix.from_label("00").evolve(channel).probabilities()
         array([0.8, 0.2, 0. , 0. ])
     """
     width = _width(errors, "probabilities")

@@ -271,9 +271,10 @@ def lindblad(hamiltonian: Any, jumps: Iterable[Any], time: float) -> Noise:
 
     Example:
         >>> from qiskit.quantum_info import DensityMatrix, SparsePauliOp
-        >>> detuning, decay = SparsePauliOp("Z", np.pi * 5e3), np.array([[0, 1], [0, 0]]) / 100e-6**0.5
-        >>> wait = lindblad(detuning, [decay], 50e-6)  # 5 kHz off, with a T1 of 100 us
-        >>> DensityMatrix.from_label("+").evolve(wait.to_channel()).data[1].round(3) + 0
+        >>> detuning = SparsePauliOp("Z", np.pi * 5e3)  # 5 kHz
+        >>> decay = np.array([[0, 1], [0, 0]]) / np.sqrt(100e-6)  # A T1 of 100 us
+        >>> idle = lindblad(detuning, [decay], 50e-6)
+        >>> DensityMatrix.from_label("+").evolve(idle.to_channel()).data[1].round(3) + 0
         array([0.   +0.389j, 0.303+0.j   ])
     """
     if isinstance(jumps, qi.SparsePauliOp | qi.Pauli) or getattr(jumps, "ndim", 0) == 2:

@@ -98,8 +98,10 @@ def from_measured(estimate: Any) -> Noise:
     Example:
         >>> from qiskit.quantum_info import PTM
         >>> found = from_measured(PTM(np.diag([1, 0.9, 0.9, 1.02])))
-        >>> round(found.parameters["moved"], 4), PTM(found.to_channel()).data.diagonal().real.round(4)
-        (0.01, array([1. , 0.9, 0.9, 1. ]))
+        >>> round(found.parameters["moved"], 4)
+        0.01
+        >>> PTM(found.to_channel()).data.diagonal().real.round(4)
+        array([1. , 0.9, 0.9, 1. ])
     """
     if isinstance(estimate, Noise):
         return estimate
