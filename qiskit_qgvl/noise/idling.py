@@ -115,7 +115,8 @@ def pulsed_only(noise: Noise, wires: Collection[int]) -> Noise:
     of ZZ. A noise that this does not change is returned itself.
     """
     if noise.kind == "idling" and noise.parameters["zz"]:
-        pulses = [at if wire in wires else [] for wire, at in enumerate(noise.parameters["pulses"])]
+        before: list[list[float]] = noise.parameters["pulses"]
+        pulses = [fractions if wire in wires else [] for wire, fractions in enumerate(before)]
         changed = {**noise.parameters, "pulses": pulses}
     else:
         if noise.kind == "on":

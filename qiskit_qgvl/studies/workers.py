@@ -1,4 +1,8 @@
-"""Running jobs in this process, on every core or on a Dask cluster, one BLAS thread each."""
+"""Running jobs in this process, on every core or on a Dask cluster, one BLAS thread each.
+
+A job's result does not depend on where it runs. A job that raises, or whose process dies, gives a
+``WorkerError`` in place of its result, and the other jobs go on.
+"""
 
 import concurrent.futures
 import contextlib

@@ -45,7 +45,7 @@ def test_fidelity_draws_each_code_and_the_baselines_on_the_given_axes(plane, ax)
     assert lines(ax)["bare qubit"][:, 1] == pytest.approx(1 - 2 * p / 3)
 
 
-def test_the_logical_error_rate_is_the_chance_of_a_wrong_vote(ax):
+def test_the_logical_error_rate_is_the_probability_of_a_wrong_vote(ax):
     studies.plot_error_rate(run("repetition:3", "bit_flip", [0, 1e-5, 0.1]), ax=ax)
     p = np.array([1e-5, 0.1])
     assert lines(ax)["repetition:3"][:, 1] == pytest.approx(3 * p**2 - 2 * p**3, rel=1e-3)
@@ -91,13 +91,13 @@ def test_names_are_shown_as_written(name, ax, tmp_path):
 
 
 def test_break_even_matches_the_closed_form(plane):
-    def lead(p_n, p):
+    def gain(p_n, p):
         wrong, hidden = 3 * p**2 - 2 * p**3, p_n / 4
         wrong += hidden - 2 * wrong * hidden
         return (1 - 3 * p_n / 4) * (1 - 2 * wrong / 3) - (1 - 2 * p / 3)
 
     three, five = studies.break_even(plane)
-    limits = [0, brentq(lead, 0, 1, args=0.1), brentq(lead, 0, 1, args=0.3), 0]
+    limits = [0, brentq(gain, 0, 1, args=0.1), brentq(gain, 0, 1, args=0.3), 0]
     assert three.limits == pytest.approx(limits, abs=1e-4)
     assert three.highest == pytest.approx(limits[2], abs=1e-4)
     assert three.area == pytest.approx(0.15 * limits[1] + 0.2 * limits[2], abs=1e-4)

@@ -14,8 +14,7 @@ from qiskit.quantum_info import Operator
 from qiskit_qgvl import TooLargeError, codes, noise
 from qiskit_qgvl.core.wires import multiply
 from qiskit_qgvl.studies import read_sweep, sweep
-from qiskit_qgvl.studies.cells import read_cell, write_cell
-from qiskit_qgvl.studies.sweeps.sheet import parse_sheet
+from qiskit_qgvl.studies.sweeps.sheet import parse_sheet, read_cell, write_cell
 from qiskit_qgvl.studies.sweeps.store import MAX_FILE_BYTES
 
 CODE = codes.from_stabilizers(["IZZ", "ZZI"], name='=café, "x"')

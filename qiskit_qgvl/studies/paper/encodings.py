@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qiskit_qgvl import Network, codes, discover, fit, noise, train
+from qiskit_qgvl import Network, codes, discover, fit, noise
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.studies.paper.noiseless import rates
-from qiskit_qgvl.studies.paper.section import Section, steps
+from qiskit_qgvl.studies.paper.section import Section, steps, trained
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.support.stopping import uninterrupted
 
@@ -15,8 +15,8 @@ _GHZ_NETWORKS = ((3, 1, 3), (4, 2, 1, 2, 4))
 def _learn_encoding(p: float, seed: int) -> list[float]:
     channel, repetition = noise.bit_flip(p), codes.repetition(3)
     found = uninterrupted(discover(3, channel, seed=seed))
-    corrector = uninterrupted(train(found.code, channel, seed=seed))
-    given = uninterrupted(train(repetition, channel, seed=seed))
+    corrector = trained(found.code, channel, seed)
+    given = trained(repetition, channel, seed)
     overlap = np.linalg.norm(dagger(repetition.codewords) @ found.code.codewords) ** 2 / 2
     return [p, corrector.fidelity, given.fidelity, given.bare_fidelity, float(overlap)]
 
@@ -50,12 +50,8 @@ def hamming_bound(section: Section) -> None:
     """The fewest qubits that the quantum Hamming bound allows."""
     for name, errors, paper in (("one bit flip", "X", 3), ("any error on one qubit", "XYZ", 5)):
         found = codes.hamming_bound(paulis=errors)
-        section.claim(
-            f"The fewest qubits that can correct {name}",
-            paper=str(paper),
-            ours=str(found),
-            holds=found == paper,
-        )
+        statement = f"The fewest qubits that can correct {name}"
+        section.claim(statement, paper=str(paper), ours=str(found), holds=found == paper)
     section.text("The bound counts syndromes, so it applies to codes that are not degenerate.")
 
 
@@ -68,11 +64,12 @@ def _ghz(n: int, sign: int, flips: int = 0) -> Array:
 def _denoise(widths: tuple[int, ...], p: float, pairs: int, seed: int) -> list[float]:
     """Train on pairs of noisy copies, and return the exact fidelity before and after."""
     n, rng = widths[0], np.random.default_rng(seed)
-    chances = np.array([p ** e.bit_count() * (1 - p) ** (n - e.bit_count()) for e in range(2**n)])
+    weights = np.bitwise_count(np.arange(2**n)).tolist()
+    probabilities = np.array([p**weight * (1 - p) ** (n - weight) for weight in weights])
     signs = [1, -1] * (pairs // 2)
     inputs, targets = (
         [_ghz(n, *drawn) for drawn in zip(signs, flips, strict=True)]
-        for flips in rng.choice(2**n, (2, pairs), p=chances)
+        for flips in rng.choice(2**n, (2, pairs), p=probabilities)
     )
     starts = (Network.random(widths, ansatz="qae", seed=int(rng.integers(2**31))) for _ in range(2))
     fits = [uninterrupted(fit(start, inputs, targets, max_steps=150)) for start in starts]
@@ -80,7 +77,7 @@ def _denoise(widths: tuple[int, ...], p: float, pairs: int, seed: int) -> list[f
     before = after = 0.0
     for sign in (1, -1):
         clean, flipped = _ghz(n, sign), np.array([_ghz(n, sign, e) for e in range(2**n)])
-        noisy = (flipped.T * chances) @ flipped
+        noisy = (flipped.T * probabilities) @ flipped
         before += clean @ noisy @ clean / 2
         after += (clean @ network.apply(noisy).data @ clean).real / 2
     return [float(before), float(after)]
@@ -95,11 +92,8 @@ def ghz(section: Section) -> None:
         ("-".join(map(str, widths)), p, *values)
         for (widths, p, *_), values in zip(jobs, results, strict=True)
     ]
-    section.data(
-        "ghz",
-        ["network", "p", "noisy_state", "denoised_state"],
-        [(f"QAE {name}", *rest) for name, *rest in rows],
-    )
+    header = ["network", "p", "noisy_state", "denoised_state"]
+    section.data("ghz", header, [(f"QAE {name}", *rest) for name, *rest in rows])
     section.text(
         "This experiment of Bondarenko and Feldmann, on which the paper builds, uses `fit`. "
         f"A QAE is trained on {pairs:,} pairs of noisy copies of the GHZ states with phases 0 "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from qiskit_qgvl import codes, discover, noise, train
+from qiskit_qgvl import codes, discover, noise
 from qiskit_qgvl.backends import (
     TomographyResult,
     plan_memory,
@@ -15,7 +15,7 @@ from qiskit_qgvl.backends import (
     stabilizer_channel,
 )
 from qiskit_qgvl.backends.tomography import transfer
-from qiskit_qgvl.studies.paper.section import Section, steps
+from qiskit_qgvl.studies.paper.section import Section, steps, trained
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.studies.plots.series import ANSATZ_NAMES
 from qiskit_qgvl.studies.plots.tomography import plot_pauli_table, plot_pauli_tables, plot_ptm
@@ -35,7 +35,16 @@ _METHODS = {"unitary": "literal", "auto": "compiled"}
 
 def _flip_model(p: float, seed: int, **options: Any) -> Model:
     """Train the 3-qubit repetition code's corrector for bit flips."""
-    return uninterrupted(train(codes.repetition(3), noise.bit_flip(p), seed=seed, **options))
+    return trained(codes.repetition(3), noise.bit_flip(p), seed, **options)
+
+
+def _claim_exact(section: Section, subject: str, measured: TomographyResult) -> None:
+    section.claim(
+        f"Tomography gives {subject} (within {_SHOT_NOISE} times the shot noise)",
+        paper="not stated",
+        ours=f"{measured.deviation:.2f} times the shot noise",
+        holds=measured.deviation < _SHOT_NOISE,
+    )
 
 
 def _measure(model: Model, part: str, section: Section) -> TomographyResult:
@@ -56,12 +65,7 @@ def _repetition_tomography(section: Section) -> None:
         "fourth row and column. Tomography prepares 0, 1, + and +i, so rows with a - follow by "
         "linearity and carry more shot noise."
     )
-    section.claim(
-        f"Tomography gives the exact channel (within {_SHOT_NOISE} times the shot noise)",
-        paper="not stated",
-        ours=f"{measured.deviation:.2f} times the shot noise",
-        holds=measured.deviation < _SHOT_NOISE,
-    )
+    _claim_exact(section, "the exact channel", measured)
     for name, states, letters in (("", "01", "IZ"), ("_all", "01+-", "IXYZ")):
         tables = [
             transfer.expectation_values(matrix, states, letters)
@@ -96,21 +100,16 @@ def _repetition_tomography(section: Section) -> None:
 def _learned_tomography(section: Section) -> None:
     channel = noise.bit_flip(_TOMOGRAPHY_P)
     code = uninterrupted(discover(3, channel, seed=section.seed)).code
-    model = uninterrupted(train(code, channel, seed=section.seed))
+    model = trained(code, channel, section.seed)
     encoder = _measure(model, "encoder", section)
     corrector = (
         model.network.to_channel() if section.quick else _measure(model, "corrector", section)
     )
-    section.claim(
-        f"Tomography gives a learned encoder's exact channel (within {_SHOT_NOISE} times)",
-        paper="not stated",
-        ours=f"{encoder.deviation:.2f} times the shot noise",
-        holds=encoder.deviation < _SHOT_NOISE,
-    )
+    _claim_exact(section, "a learned encoder's exact channel", encoder)
     how = "exact" if section.quick else "measured"
     caption = (
         "A learned 1-3-1 code: its encoder's Pauli transfer matrix, and the table of its 3-1-3 "
-        "corrector, which no longer returns 000 or 111."
+        "corrector, which does not return 000 or 111."
     )
     with section.figure("tomography_learned", caption, columns=2, size=(9.5, 4.2)) as axes:
         plot_ptm(encoder, ax=axes[0]).set_title("encoder, measured", size="medium")

@@ -7,16 +7,12 @@ import numpy as np
 from qiskit.quantum_info import Statevector, state_fidelity
 from scipy.optimize import brentq
 
-from qiskit_qgvl import codes, noise, train
+from qiskit_qgvl import codes, noise
 from qiskit_qgvl.core.ensembles import mean_fidelity, random_states
-from qiskit_qgvl.studies.paper.section import Section, listed, steps
+from qiskit_qgvl.studies.paper.section import EQUAL, Section, listed, steps, trained
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.studies.plots.curves import plot_error_rate, plot_fidelity
 from qiskit_qgvl.studies.sweeps.rows import Row
-from qiskit_qgvl.support.stopping import uninterrupted
-
-EQUAL = 1e-6
-"""Fidelities that are closer than this are reported as equal."""
 
 _PAPER_FIVE_QUBIT = ("IZXXZ", "ZIZXX", "XZIZX", "XXZIZ")
 
@@ -26,13 +22,13 @@ def rates(section: Section) -> list[float]:
     return steps(0.5, 0.1 if section.quick else 0.05)
 
 
-def _leads(rows: Iterable[Row]) -> list[float]:
+def _gains_over_decoder(rows: Iterable[Row]) -> list[float]:
     return [row.fidelity - (row.stabilizer_fidelity or 0) for row in rows]
 
 
 def _claim_equal(section: Section, subject: str, rows: Iterable[Row]) -> None:
     statement = f"{subject} equals the stabilizer decoder at every p (to 1e-6)"
-    section.claim_equal(statement, max(map(abs, _leads(rows))), EQUAL)
+    section.claim_equal(statement, max(map(abs, _gains_over_decoder(rows))), EQUAL)
 
 
 def bit_flips(section: Section) -> None:
@@ -41,23 +37,17 @@ def bit_flips(section: Section) -> None:
     rows = section.sweep("bit_flips", map(codes.repetition, sizes), noise.bit_flip, grid)
     inside = rows.where(p=grid[1:-1])
     _claim_equal(section, "On 3, 5, 7 and 9 qubits the network", rows)
-    lead = min(row.fidelity - row.bare_fidelity for row in inside)
-    section.claim(
-        "It beats the bare qubit for 0 < p < 0.5",
-        paper="yes",
-        ours=f"by {lead:.4f} or more",
-        holds=lead > EQUAL,
-    )
+    gain = min(row.fidelity - row.bare_fidelity for row in inside)
+    section.claim_gain("It beats the bare qubit for 0 < p < 0.5", gain, f"by {gain:.4f} or more")
     gain = min(
         wide.fidelity - narrow.fidelity
         for p in grid[1:-1]
         for narrow, wide in itertools.pairwise(rows.where(p=p))
     )
-    section.claim(
+    section.claim_gain(
         "More qubits give a higher fidelity for 0 < p < 0.5",
-        paper="yes",
-        ours=f"each two more add {gain:.1e} or more",
-        holds=gain > EQUAL,
+        gain,
+        f"each two more add {gain:.1e} or more",
     )
     if not section.quick:
         (large,) = section.sweep("bit_flips", codes.repetition(11), noise.bit_flip, 0.1)
@@ -82,7 +72,7 @@ def single_states(section: Section) -> None:
     """One hundred states, each with one sampled error."""
     p, count, code = 0.2, 100, codes.repetition(3)
     rng = np.random.default_rng(section.seed)
-    network = uninterrupted(train(code, noise.bit_flip(p), seed=section.seed)).network
+    network = trained(code, noise.bit_flip(p), section.seed).network
     flips = rng.random((count, code.n)) < p
     measured = []
     for state, flipped in zip(random_states(2, count, rng), flips, strict=True):
@@ -149,21 +139,21 @@ def depolarizing(section: Section) -> None:
     rows = section.sweep("depolarizing", [five, codes.steane(), codes.shor()], "depolarizing", grid)
     _claim_equal(section, "For the five-qubit code the network", rows.where(n=5))
     _claim_equal(section, "For the Steane code the network", rows.where(n=7))
-    lead, p = max(zip(_leads(rows.where(n=9)), grid, strict=True))
-    section.claim(
+    gain, p = max(zip(_gains_over_decoder(rows.where(n=9)), grid, strict=True))
+    section.claim_gain(
         "For the Shor code the network exceeds the minimum-weight decoder (by 1e-6 at some p)",
-        paper="slightly",
-        ours=f"by at most {max(lead, 0):.1e}" + (f", at p = {p}" if lead > EQUAL else ""),
-        holds=lead > EQUAL,
+        gain,
+        f"by at most {max(gain, 0):.1e}" + (f", at p = {p}" if gain > EQUAL else ""),
+        "slightly",
     )
-    lead, p = max(
+    gain, p = max(
         (row.fidelity - blockwise_shor(row.p or 0), row.p or 0) for row in rows.where(n=9)
     )
-    section.claim(
+    section.claim_gain(
         "It exceeds the textbook decoder of the Shor code, which votes on X and Z errors apart",
-        paper="decoder not given",
-        ours=f"by up to {lead:.4f}, at p = {p}",
-        holds=lead > EQUAL,
+        gain,
+        f"by up to {gain:.4f}, at p = {p}",
+        "decoder not given",
     )
     ranked = [[row.fidelity for n in (5, 9, 7) for row in rows.where(n=n, p=p)] for p in grid[1:]]
     ordered = sum(first > second > third for first, second, third in ranked)
@@ -174,11 +164,11 @@ def depolarizing(section: Section) -> None:
         holds=ordered == len(ranked),
     )
 
-    def lead_over_bare(rate: float) -> float:
-        model = uninterrupted(train(five, noise.depolarizing(rate), seed=section.seed))
+    def gain_over_bare(rate: float) -> float:
+        model = trained(five, noise.depolarizing(rate), section.seed)
         return model.fidelity - model.bare_fidelity
 
-    crossing = brentq(lead_over_bare, 0.05, 0.3, xtol=1e-7)
+    crossing = brentq(gain_over_bare, 0.05, 0.3, xtol=1e-7)
     section.claim(
         "The five-qubit code beats the bare qubit for p below 0.13112",
         paper="up to 0.13112",
@@ -186,7 +176,7 @@ def depolarizing(section: Section) -> None:
         holds=crossing >= 0.13112,
     )
     section.text(
-        "The stabilizer decoder here corrects the error of least weight. The paper does not give "
+        "The stabilizer decoder here corrects the minimum-weight error. The paper does not give "
         "its decoder for the Shor code, so the network is also compared with the textbook one. The "
         "paper's 0.13112 counts every error on two or more qubits as fatal, and some are not."
     )

@@ -1,10 +1,10 @@
 """Networks that are noisy themselves: Table 1, the regions that beat the bare qubit, and 5-3-5."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from qiskit_qgvl import codes, noise
-from qiskit_qgvl.studies.paper.noiseless import EQUAL
-from qiskit_qgvl.studies.paper.section import Section, listed, steps
+from qiskit_qgvl.studies.paper.section import EQUAL, Section, listed, steps
 from qiskit_qgvl.studies.plots.curves import plot_fidelity
 from qiskit_qgvl.studies.plots.regions import Region, break_even, plot_best, plot_region
 from qiskit_qgvl.studies.plots.series import ANSATZ_NAMES
@@ -43,27 +43,25 @@ def table_1(section: Section) -> None:
     grid = steps(0.5, 0.1)
     rows = _train(section, 3, grid, [0.02], ansatz=list(_TABLE_1))
     ours = {name: [row.fidelity for row in rows.where(ansatz=name)] for name in _TABLE_1}
-    table = [["bare qubit", *(f"{row.bare_fidelity:.4f}" for row in rows.where(ansatz="qae"))]]
+    table = [["bare qubit", *(f"{row.bare_fidelity:.4f}" for row in rows.where(ansatz="qae")), ""]]
     for name, paper in _TABLE_1.items():
+        shown = ANSATZ_NAMES[name]
         gap = max(abs(a - b) for a, b in zip(paper, ours[name], strict=True))
         section.claim(
-            f"Table 1, {ANSATZ_NAMES[name]} network, p = 0 to 0.5 (to {_TABLE_MARGIN})",
+            f"Table 1, {shown} network, p = 0 to 0.5 (to {_TABLE_MARGIN})",
             paper=listed(paper, ".3f"),
             ours=listed(ours[name], ".3f"),
             holds=gap <= _TABLE_MARGIN,
         )
-        table.append([f"{ANSATZ_NAMES[name]}, paper", *(f"{value:.3f}" for value in paper), ""])
-        table.append(
-            [f"{ANSATZ_NAMES[name]}, ours", *(f"{v:.4f}" for v in ours[name]), f"{gap:.4f}"]
-        )
-    table[0].append("")
-    leads = [a - b for a, b in zip(ours["global"], ours["qae"], strict=True)]
+        table.append([f"{shown}, paper", *(f"{value:.3f}" for value in paper), ""])
+        table.append([f"{shown}, ours", *(f"{value:.4f}" for value in ours[name]), f"{gap:.4f}"])
+    gains = [a - b for a, b in zip(ours["global"], ours["qae"], strict=True)]
     theirs = [a - b for a, b in zip(_TABLE_1["global"], _TABLE_1["qae"], strict=True)]
-    section.claim(
+    section.claim_gain(
         "The global network beats the QAE at every p",
-        paper=f"by {min(theirs):.3f} to {max(theirs):.3f}",
-        ours=f"by {min(leads):.3f} to {max(leads):.3f}",
-        holds=min(leads) > EQUAL,
+        min(gains),
+        f"by {min(gains):.3f} to {max(gains):.3f}",
+        f"by {min(theirs):.3f} to {max(theirs):.3f}",
     )
     section.text(
         "After each unitary, with probability p_n = 0.02, one wire of its two layers flips "
@@ -123,9 +121,13 @@ def regions(section: Section) -> None:
     caption = "Left: the global network and the QAE. Right: wider global networks."
     with section.figure("regions", caption, columns=2) as (left, right):
         plot_region([*trained["global 3-1-3"], *trained["QAE 3-1-3"]], ax=left)
-        plot_region(
-            [row for rows in trained.values() for row in rows.where(ansatz="global")], ax=right
-        )
+        wider = [row for rows in trained.values() for row in rows.where(ansatz="global")]
+        plot_region(wider, ax=right)
+
+
+def _wins(pairs: Iterable[tuple[Row, Row]]) -> list[Row]:
+    """Return the first row of each pair in which it beats the second, and the bare qubit."""
+    return [a for a, b in pairs if a.fidelity > max(b.fidelity, b.bare_fidelity) + EQUAL]
 
 
 def _centre(rows: list[Row]) -> tuple[float, float]:
@@ -143,17 +145,14 @@ def hidden_layer(section: Section) -> None:
     )
     section.claim_equal("Without network noise, 5-3-5 equals 5-1-5 (to 1e-5)", gap, 1e-5, "similar")
     (a,), (b,) = _train(section, 5, [0.1], [0.05], hidden=3), _train(section, 7, [0.1], [0.05])
-    section.claim(
+    section.claim_gain(
         "5-3-5 beats 7-1-7 at p = 0.1, p_n = 0.05",
-        paper="a map only",
-        ours=f"{a.fidelity:.4f} against {b.fidelity:.4f}",
-        holds=a.fidelity > b.fidelity + EQUAL,
+        a.fidelity - b.fidelity,
+        f"{a.fidelity:.4f} against {b.fidelity:.4f}",
+        "a map only",
     )
     pairs = list(zip(redundant, wide, strict=True))
-    wins = [
-        [x for x, y in order if x.fidelity > max(y.fidelity, y.bare_fidelity) + EQUAL]
-        for order in (pairs, [(y, x) for x, y in pairs])
-    ]
+    wins = _wins(pairs), _wins(zip(wide, redundant, strict=True))
     if all(wins):
         (p_of_535, noise_of_535), (p_of_717, noise_of_717) = map(_centre, wins)
         section.claim(

@@ -2,14 +2,12 @@
 
 import statistics
 from dataclasses import dataclass
-from typing import Any
 
-from qiskit_qgvl import Model, codes, noise, train
-from qiskit_qgvl.studies.paper.section import Section, listed
-from qiskit_qgvl.studies.plots.curves import plot_learning
+from qiskit_qgvl import Model, codes, noise
+from qiskit_qgvl.studies.paper.section import Section, listed, trained
+from qiskit_qgvl.studies.plots.models import plot_learning
 from qiskit_qgvl.studies.plots.series import ANSATZ_NAMES
 from qiskit_qgvl.studies.sweeps.rows import Row
-from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training.optimizers.ascent import LEARNING_RATES
 from qiskit_qgvl.training.optimizers.gradient import PATIENCE
 
@@ -75,7 +73,7 @@ def _measure(section: Section, kind: str, optimizer: str, ansatz: str, n: int) -
     slow = optimizer == "radam" and n == 7
     runs = (1 if slow else 6) if section.quick else (20 if slow else 100)
     # Rounded, so that the last digits of the optimum do not make a finished task look new.
-    target = round(uninterrupted(train(code, channel, seed=0)).fidelity - _WITHIN, 8)
+    target = round(trained(code, channel, 0).fidelity - _WITHIN, 8)
     rows = section.sweep(
         "table_2",
         code,
@@ -145,8 +143,8 @@ def _claims(section: Section, radam: Column, default: Column) -> None:
 
 def _learn(ansatz: str, optimizer: str, seed: int) -> Model:
     code, channel = codes.repetition(5), noise.bit_flip(_P)
-    options: dict[str, Any] = {"start": "random", "max_steps": 200, "seed": seed}
-    return uninterrupted(train(code, channel, ansatz=ansatz, optimizer=optimizer, **options))
+    options = {"ansatz": ansatz, "optimizer": optimizer, "start": "random", "max_steps": 200}
+    return trained(code, channel, seed, **options)
 
 
 def table_2(section: Section) -> None:

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from qiskit_qgvl import __version__
-from qiskit_qgvl.studies.cells import one_line
 from qiskit_qgvl.studies.paper.section import Claim
 from qiskit_qgvl.support.files import atomic_write
-from qiskit_qgvl.support.printing import markdown_lines
+from qiskit_qgvl.support.printing import markdown_lines, one_line
 
 VERSION = 1
 PAGE = "report.md"
@@ -81,7 +80,12 @@ class Report:
         return tuple(claim for part in self.parts for claim in part.claims)
 
     def summary(self) -> dict[str, Any]:
-        """Return the result as JSON data."""
+        """Return the result as JSON data.
+
+        Returns:
+            The ``page``, ``failures`` and ``missing``, and ``claims``: for each its ``experiment``,
+            whether that was ``quick``, and the fields of ``Claim``.
+        """
         return {
             "page": str(self.page),
             "claims": [
@@ -113,7 +117,12 @@ class Report:
         return "\n".join([self._tally(), *refuted, *self._gaps(), f"The page is {self.page}"])
 
     def markdown(self) -> str:
-        """Return the page."""
+        """Return the page.
+
+        Returns:
+            Markdown: a table of all claims with their verdicts, and then each experiment's text,
+            tables and figures. Its links are relative to the folder of the report.
+        """
         blocks = [
             "# The paper's results beside ours",
             'Shun Ryuzaki and Hideo Mukai, "Quantum Global Variational Learning for Quantum Error '
@@ -125,7 +134,7 @@ class Report:
         if any(part.quick for part in self.parts):
             blocks.append(
                 "**A quick run uses coarse grids and few runs, so its ratios and rates of success "
-                "are rough. Publish only from a full run.**"
+                "are imprecise. Publish only from a full run.**"
             )
         rows = [
             (
@@ -153,6 +162,10 @@ class Report:
         return "\n\n".join(blocks) + "\n"
 
     def write(self) -> None:
-        """Write the page."""
+        """Write the page to ``page``. ``reproduce`` has done so already.
+
+        Raises:
+            OSError: If it cannot be written. A page that was there is left as it was.
+        """
         with atomic_write(self.page) as file:
             file.write(self.markdown().encode())

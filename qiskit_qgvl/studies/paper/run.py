@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from qiskit_qgvl.studies.workers import Workers, describe
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, check_writable, expand_home
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.warning import warn
 
 EXPERIMENTS: dict[str, tuple[str, Callable[[Section], None]]] = {
     "bit_flips": ("Bit flips", noiseless.bit_flips),
@@ -86,6 +86,15 @@ def reproduce(
         cluster: As for ``sweep``.
         callback: Called with a ``Progress`` as the work goes on.
 
+    Returns:
+        The claims of all the finished experiments in the folder, each with its verdict.
+
+    Raises:
+        ValueError: If ``only`` names an unknown experiment.
+        OSError: If the folder cannot be written.
+        KeyboardInterrupt: After Ctrl-C, or ``StopIteration`` from the callback. The page then
+            shows what is finished.
+
     Example:
         >>> report = reproduce("results", only="hamming_bound", workers=1)
         >>> [(claim.paper, claim.ours, claim.holds) for claim in report.claims]
@@ -114,7 +123,7 @@ def reproduce(
                 raise
             except Exception as error:
                 failures[name] = describe(error)
-                warnings.warn(f"the experiment {name} failed: {failures[name]}", stacklevel=2)
+                warn(f"the experiment {name} failed: {failures[name]}")
             except KeyboardInterrupt:
                 _gather(folder, failures)
                 raise

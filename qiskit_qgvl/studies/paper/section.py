@@ -8,6 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qiskit_qgvl import Model, train
+from qiskit_qgvl.codes import Code
+from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.studies.plots.style import new_figure, save_figure
 from qiskit_qgvl.studies.sweeps.grid import plan
 from qiskit_qgvl.studies.sweeps.rows import Sweep
@@ -17,9 +20,14 @@ from qiskit_qgvl.studies.workers import WorkerError, Workers
 from qiskit_qgvl.support.files import atomic_write
 from qiskit_qgvl.support.printing import markdown_lines
 from qiskit_qgvl.support.progress import Callback, Progress
+from qiskit_qgvl.support.stopping import uninterrupted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+EQUAL = 1e-6
+"""Fidelities that are closer than this are reported as equal."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,11 @@ class Claim:
     paper: str
     ours: str
     holds: bool | None
+
+
+def trained(code: Code, noise: Noise, seed: int, **options: Any) -> Model:
+    """Train a model. Ctrl-C is raised, since a half-trained model must not reach the report."""
+    return uninterrupted(train(code, noise, seed=seed, **options))
 
 
 def steps(stop: float, step: float) -> list[float]:
@@ -77,6 +90,10 @@ class Section:
     def claim_equal(self, statement: str, gap: float, margin: float, paper: str = "equal") -> None:
         """Add a claim that two things agree, given their largest difference."""
         self.claim(statement, paper=paper, ours=f"differs by at most {gap:.1e}", holds=gap < margin)
+
+    def claim_gain(self, statement: str, gain: float, ours: str, paper: str = "yes") -> None:
+        """Add a claim that one fidelity is above another, given by how much it is."""
+        self.claim(statement, paper=paper, ours=ours, holds=gain > EQUAL)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Add a table of cells that are already formatted."""

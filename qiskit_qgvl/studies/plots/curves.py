@@ -1,19 +1,21 @@
-"""Curves of fidelity: against the error rate, the steps of training and the number of gates."""
+"""Curves of a sweep: the fidelity against the error rate, and against the acceptance.
+
+Each series has a colour. Its baselines take that colour too, and are told apart by their markers,
+which the legend shows in grey.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_qgvl.circuits.result import Circuits
-from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.studies.plots.series import (
-    RowSource,
     Series,
+    SweepLike,
     load_rows,
     rate_label,
     rounded,
@@ -22,10 +24,8 @@ from qiskit_qgvl.studies.plots.series import (
     words,
 )
 from qiskit_qgvl.studies.sweeps.rows import Row
-from qiskit_qgvl.support.printing import kept_text
-from qiskit_qgvl.training.model import Model, shape_of
+from qiskit_qgvl.support.printing import joined, plural
 from qiskit_qgvl.training.objectives import MEAN, WORST_STATE, checked_objective, objective_name
-from qiskit_qgvl.training.postselection import filtered_bare_fidelity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,21 +33,17 @@ if TYPE_CHECKING:
 Scale = Callable[[Row, float], float]
 """From a row and an infidelity to the height of a point."""
 
-_RESOLVED = 1e-14
-"""A smaller infidelity may be rounding, and would stretch a logarithmic axis."""
-
 _DASHES = ("--", ":", "-.")
-
-_LONGEST_NOISE = 45  # In letters. A longer name would leave no room in a legend's line.
-_LINEAR_UP_TO = 200  # With more gates, a linear axis would crowd the short circuits together.
+_RINGS: dict[str, Any] = {**style.RING, "linestyle": "none", "zorder": 4}
+_CROSSES: dict[str, Any] = {"marker": "x", "linestyle": "none", "zorder": 4}
+_DOTTED: dict[str, Any] = {"marker": "_", "linestyle": ":", "linewidth": 1}
 
 
 def _draw_series(ax: Axes, series: Series, index: int, scale: Scale) -> None:
     best, color = series.best, style.color(index)
     rates = [rounded(row.p) for row in best]
     heights = [scale(row, row.infidelity) for row in best]
-    marker = style.MARKERS[index % len(style.MARKERS)]
-    label = style.plain(series.label)
+    marker, label = style.marker(index), style.plain(series.label)
     if (runs := max(map(len, series.points.values()))) > 1:
         label += f" (best of {runs} seeds)"
         worst = [scale(rows[-1], rows[-1].infidelity) for rows in series.points.values()]
@@ -55,41 +51,31 @@ def _draw_series(ax: Axes, series: Series, index: int, scale: Scale) -> None:
     ax.plot(rates, heights, color=color, marker=marker, markersize=3.5, label=label, zorder=3)
 
 
-def _mark(ax: Axes, points: list[tuple[Row, float]], scale: Scale, **look: Any) -> None:
-    """Put a marker at each row's rate and the infidelity beside it."""
-    rates, heights = [rounded(row.p) for row, _ in points], [scale(*point) for point in points]
-    ax.plot(rates, heights, linestyle="none", zorder=4, **look)
+def _point(row: Row, fidelity: float, scale: Scale) -> tuple[float, float]:
+    return rounded(row.p), scale(row, 1 - fidelity)
 
 
-def _draw_decoders(ax: Axes, all_series: list[Series], scale: Scale) -> None:
-    drawn: dict[tuple[str, str, float, float], Row] = {}
+def _draw_baselines(ax: Axes, all_series: list[Series], scale: Scale) -> None:
+    """Draw each stabilizer decoder once, and under post-selection the filtered bare qubit."""
+    rows = [row for series in all_series for row in series.best]
+    decoder = "stabilizer decoder"
+    if any(row.network_noise for row in rows):
+        decoder = f"noiseless {decoder}"
+    if any(row.acceptance < 1 and row.matched_stabilizer_fidelity for row in rows):
+        decoder += " at the same acceptance"
+    drawn = set()
     for index, series in enumerate(all_series):
-        points = [
-            (row, 1 - row.matched_stabilizer_fidelity)
-            for row in series.best
-            if row.matched_stabilizer_fidelity is not None
-            and drawn.setdefault((row.code_id, row.noise, rounded(row.p), row.acceptance), row)
-            is row
-        ]
-        if points:
-            _mark(ax, points, scale, color=style.color(index), **style.RING)
-    if drawn:
-        noisy = any(series.best[0].network_noise for series in all_series)
-        label = "noiseless stabilizer decoder" if noisy else "stabilizer decoder"
-        if any(row.acceptance < 1 for row in drawn.values()):
-            label += " at the same acceptance"
-        _mark(ax, [], scale, color=style.BASELINE, label=label, **style.RING)
-
-
-def _draw_filters(ax: Axes, all_series: list[Series], scale: Scale) -> None:
-    """Draw, for each series that discards runs, the bare qubit that may discard as many."""
-    look: dict[str, Any] = {"linestyle": ":", "linewidth": 1, "marker": "_"}
-    lossy = [pair for pair in enumerate(all_series) if pair[1].best[0].asked_acceptance < 1]
-    for index, series in lossy:
-        heights = [scale(row, 1 - row.matched_bare_fidelity) for row in series.best]
-        ax.plot([rounded(row.p) for row in series.best], heights, color=style.color(index), **look)
-    if lossy:
-        ax.plot([], [], color=style.BASELINE, label="bare, filtered to the same acceptance", **look)
+        decoders, filters = [], []
+        for row in series.best:
+            key = (row.code_id, row.noise, rounded(row.p), row.acceptance)
+            if row.matched_stabilizer_fidelity is not None and key not in drawn:
+                drawn.add(key)
+                decoders.append(_point(row, row.matched_stabilizer_fidelity, scale))
+            if row.asked_acceptance < 1:
+                filters.append(_point(row, row.matched_bare_fidelity, scale))
+        color = style.color(index)
+        style.draw_marks(ax, decoders, color, decoder, **_RINGS)
+        style.draw_marks(ax, filters, color, "bare, filtered to the same acceptance", **_DOTTED)
 
 
 def _draw_bare(ax: Axes, rows: list[Row], scale: Scale) -> None:
@@ -109,15 +95,9 @@ def _draw_bare(ax: Axes, rows: list[Row], scale: Scale) -> None:
             label += f" of {n}"
         if len({key[0] for key in distinct}) > 1:
             label += f", {style.plain(words(noise))}"
-        rates = sorted(curve)
-        ax.plot(
-            rates,
-            [curve[rate] for rate in rates],
-            linestyle=_DASHES[index % len(_DASHES)],
-            marker="_" if len(rates) == 1 else "",
-            color=style.BASELINE,
-            label=label,
-        )
+        rates, heights = zip(*sorted(curve.items()), strict=True)
+        dashes, marker = _DASHES[index % len(_DASHES)], "_" if len(curve) == 1 else ""
+        ax.plot(rates, heights, linestyle=dashes, marker=marker, color=style.BASELINE, label=label)
 
 
 def _agree(one: dict[float, float], other: dict[float, float]) -> bool:
@@ -134,18 +114,17 @@ def _against_rate(
     for index, series in enumerate(all_series):
         _draw_series(ax, series, index, scale)
     best = [row for series in all_series for row in series.best]
-    if short := [(row, row.infidelity) for row in best if not row.converged]:
-        _mark(ax, short, scale, marker="x", color="black", label="not converged")
+    unfinished = [(rounded(row.p), scale(row, row.infidelity)) for row in best if not row.converged]
+    style.draw_marks(ax, unfinished, "black", "not converged", **_CROSSES)
     if baselines:
-        _draw_decoders(ax, all_series, scale)
-        _draw_filters(ax, all_series, scale)
+        _draw_baselines(ax, all_series, scale)
         _draw_bare(ax, rows, scale)
     common = [shared(rows, "noise"), shared(rows, "network_noise")]
     if rows[0].objective != MEAN:
         common.append(shared(rows, "objective"))
     if all(row.ansatz == "qae" for row in rows):
         common.append("QAE")
-    ax.set_title(style.plain(", ".join(filter(None, common))), fontsize="medium", wrap=True)
+    ax.set_title(style.plain(joined(*common)), fontsize="medium", wrap=True)
     style.label_axes(ax, rate_label(rows), ylabel)
     return ax
 
@@ -162,7 +141,7 @@ def _in_worst_case(row: Row, objective: str) -> Row:
 
 
 def plot_fidelity(
-    sweep: RowSource, *, ax: Axes | None = None, baselines: bool = True, objective: str = "mean"
+    sweep: SweepLike, *, ax: Axes | None = None, baselines: bool = True, objective: str = "mean"
 ) -> Axes:
     """Plot the mean fidelity against ``p``, with a line for each setting.
 
@@ -174,6 +153,14 @@ def plot_fidelity(
         baselines: Whether to add the bare qubit and the stabilizer decoder.
         objective: ``"worst_state"`` or ``"worst_noise"`` plots that fidelity instead, without the
             baselines, which are means. The worst state is there for rows of any objective.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``sweep`` is no sweep, or ``ax`` no axes.
+        ValueError: If there are no rows, one has no rate ``p`` or no fidelity for the objective, or
+            two different noises have one name.
 
     Example:
         >>> from qiskit_qgvl.studies import sweep
@@ -188,15 +175,28 @@ def plot_fidelity(
 
 
 def _error_rate(row: Row, infidelity: float) -> float:
-    return infidelity * (1 + 2.0**-row.k) if infidelity > _RESOLVED else np.nan
+    return infidelity * (1 + 2.0**-row.k) if infidelity > style.RESOLVED else np.nan
 
 
-def plot_error_rate(sweep: RowSource, *, ax: Axes | None = None, baselines: bool = True) -> Axes:
+def plot_error_rate(sweep: SweepLike, *, ax: Axes | None = None, baselines: bool = True) -> Axes:
     """Plot the logical error rate against ``p``, on logarithmic axes.
 
     The rate is ``(1 - F) (d + 1) / d`` with ``d = 2**k``, which under Pauli noise is the
     probability of a logical error. Points at ``p = 0`` or with ``1 - F`` below 1e-14 have no
-    place on these axes and are left out. The arguments are those of ``plot_fidelity``.
+    place on these axes and are left out.
+
+    Args:
+        sweep: A sweep, some of its rows, or its file.
+        ax: The axes to draw on; those of a new figure if None.
+        baselines: Whether to add the bare qubit and the stabilizer decoder.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``sweep`` is no sweep, or ``ax`` no axes.
+        ValueError: If no row has a place on these axes, one has no rate ``p``, or two different
+            noises have one name.
 
     Example:
         >>> from qiskit_qgvl.studies import sweep
@@ -207,7 +207,7 @@ def plot_error_rate(sweep: RowSource, *, ax: Axes | None = None, baselines: bool
     from matplotlib import ticker
 
     rows = [row for row in load_rows(sweep) if row.p]
-    if not any(row.infidelity > _RESOLVED for row in rows):
+    if not any(row.infidelity > style.RESOLVED for row in rows):
         raise ValueError("no row has both p and a logical error rate above 0; plot the fidelity")
     factor = r"\frac{3}{2}" if all(row.k == 1 for row in rows) else r"\frac{d+1}{d}"
     ax = _against_rate(rows, ax, _error_rate, f"Logical error rate ${factor}(1-F)$", baselines)
@@ -221,139 +221,79 @@ def plot_error_rate(sweep: RowSource, *, ax: Axes | None = None, baselines: bool
     return ax
 
 
-def plot_learning(runs: Any, *, ax: Axes | None = None) -> Axes:
-    """Plot the infidelity after each step of training, and the least that the bound allows.
+def _by_acceptance(rows: list[Row]) -> list[tuple[str, list[Row]]]:
+    """Return the best row at each acceptance, for each setting and noise."""
+    found: dict[str, dict[float, Row]] = {}
+    several = len({row.channels for row in rows}) > 1
+    for series in split(rows, across_acceptances=True):
+        members = [row for point in series.points.values() for row in point]
+        for row in sorted(members, key=lambda row: row.fidelity):
+            label = f"{series.label}, {row.channels}" if several else series.label
+            found.setdefault(label, {})[row.asked_acceptance] = row
+    return [(label, [best[a] for a in sorted(best)]) for label, best in sorted(found.items())]
+
+
+def _draw_post_selected_baselines(ax: Axes, rows: list[Row], color: str, lowest: float) -> None:
+    """Draw the baselines of one curve. At an acceptance of 1 they are the usual ones."""
+
+    def draw(label: str, points: list[tuple[Any, Any]], **look: Any) -> None:
+        known = sorted({point for point in points if point[1] is not None})
+        style.draw_marks(ax, known, color, label, **look)
+
+    bare = plural("bare qubit", rows[0].k)
+    trivial = [(row.postselected_acceptance, row.postselected_fidelity) for row in rows]
+    decoded = [(row.acceptance, row.matched_stabilizer_fidelity) for row in rows]
+    filtered = [(row.acceptance, row.matched_bare_fidelity) for row in rows]
+    draw("plain post-selection", trivial, marker="*", markersize=11, linestyle="none")
+    draw("post-selected Pauli decoder", decoded, **_RINGS)
+    draw(f"{bare} with a filter", filtered, **_DOTTED)
+    draw(bare, [(end, rows[0].bare_fidelity) for end in (lowest, 1)], linestyle="--", linewidth=1)
+
+
+def plot_acceptance(sweep: SweepLike, *, ax: Axes | None = None, baselines: bool = True) -> Axes:
+    """Plot the post-selected fidelity against the acceptance, with a line for each setting.
+
+    A bar shows the lowest and the highest acceptance of a logical state, where those differ much.
 
     Args:
-        runs: A model or the result of ``fit``; a list of them; or a dict from labels to one or
-            a list, whose runs then share a colour.
+        sweep: A sweep over ``acceptance``, some of its rows, or its file.
         ax: The axes to draw on; those of a new figure if None.
+        baselines: Whether to add the bare qubit, and the baselines that post-select too.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``sweep`` is no sweep, or ``ax`` no axes.
+        ValueError: If no row was trained for an acceptance below 1.
 
     Example:
-        >>> from qiskit_qgvl import codes, noise, train
-        >>> ax = plot_learning(train(codes.leung(), noise.amplitude_damping(0.1)))
+        >>> from qiskit_qgvl.studies import sweep
+        >>> rows = sweep("repetition:3", "bit_flip:0.1", acceptance=[0.8, 0.9, 1], workers=1)
+        >>> plot_acceptance(rows).lines[0].get_ydata().round(4).tolist()
+        [0.9933, 0.9867, 0.9813]
     """
-    groups = _labelled(runs)
-    ax = style.axes_or_new(ax)
-    floors: dict[str, float] = {}
-    for index, (label, group) in enumerate(groups):
-        for position, run in enumerate(group):
-            losses = 1 - np.asarray(run.history, float)
-            ax.plot(
-                np.arange(1, len(losses) + 1),
-                np.maximum(losses, _RESOLVED),
-                color=style.color(index),
-                linewidth=1.5 if len(group) == 1 else 0.9,
-                marker="." if len(losses) < 30 else "",
-                label=None if position else style.plain(label + _kept(group)),
-            )
-            if (floor := 1 - float(getattr(run, "objective_bound", 1))) > _RESOLVED:
-                floors.setdefault(f"{floor:.3g}", floor)
-    for position, floor in enumerate(floors.values()):
-        name = None if position else "bound for this code"
-        ax.axhline(floor, color=style.BASELINE, linestyle="--", linewidth=1, label=name)
-    ax.set_yscale("log")
-    style.label_axes(ax, "Training step", "Infidelity $1-F$")
-    return ax
-
-
-def _kept(group: list[Any]) -> str:
-    worst = sorted({getattr(run, "objective", MEAN) for run in group} - {MEAN})
-    kept = kept_text(min(getattr(run, "acceptance", 1) for run in group))
-    return kept + "".join(f" ({objective_name(objective)})" for objective in worst)
-
-
-def _labelled(runs: Any) -> list[tuple[str, list[Any]]]:
-    def listed(value: Any) -> list[Any]:
-        found = list(value) if isinstance(value, Iterable) else [value]
-        for run in found:
-            if not hasattr(run, "history"):
-                raise TypeError(f"a learning curve needs a model, got {type(run).__name__}")
-        return found
-
-    if isinstance(runs, Mapping):
-        groups = [(str(label), listed(value)) for label, value in runs.items()]
-    else:
-        found = listed(runs)
-        noises = _noise_names(run.noise for run in found if hasattr(run, "code"))
-        groups = [(_name(run, noises), [run]) for run in found]
-    if not any(len(run.history) for _, group in groups for run in group):
-        raise ValueError("there is no step of training to plot")
-    return groups
-
-
-def _noise_names(noises: Iterable[Noise]) -> dict[Noise, str]:
-    """Name each noise by its call, or if that is long by its kind, numbered if there are more."""
-    names = {noise: repr(noise) for noise in noises}
-    long = [noise for noise, name in names.items() if len(name) > _LONGEST_NOISE]
-    for number, noise in enumerate(long, 1):
-        names[noise] = f"{noise.kind}(...)" + f" no. {number}" * (len(long) > 1)
-    return names
-
-
-def _name(run: Any, noises: Mapping[Noise, str]) -> str:
-    shape = shape_of(run) if isinstance(run, Model) else run.network
-    network = f"{shape.ansatz} {'-'.join(map(str, shape.widths))}"
-    if not hasattr(run, "code"):
-        return network
-    optimizer = run.settings.get("optimizer", "auto")
-    name = f"{run.code.name}, {noises[run.noise]}, {network}"
-    return name if optimizer == "auto" else f"{name}, {optimizer}"
-
-
-def plot_frontier(frontier: Iterable[Circuits], *, ax: Axes | None = None) -> Axes:
-    """Draw the fidelity that each number of two-qubit gates buys, with perfect gates.
-
-    Args:
-        frontier: Circuits for one model, as ``gate_frontier`` returns them.
-        ax: The axes to draw on; by default those of a new figure.
-
-    Example:
-        >>> from qiskit_qgvl import codes, gate_frontier, noise, train
-        >>> ax = plot_frontier(gate_frontier(train(codes.repetition(3), noise.bit_flip(0.1))))
-    """
-    from matplotlib.ticker import MaxNLocator
-
-    found = list(frontier) if isinstance(frontier, Iterable) else [frontier]
-    if not found or not all(isinstance(circuits, Circuits) for circuits in found):
-        raise TypeError("frontier must be one or more Circuits, such as gate_frontier(model)")
-    points = sorted(
-        (circuits.two_qubit_gates, circuits.objective_fidelity, circuits.route)
-        for circuits in found
-        if circuits.two_qubit_gates is not None
-    )
-    if len(points) < len(found):
-        raise ValueError('circuits from method="unitary" have no count of two-qubit gates')
-    ax, last = style.axes_or_new(ax), found[-1]
-    gates, fidelities, routes = zip(*points, strict=True)
-    ax.step(gates, fidelities, where="post", color=style.color(0), alpha=0.4)
-    for index, route in enumerate(dict.fromkeys(routes)):
-        own = zip(*(point[:2] for point in points if point[2] == route), strict=True)
-        marker = style.MARKERS[index % len(style.MARKERS)]
-        ax.plot(*own, marker, color=style.color(index), label=style.plain(f"{route} route"))
-    mean = last.objective == MEAN
-    if (reached := last.trained_fidelity if mean else last.trained_objective_fidelity) is not None:
-        trained = f"trained network{kept_text(last.trained_acceptance)}"
-        ax.axhline(reached, color="black", linewidth=0.9, label=trained)
-    if last.bare_fidelity is not None and mean:
-        bare = "bare qubit" if last.code.k == 1 else "bare qubits"
-        ax.axhline(last.bare_fidelity, color=style.BASELINE, linestyle="--", label=bare)
-    if (kept := last.trained_acceptance) < 1:
-        filtered = filtered_bare_fidelity(last.noise, last.code.n, last.code.k, kept)
-        label = f"no code, with a filter{kept_text(kept)}"
-        ax.axhline(filtered, color=style.BASELINE, linestyle=":", label=label)
-    for each in found:
-        if (share := f"{each.acceptance:.4g}") != f"{kept:.4g}":
-            point = each.two_qubit_gates or 0, each.fidelity
-            place: dict[str, Any] = {"xytext": (3, -11), "textcoords": "offset points"}
-            ax.annotate(f"keeps {share}", point, fontsize="x-small", **place)
-    if gates[-1] > _LINEAR_UP_TO:
-        ax.set_xscale("symlog", linthresh=10)
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_title(style.plain(f"{last.code.name} under {last.noise!r:.60}"), fontsize="medium")
-    ylabel = "mean fidelity" if kept == 1 else f"mean fidelity{kept_text(kept)}, or as marked"
-    if not mean:
-        ylabel = f"fidelity of the {objective_name(last.objective, last.code.k)}"
-    style.label_axes(ax, "two-qubit gates, encoder plus decoder", ylabel)
+    rows = load_rows(sweep, rated=False)
+    if all(row.asked_acceptance == 1 for row in rows):
+        raise ValueError("every row keeps all runs: sweep with acceptance (--acceptance) below 1")
+    ax, curves = style.axes_or_new(ax), _by_acceptance(rows)
+    lowest = min(min(row.postselected_acceptance or 1, row.acceptance) for row in rows)
+    for index, (label, best) in enumerate(curves):
+        color, marker = style.color(index), style.marker(index)
+        points = [row.acceptance for row in best], [row.fidelity for row in best]
+        ax.plot(*points, color=color, marker=marker, markersize=3.5, label=style.plain(label))
+    for index, (_, best) in enumerate(curves):
+        color = style.color(index)
+        for row in best:
+            if row.uneven:
+                ends = [(row.acceptance_low, row.fidelity), (row.acceptance_high, row.fidelity)]
+                style.draw_marks(ax, ends, color, "range over logical states", marker="|", lw=0.7)
+        unfinished = [(row.acceptance, row.fidelity) for row in best if not row.converged]
+        style.draw_marks(ax, unfinished, "black", "not converged", **_CROSSES)
+        if baselines:
+            shade = color if len(curves) > 1 else style.BASELINE
+            _draw_post_selected_baselines(ax, best, shade, lowest)
+    if len({row.channels for row in rows}) == 1:
+        ax.set_title(style.plain(rows[0].channels[:70]), fontsize="medium")
+    style.label_axes(ax, "Acceptance (fraction of runs kept)", "Post-selected mean fidelity $F$")
     return ax

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.studies.plots.series import (
     MARGIN,
-    RowSource,
     Series,
+    SweepLike,
     load_rows,
     rate_label,
     rounded,
@@ -33,7 +33,7 @@ class Region:
     Attributes:
         label: The network's name.
         rates: The rates ``p``.
-        limits: The ``p_n`` at which the lead over the bare qubit ends, interpolated linearly
+        limits: The ``p_n`` at which the gain over the bare qubit ends, interpolated linearly
             between the two rows around it. It is NaN where the network loses at the lowest
             ``p_n`` of the sweep, unless that is 0.
         open: Where the network still wins at the highest ``p_n``, which is then the limit given.
@@ -56,16 +56,16 @@ class Region:
 
 
 def _limit(rows: list[Row]) -> tuple[float, bool]:
-    leads = [(rounded(row.p_n), row.fidelity - row.bare_fidelity) for row in rows]
-    if leads[0][1] <= MARGIN:
-        return (np.nan if leads[0][0] else 0.0), False
-    for (low, lead), (high, next_lead) in itertools.pairwise(leads):
-        if next_lead <= MARGIN:
-            return min(high, low + (high - low) * lead / (lead - next_lead)), False
-    return leads[-1][0], True
+    gains = [(rounded(row.p_n), row.fidelity - row.bare_fidelity) for row in rows]
+    if gains[0][1] <= MARGIN:
+        return (np.nan if gains[0][0] else 0.0), False
+    for (low, gain), (high, next_gain) in itertools.pairwise(gains):
+        if next_gain <= MARGIN:
+            return min(high, low + (high - low) * gain / (gain - next_gain)), False
+    return gains[-1][0], True
 
 
-def _over_plane(sweep: RowSource) -> tuple[list[Row], list[Series]]:
+def _over_plane(sweep: SweepLike) -> tuple[list[Row], list[Series]]:
     rows = load_rows(sweep)
     if any(row.asked_acceptance < 1 for row in rows):
         raise ValueError(
@@ -88,10 +88,20 @@ def _region(series: Series) -> Region:
     return Region(series.label, tuple(found), limits, still_winning)
 
 
-def break_even(sweep: RowSource) -> list[Region]:
+def break_even(sweep: SweepLike) -> list[Region]:
     """Return the region in which each network of a sweep beats the bare qubit.
 
     Its edge is where ``F(p, p_n) = F_bare(p)``. With several seeds, the best run counts.
+
+    Args:
+        sweep: A sweep over ``rates`` and ``network_rates``, some of its rows, or its file.
+
+    Returns:
+        A ``Region`` for each network, with the highest useful ``p_n`` at each ``p``.
+
+    Raises:
+        TypeError: If ``sweep`` is no sweep.
+        ValueError: If it has fewer than two rates of network noise, or post-selected rows.
 
     Example:
         >>> from qiskit_qgvl.studies import sweep
@@ -99,7 +109,6 @@ def break_even(sweep: RowSource) -> list[Region]:
         >>> rows = sweep("repetition:3", "bit_flip", [0.1, 0.2], workers=1, **noisy)
         >>> [round(limit, 2) for limit in break_even(rows)[0].limits]
         [0.05, 0.08]
-        >>> axes = plot_region(rows), plot_best(rows)
     """
     return [_region(series) for series in _over_plane(sweep)[1]]
 
@@ -113,14 +122,26 @@ def _label_plane(ax: Axes, rows: list[Row], title: str, *, grid: bool) -> None:
     style.label_axes(ax, xlabel, f"Network noise $p_n${kind}", grid=grid)
 
 
-def plot_region(sweep: RowSource, *, ax: Axes | None = None) -> Axes:
+def plot_region(sweep: SweepLike, *, ax: Axes | None = None) -> Axes:
     """Shade the region of ``(p, p_n)`` in which each network beats the bare qubit.
 
-    ``break_even`` gives the same regions as numbers, and has an example.
+    ``break_even`` gives the same regions as numbers.
 
     Args:
         sweep: A sweep over both rates, some of its rows, or its file.
         ax: The axes to draw on; those of a new figure if None.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``sweep`` is no sweep.
+        ValueError: If it has fewer than two rates of network noise, or post-selected rows.
+
+    Example:
+        >>> from qiskit_qgvl.studies import sweep
+        >>> noisy = {"network_noise": "single_flip", "network_rates": [0, 0.1]}
+        >>> ax = plot_region(sweep("repetition:3", "bit_flip", [0.1, 0.2], workers=1, **noisy))
     """
     rows, all_series = _over_plane(sweep)
     ax = style.axes_or_new(ax)
@@ -139,7 +160,7 @@ def plot_region(sweep: RowSource, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def winners(all_series: list[Series]) -> dict[tuple[float, float], int]:
+def _winners(all_series: list[Series]) -> dict[tuple[float, float], int]:
     """Return the position of the best series at each point that all have, or -1 for the bare qubit.
 
     A tie goes to the bare qubit, and then to the earlier series.
@@ -160,18 +181,35 @@ def _edges(centres: list[float]) -> list[float]:
     return [2 * centres[0] - middles[0], *middles, 2 * centres[-1] - middles[-1]]
 
 
-def plot_best(sweep: RowSource, *, ax: Axes | None = None) -> Axes:
+def plot_best(sweep: SweepLike, *, ax: Axes | None = None) -> Axes:
     """Colour each point ``(p, p_n)`` by the network with the highest fidelity there.
 
     A tie goes to the bare qubit, and then to the smaller network. A point that some network
-    lacks stays hatched. The arguments are those of ``plot_region``.
+    lacks stays hatched.
+
+    Args:
+        sweep: A sweep over both rates, some of its rows, or its file.
+        ax: The axes to draw on; those of a new figure if None.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``sweep`` is no sweep.
+        ValueError: If it has fewer than two rates of network noise, or post-selected rows; or if
+            the networks differ in their noise or ``k``, or have no point in common.
+
+    Example:
+        >>> from qiskit_qgvl.studies import sweep
+        >>> noisy = {"network_noise": "single_flip", "network_rates": [0, 0.1]}
+        >>> ax = plot_best(sweep("repetition:3", "bit_flip", [0.1, 0.2], workers=1, **noisy))
     """
     from matplotlib.colors import ListedColormap
 
     rows, all_series = _over_plane(sweep)
     if len({(row.noise, row.k) for row in rows}) > 1:
         raise ValueError("networks can be ranked only under one noise and one k: select those rows")
-    if not (best := winners(all_series)):
+    if not (best := _winners(all_series)):
         raise ValueError("the networks have no point (p, p_n) in common")
     ax = style.axes_or_new(ax)
     rates = sorted({rounded(row.p) for row in rows})
@@ -181,9 +219,8 @@ def plot_best(sweep: RowSource, *, ax: Axes | None = None) -> Axes:
     labels = ["bare qubit", *(style.plain(series.label) for series in all_series)]
     xs, ys = _edges(rates), _edges(network_rates)
     if np.isnan(cells).any():
-        ax.fill_between(
-            xs, ys[0], ys[-1], facecolor="white", edgecolor="#BBBBBB", hatch="///", label="no data"
-        )
+        hatched: dict[str, Any] = {"facecolor": "white", "edgecolor": "#BBBBBB", "hatch": "///"}
+        ax.fill_between(xs, ys[0], ys[-1], label="no data", **hatched)
     ax.pcolormesh(
         xs,
         ys,

@@ -11,7 +11,7 @@ from qiskit_qgvl.studies.sweeps.store import read_sweep
 from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.training.objectives import objective_name
 
-RowSource = Iterable[Row] | StrPath
+SweepLike = Iterable[Row] | StrPath
 """A sweep, some of its rows, or its file."""
 
 MARGIN = 1e-9
@@ -28,7 +28,7 @@ def rounded(rate: float | None) -> float:
 
 
 def words(name: str) -> str:
-    """Write the name of one of the package's own noises as words, and leave others as they are."""
+    """Write the name of a built-in noise as words, and leave others as they are."""
     return name.replace("_", " ") if name in KINDS else name
 
 
@@ -39,7 +39,7 @@ def _network_noise(row: Row) -> str:
     return f"network noise: {words(row.network_noise)}{rate}"
 
 
-def acceptance_label(row: Row) -> str:
+def _acceptance(row: Row) -> str:
     """Return the acceptance that a row was trained for, or "" if it keeps every run."""
     return f"acceptance \u2265 {row.asked_acceptance:.9g}" if row.asked_acceptance < 1 else ""
 
@@ -52,7 +52,7 @@ _TRAITS: dict[str, Callable[[Row], str]] = {
     "network_noise": _network_noise,
     "optimizer": lambda row: row.optimizer,
     "options": lambda row: row.options,
-    "acceptance": acceptance_label,
+    "acceptance": _acceptance,
     "objective": lambda row: f"trained for the {objective_name(row.objective)}",
 }
 
@@ -75,9 +75,9 @@ class Series:
         return [rows[0] for rows in self.points.values()]
 
 
-def load_rows(source: RowSource, *, rated: bool = True) -> list[Row]:
+def load_rows(sweep: SweepLike, *, rated: bool = True) -> list[Row]:
     """Return the rows to plot, each task once. If ``rated``, each must have a rate ``p``."""
-    given = read_sweep(source) if isinstance(source, str | os.PathLike) else source
+    given = read_sweep(sweep) if isinstance(sweep, str | os.PathLike) else sweep
     rows = list(given) if isinstance(given, Iterable) else [given]
     for row in rows:
         if not isinstance(row, Row):
@@ -140,7 +140,7 @@ def split(
 
 
 def rate_label(rows: list[Row]) -> str:
-    """Return what ``p`` is, for an axis. In a noise of the user's own it may be anything."""
+    """Return what ``p`` is, for an axis. In a user's noise it may be anything."""
     names = {row.noise for row in rows}
     return "Physical error rate $p$" if names <= _WITH_ERROR_RATE else "Noise parameter $p$"
 

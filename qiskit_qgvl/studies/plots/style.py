@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable
@@ -23,6 +24,9 @@ BASELINE = "#555555"
 RING = {"marker": "o", "markersize": 7.5, "markerfacecolor": "none", "markeredgewidth": 0.8}
 """The marker of a stabilizer decoder."""
 
+RESOLVED = 1e-14
+"""A smaller infidelity may be rounding, and would distort a logarithmic axis."""
+
 SIZE = (5.6, 4.0)
 _LONGEST_LABEL = 70  # In letters. A longer label makes a legend wider than the axes.
 _WRAPPED_LINE = 52  # Long labels are mostly digits, which are wider than letters.
@@ -33,6 +37,27 @@ _ZERO_WIDTH_SPACE = "\u200b"
 def color(index: int) -> str:
     """Return the colour of the ``index``-th series."""
     return COLORS[index % len(COLORS)]
+
+
+def marker(index: int) -> str:
+    """Return the marker of the ``index``-th series."""
+    return MARKERS[index % len(MARKERS)]
+
+
+def draw_marks(ax: Axes, points: Sequence[Any], color: str, label: str, **look: Any) -> None:
+    """Draw points in the colour of their series, with one grey entry in the legend for them all.
+
+    Args:
+        ax: The axes.
+        points: Pairs ``(x, y)``. Without any, nothing is drawn and the legend gets no entry.
+        color: The colour of the series that they belong to.
+        label: What the marker means, such as "stabilizer decoder".
+        **look: Matplotlib's marker and line properties.
+    """
+    if points:
+        ax.plot(*zip(*points, strict=True), color=color, **look)
+        if label not in ax.get_legend_handles_labels()[1]:
+            ax.plot([], [], color=BASELINE, label=label, **look)
 
 
 def plain(text: str) -> str:
@@ -54,6 +79,17 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return ax
 
 
+def panels_or_new(axes: Sequence[Axes] | None, count: int, size: tuple[float, float]) -> list[Axes]:
+    """Return the caller's ``count`` axes, or a row of them on a new pyplot figure of this size."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        return list(pyplot.subplots(1, count, figsize=size, layout="constrained")[1])
+    if len(axes) != count:
+        raise ValueError(f"axes must be {count} axes, got {len(axes)}")
+    return list(axes)
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None
 ) -> tuple[Figure, list[Axes]]:
@@ -64,13 +100,15 @@ def new_figure(
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def label_axes(ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True) -> None:
+def label_axes(
+    ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True, legend: bool = True
+) -> None:
     """Name the axes, and add a legend if anything has a label."""
     ax.set_xlabel(xlabel)
     ax.set_ylabel(ylabel)
     if grid:
         ax.grid(alpha=0.25, linewidth=0.6)
-    if ax.get_legend_handles_labels()[0]:
+    if legend and ax.get_legend_handles_labels()[0]:
         for text in ax.legend(fontsize="small", framealpha=0.9).get_texts():
             if len(label := text.get_text()) > _LONGEST_LABEL:
                 text.set_text(textwrap.fill(label, _WRAPPED_LINE, break_long_words=False))

@@ -13,15 +13,15 @@ from qiskit_qgvl.backends.tomography import transfer
 from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.devices.names import MOCK
-from qiskit_qgvl.studies.plots.style import axes_or_new, label_axes, plain
+from qiskit_qgvl.studies.plots.style import axes_or_new, label_axes, panels_or_new, plain
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.model import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TICKS = 32
-_MOST_NUMBERS = 8
+_MOST_TICKS = 32  # More labels on one axis would overlap.
+_MOST_NUMBERS = 8  # The cells of a wider table are too small to hold their values.
 
 
 def _transfer_matrix(channel: Any) -> Array:
@@ -40,9 +40,12 @@ def _remarks(channel: Any) -> list[str]:
     """Return what a picture of a measured channel must say."""
     if not isinstance(channel, TomographyResult):
         return []
-    found = [f"kept runs, not renormalised: acceptance {channel.acceptance:.3g}"]
-    mock = channel.settings["backend"].startswith(MOCK)
-    return found * bool(channel.settings["flags"]) + ["random data from a mock device"] * mock
+    remarks = []
+    if channel.settings["flags"]:
+        remarks.append(f"post-selected, not renormalised: acceptance {channel.acceptance:.3g}")
+    if channel.settings["backend"].startswith(MOCK):
+        remarks.append("random data from a mock device")
+    return remarks
 
 
 def _widths(matrix: Array) -> tuple[int, int]:
@@ -79,6 +82,13 @@ def plot_ptm(channel: Any, *, ax: Axes | None = None, colorbar: bool = True) -> 
         ax: Where to draw, by default on a new figure.
         colorbar: Whether to add the scale.
 
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``channel`` is neither, or ``ax`` is no axes.
+        ValueError: If its matrix would not fit in memory.
+
     Example:
         >>> from qiskit_qgvl import noise
         >>> ax = plot_ptm(noise.bit_flip(0.1).to_channel(1))
@@ -110,6 +120,13 @@ def plot_pauli_table(
         observables: The Paulis of each output qubit: any of ``I``, ``X``, ``Y``, ``Z``.
         ax: Where to draw, by default on a new figure.
         colorbar: Whether to add the scale.
+
+    Returns:
+        The axes.
+
+    Raises:
+        TypeError: If ``channel`` is neither, or ``ax`` is no axes.
+        ValueError: If a state or an observable is not one of those letters.
 
     Example:
         >>> from qiskit_qgvl import noise
@@ -144,6 +161,13 @@ def plot_pauli_tables(
         observables: As in ``plot_pauli_table``.
         axes: One for each table, by default on a new figure.
 
+    Returns:
+        The axes of the tables.
+
+    Raises:
+        TypeError: If ``model`` is no ``Model``.
+        ValueError: If ``measured`` is not of a corrector, or ``axes`` has the wrong length.
+
     Example:
         >>> from qiskit_qgvl import codes, noise, train
         >>> axes = plot_pauli_tables(train(codes.repetition(3), noise.bit_flip(0.1)))
@@ -157,16 +181,10 @@ def plot_pauli_tables(
     channels = {"identity": Operator(np.eye(2**model.code.n)), name: network}
     if model.code.stabilizers is not None:
         channels["stabilizer decoder"] = transfer.stabilizer_channel(model.code, model.noise)
-    if axes is None:
-        from matplotlib import pyplot
-
-        size = (4.2 * len(channels), 4)
-        axes = pyplot.subplots(1, len(channels), figsize=size, layout="constrained")[1]
-    if len(axes) != len(channels):
-        raise ValueError(f"axes must be {len(channels)} axes, got {len(axes)}")
+    axes = panels_or_new(axes, len(channels), (4.2 * len(channels), 4))
     for ax, (title, channel) in zip(axes, channels.items(), strict=True):
         plot_pauli_table(
             channel, states=states, observables=observables, ax=ax, colorbar=ax is axes[-1]
         )
         ax.set_title("\n".join([plain(title), *_remarks(channel)]), size="medium")
-    return list(axes)
+    return axes

@@ -11,8 +11,8 @@ from typing import Any
 from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.noise.parse import parse_noise, parse_number
-from qiskit_qgvl.studies.cells import one_line
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.printing import one_line
 from qiskit_qgvl.support.resources import TooLargeError
 
 MAX_TASKS = 100_000
@@ -21,7 +21,8 @@ MAX_TASKS = 100_000
 _PLACEHOLDER = "{p}"
 _NAME_ALONE = re.compile(r"(?!none$)[a-z_ -]+", re.IGNORECASE)
 
-_LARGEST = 10**18
+_EXAMPLE_RATES = "numbers such as 0.1,0.2 or 0:0.5:0.05"
+_LARGEST = 10**18  # Decimal arithmetic stays exact below this.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def _takes_rate(family: Any) -> bool:
     return callable(family)
 
 
-def _fixed(name: str, given: Any, label: str | None) -> NoiseAtRate:
+def _fixed(name: str, given: Any, label: str) -> NoiseAtRate:
     noise = parse_noise(given) if isinstance(given, str) else as_noise(given, name)
     values = list(noise.parameters.values())
     if len(values) == 1 and isinstance(values[0], float) and math.isfinite(values[0]):
@@ -67,9 +68,7 @@ def _fixed(name: str, given: Any, label: str | None) -> NoiseAtRate:
     return NoiseAtRate(label or repr(noise), None, noise)
 
 
-def _at(
-    name: str, family: str | Callable[[float], Any], rate: float, label: str | None
-) -> NoiseAtRate:
+def _at(name: str, family: str | Callable[[float], Any], rate: float, label: str) -> NoiseAtRate:
     if isinstance(family, str):
         template = family if _PLACEHOLDER in family else f"{family.strip()}:{_PLACEHOLDER}"
         noise = parse_noise(template.replace(_PLACEHOLDER, repr(rate)))
@@ -82,54 +81,63 @@ def _at(
     return NoiseAtRate(label or (noise.kind if plain else written.strip()), rate, noise)
 
 
-def families(noises: Any, name: str) -> list[tuple[str | None, Any]]:
-    """Return each noise, or function of the rate, with the name that the user gave it."""
-    if isinstance(noises, Mapping):
-        return [(one_line(str(label)), family) for label, family in axis(name, noises.items())]
-    return [(None, family) for family in axis(name, noises)]
+class NoiseAxis:
+    """Some noises, each at every rate. A noise that has its rate already is used once.
 
+    Its length is known before any noise is built, so that an enormous sweep is refused at once.
 
-def points(
-    name: str, named: list[tuple[str | None, Any]], rates_name: str, rates: list[Any] | None
-) -> list[NoiseAtRate]:
-    """Return every noise at every rate. A noise that has its rate already is used once."""
-    varied = [family for _, family in named if _takes_rate(family)]
-    if rates is not None and not varied:
-        raise ValueError(
-            f"{rates_name} are given, so {name} must leave its rate open, as bit_flip and "
-            f"pauli:{_PLACEHOLDER},0,0.01 do; got {named[0][1]!r}"
-        )
-    found: list[NoiseAtRate] = []
-    for label, family in named:
+    Args:
+        name: The argument of ``sweep`` that gave the noises.
+        noises: One or several, or a dict from labels to noises.
+        rates_name: The argument that gave the rates.
+        rates: One or several, or None.
+    """
+
+    def __init__(self, name: str, noises: Any, rates_name: str, rates: Any) -> None:
+        self._name, self._rates_name = name, rates_name
+        self._rates = [] if rates is None else axis(rates_name, rates)
+        if isinstance(noises, Mapping):
+            self._named = [(one_line(str(key)), item) for key, item in axis(name, noises.items())]
+        else:
+            self._named = [("", item) for item in axis(name, noises)]
+
+    def __len__(self) -> int:
+        return sum(max(len(self._rates), 1) if _takes_rate(item) else 1 for _, item in self._named)
+
+    def points(self) -> list[NoiseAtRate]:
+        """Build the noises, and refuse two different ones of one name and rate."""
+        if self._rates and not any(_takes_rate(family) for _, family in self._named):
+            raise ValueError(
+                f"{self._rates_name} are given, so {self._name} must leave its rate open, as "
+                f"bit_flip and pauli:{_PLACEHOLDER},0,0.01 do; got {self._named[0][1]!r}"
+            )
+        found = [point for named in self._named for point in self._points_of(*named)]
+        seen: dict[tuple[str, float | None], Noise | None] = {}
+        for point in found:
+            if seen.setdefault((point.name, point.rate), point.noise) != point.noise:
+                raise ValueError(
+                    f"two different noises are both called {point.name!r}. "
+                    f"Give {self._name} as a dict from names to noises."
+                )
+        return found
+
+    def _points_of(self, label: str, family: Any) -> list[NoiseAtRate]:
+        name, rates_name = self._name, self._rates_name
         if name == "network_noise" and str(family).lower() == "none":
-            found.append(NoiseAtRate())
-        elif not _takes_rate(family):
-            found.append(_fixed(name, family, label))
-        elif rates is None:
+            return [NoiseAtRate()]
+        if not _takes_rate(family):
+            return [_fixed(name, family, label)]
+        if not self._rates:
             shown = getattr(family, "__name__", family)
             raise ValueError(f"{name} {shown} leaves its rate open, so {rates_name} must be given")
-        else:
-            values = (checks.non_negative(f"each of {rates_name}", rate) + 0.0 for rate in rates)
-            found += [_at(name, family, rate, label) for rate in values]
-    seen: dict[tuple[str, float | None], Noise | None] = {}
-    for point in found:
-        if seen.setdefault((point.name, point.rate), point.noise) != point.noise:
-            raise ValueError(
-                f"two different noises are both called {point.name!r}. "
-                f"Give {name} as a dict from names to noises."
-            )
-    return found
-
-
-def count_points(named: list[tuple[str | None, Any]], rates: list[Any] | None) -> int:
-    """Return how many points there will be, without building them."""
-    return sum(len(rates) if rates and _takes_rate(family) else 1 for _, family in named)
+        # Adding 0.0 turns -0.0 into 0.0, which would otherwise make another task.
+        rates = (checks.non_negative(f"each of {rates_name}", rate) + 0.0 for rate in self._rates)
+        return [_at(name, family, rate, label) for rate in rates]
 
 
 def _item(name: str, text: str, whole: bool) -> list[Decimal]:
-    wanted = (
-        "whole numbers such as 1,2,5 or 0:9" if whole else "numbers such as 0.1,0.2 or 0:0.5:0.05"
-    )
+    """Read one number or one range. Decimal arithmetic keeps ``0:0.3:0.1`` exact to its end."""
+    wanted = "whole numbers such as 1,2,5 or 0:9" if whole else _EXAMPLE_RATES
     problem = ValueError(f"{name} must be {wanted} (first:last:step); got {text!r}")
     try:
         parts = [

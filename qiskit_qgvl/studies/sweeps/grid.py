@@ -1,11 +1,17 @@
-"""From the arguments of a sweep to its tasks."""
+"""From the arguments of a sweep to its tasks.
+
+A task is known by a hash of its setting, which is how a sweep finds its rows in a file. So a
+setting must keep the hash that earlier releases gave it: a column that came later is left out of
+the hash while it has its default.
+"""
 
 import hashlib
 import itertools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +19,36 @@ from qiskit_qgvl.codes.code import Code, as_code, fingerprint
 from qiskit_qgvl.codes.formats.options import Reading
 from qiskit_qgvl.codes.spec import resolve_code
 from qiskit_qgvl.noise import Noise
-from qiskit_qgvl.studies.cells import one_line
-from qiskit_qgvl.studies.sweeps.axes import axis, count_points, families, points, require_size
-from qiskit_qgvl.studies.sweeps.rows import Setting
+from qiskit_qgvl.studies.sweeps.axes import NoiseAxis, axis, require_size
+from qiskit_qgvl.studies.sweeps.rows import NEWER_COLUMNS, Setting
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.printing import one_line
 from qiskit_qgvl.training.architecture import ANSATZES
 from qiskit_qgvl.training.objectives import MEAN, checked_objective
 from qiskit_qgvl.training.options import Optimizer
+
+_Check = Callable[[str, Any], Any]
+_count = partial(checks.integer, minimum=1)
+
+_AXES: dict[str, tuple[str, Any, _Check]] = {
+    "ansatz": ("ansatz", "global", partial(checks.choice, options=ANSATZES)),
+    "hidden": ("hidden", None, lambda name, width: None if width is None else _count(name, width)),
+    "optimizer": ("optimizer", "auto", lambda _, optimizer: optimizer),
+    "acceptance": ("asked_acceptance", 1.0, lambda _, value: checks.acceptance(value)),
+    "objective": ("objective", MEAN, lambda _, objective: checked_objective(objective)),
+    "seeds": ("seed", 0, lambda name, seed: checks.integer(f"each of {name}", seed)),
+}
+"""The arguments that are swept besides codes and noises: each one's column, default and check."""
+
+_OPTIONS: dict[str, _Check] = {
+    "samples": _count,
+    "max_steps": _count,
+    "start": partial(checks.choice, options=("random", "petz")),
+    "learning_rate": checks.positive,
+    "target": checks.probability,
+    "inverse_decoder": checks.flag,
+}
+"""The options that all tasks share, each with its check."""
 
 
 @dataclass(frozen=True)
@@ -42,16 +71,8 @@ def _options(given: dict[str, Any]) -> dict[str, Any]:
     """Check the options that all tasks share, so that a slip fails once and not in each task."""
     if "seed" in given:
         raise ValueError("a sweep takes seeds, one or several, in place of seed")
-    checkers: dict[str, Any] = {
-        "samples": lambda name, value: checks.integer(name, value, minimum=1),
-        "max_steps": lambda name, value: checks.integer(name, value, minimum=1),
-        "start": lambda name, value: checks.choice(name, value, ("random", "petz")),
-        "learning_rate": checks.positive,
-        "target": checks.probability,
-        "inverse_decoder": checks.flag,
-    }
     return {
-        name: checkers[checks.choice("an option of a sweep", name, checkers)](name, value)
+        name: _OPTIONS[checks.choice("an option of a sweep", name, _OPTIONS)](name, value)
         for name, value in given.items()
         if value is not None and value is not False
     }
@@ -63,77 +84,65 @@ def _reading(code: object) -> Reading:
     return code if isinstance(code, Reading) else Reading(as_code(code, "codes"), "")
 
 
-def _names(chosen: list[Reading], ids: list[str]) -> dict[tuple[str, str], str]:
+def _names(paths: dict[str, Path], name: str) -> list[str]:
     """Tell different codes of one name apart: by the ends of their paths, or else by their ids."""
-    groups: dict[str, dict[str, Path]] = {}
-    for each, code_id in zip(chosen, ids, strict=True):
-        groups.setdefault(each.code.name, {}).setdefault(code_id, Path(each.path))
-    names: dict[tuple[str, str], str] = {}
-    for name, paths in groups.items():
-        found = [name] if len(paths) == 1 else [f"{name} ({code_id[:7]})" for code_id in paths]
-        for depth in range(max(len(path.parts) for path in paths.values()), 0, -1):
-            ends = ["/".join(path.parts[-depth:]) or name for path in paths.values()]
-            found = ends if len(set(ends)) == len(ends) > 1 else found
-        names |= {(name, code_id): own for code_id, own in zip(paths, found, strict=True)}
-    return names
+    if len(paths) == 1:
+        return [name]
+    for depth in range(1, max(len(path.parts) for path in paths.values()) + 1):
+        ends = ["/".join(path.parts[-depth:]) or name for path in paths.values()]
+        if len(set(ends)) == len(ends):
+            return ends
+    return [f"{name} ({code_id[:7]})" for code_id in paths]
 
 
-def plan(
-    codes: Any,
-    noise: Any,
-    rates: Any = None,
-    *,
-    network_noise: Any = None,
-    network_rates: Any = None,
-    ansatz: Any = "global",
-    hidden: Any = None,
-    optimizer: Any = "auto",
-    seeds: Any = 0,
-    acceptance: Any = 1.0,
-    objective: Any = MEAN,
-    **options: Any,
-) -> list[Task]:
-    """Check the arguments of ``sweep`` and return its tasks, each combination once."""
-    given = {"codes": codes, "ansatz": ansatz, "hidden": hidden, "optimizer": optimizer}
-    given |= {"seeds": seeds, "acceptance": acceptance, "objective": objective}
-    axes = {name: axis(name, values) for name, values in given.items()}
-    noises = [
-        (name, families(family, name), label, None if at is None else axis(label, at))
-        for name, family, label, at in (
-            ("noise", noise, "rates", rates),
-            ("network_noise", network_noise, "network_rates", network_rates),
-        )
-    ]
-    sizes = [count_points(named, at) for _, named, _, at in noises]
-    require_size(math.prod([*sizes, *map(len, axes.values())]))
-    for each in axes["optimizer"]:
-        Optimizer.checked(each, options.get("learning_rate"), None)
-    networks = itertools.product(
-        [checks.choice("ansatz", each, ANSATZES) for each in axes["ansatz"]],
-        [
-            each if each is None else checks.integer("hidden", each, minimum=1)
-            for each in axes["hidden"]
-        ],
-        axes["optimizer"],
+def _codes(given: list[Any]) -> list[tuple[Code, str, str]]:
+    """Return each code with its id, and the name that its rows show."""
+    found: list[tuple[Code, str]] = []
+    namesakes: dict[str, dict[str, Path]] = {}
+    for reading in map(_reading, given):
+        code_id = _digest("c", [fingerprint(reading.code), reading.code.stabilizers])
+        found.append((reading.code, code_id))
+        namesakes.setdefault(reading.code.name, {}).setdefault(code_id, Path(reading.path))
+    shown = {
+        name: dict(zip(ids, _names(ids, name), strict=True)) for name, ids in namesakes.items()
+    }
+    return [(code, code_id, shown[code.name][code_id]) for code, code_id in found]
+
+
+def _task_hash(values: dict[str, Any]) -> str:
+    hashed = dict(values)
+    for column, default, _ in _AXES.values():
+        if column in NEWER_COLUMNS and values[column] == default:
+            del hashed[column]
+    return _digest("t", hashed)
+
+
+def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
+    """Check the arguments of ``sweep`` and return its tasks, each combination once.
+
+    The code changes slowest from one task to the next. Then come the network, the network noise,
+    the noise, the acceptance, the objective and the seed.
+    """
+    codes = axis("codes", codes)
+    axes = {name: axis(name, given.pop(name, default)) for name, (_, default, _) in _AXES.items()}
+    noises = NoiseAxis("noise", noise, "rates", rates)
+    network_noise, network_rates = (
+        given.pop("network_noise", None),
+        given.pop("network_rates", None),
     )
-    chosen = list(map(_reading, axes["codes"]))
-    ids = [_digest("c", [fingerprint(each.code), each.code.stabilizers]) for each in chosen]
-    identified = [(each.code, code_id) for each, code_id in zip(chosen, ids, strict=True)]
-    names = _names(chosen, ids)
-    outers, inners = points(*noises[0]), points(*noises[1])
-    seeds = [checks.integer("each of seeds", seed) for seed in axes["seeds"]]
-    shares = [checks.acceptance(share) for share in axes["acceptance"]]
-    objectives = list(map(checked_objective, axes["objective"]))
-    options = _options(options)
-    written = " ".join(f"{name}={value}" for name, value in sorted(options.items()))
-    tasks: dict[str, Task] = {}
-    for (code, code_id), (
-        ansatz,
-        hidden,
-        optimizer,
-    ), inner, outer, share, aim, seed in itertools.product(
-        identified, networks, inners, outers, shares, objectives, seeds
-    ):
+    network_noises = NoiseAxis("network_noise", network_noise, "network_rates", network_rates)
+    require_size(math.prod(map(len, [codes, noises, network_noises, *axes.values()])))
+    for optimizer in axes["optimizer"]:
+        Optimizer.checked(optimizer, given.get("learning_rate"), None)
+    # Each value of an axis, as the column that it fills.
+    columns = [
+        [(column, check(name, value)) for value in axes[name]]
+        for name, (column, _, check) in _AXES.items()
+    ]
+    networks, trainings = itertools.product(*columns[:3]), itertools.product(*columns[3:])
+    grid = (_codes(codes), networks, network_noises.points(), noises.points(), trainings)
+    options, tasks = _options(given), {}
+    for (code, code_id, shown), network, inner, outer, training in itertools.product(*grid):
         assert outer.noise is not None
         values: dict[str, Any] = {
             "code": one_line(code.name),
@@ -143,19 +152,14 @@ def plan(
             "p": outer.rate,
             "network_noise": one_line(inner.name),
             "p_n": inner.rate,
-            "ansatz": ansatz,
-            "hidden": code.k if hidden is None else hidden,
-            "optimizer": optimizer,
-            "options": written,
-            "seed": seed,
+            "options": " ".join(f"{name}={value}" for name, value in sorted(options.items())),
             "channels": repr(outer.noise) + (f" network {inner.noise!r}" if inner.noise else ""),
             "code_id": code_id,
-            # Left out at 1, so that a task has the hash that a file of version 1 holds.
-            **({"asked_acceptance": share} if share < 1 else {}),
-            **({"objective": aim} if aim != MEAN else {}),
+            **dict(network + training),
         }
-        key = _digest("t", values)
-        # The task is known by the code's own name, whichever other codes are in the sweep.
-        values["code"] = one_line(names[code.name, code_id])
-        tasks[key] = Task(Setting(task=key, **values), code, outer.noise, inner.noise, options)
+        values["hidden"] = values["hidden"] or code.k
+        # The hash takes the code's plain name, whichever other codes are in the sweep.
+        key = _task_hash(values)
+        setting = Setting(task=key, **values | {"code": one_line(shown)})
+        tasks[key] = Task(setting, code, outer.noise, inner.noise, options)
     return list(tasks.values())

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, overload
 
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.printing import kept_text, table_text, uneven_text
+from qiskit_qgvl.support.printing import counted, joined, kept_text, table_text, uneven_text
 from qiskit_qgvl.training.objectives import MEAN, objective_name
 
-_SHOWN = 20
+_SHOWN = 20  # The rows that a sweep prints, so that it fits on a screen.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +33,7 @@ class Setting:
         optimizer: The optimizer's name.
         options: The other options of training that were set, as text.
         seed: The seed of training.
-        asked_acceptance: The least share of runs to keep.
+        asked_acceptance: The least fraction of runs that post-selection may keep.
         objective: The fidelity that is maximised.
         channels: The noise and the network noise in full.
         code_id: A hash of the codewords and stabilizers.
@@ -66,19 +66,46 @@ class Setting:
     def describe(self) -> str:
         """Return the setting in one line."""
         network = f"{self.ansatz} {self.network}{kept_text(self.asked_acceptance)}"
-        network += f", for the {objective_name(self.objective)}" * (self.objective != MEAN)
-        return f"{self.code}, {self.channels}, {network}, seed {self.seed}"
+        objective = None if self.objective == MEAN else f"for the {objective_name(self.objective)}"
+        return joined(self.code, self.channels, network, objective, f"seed {self.seed}")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Row(Setting):
-    """A finished task: its ``Setting``, and the model's attributes of the same names.
+    """A finished task: its ``Setting``, and what the trained model reached.
 
-    The two ends of ``acceptance_range`` have a column each, and so has each of the ``rivals``,
-    which are None where every run is kept. ``objective_fidelity`` and ``objective_bound`` are None
-    for the mean. ``worst_fidelity`` is there if it was trained for, and for one logical qubit in up
-    to 9 qubits, unless the row is from a file of version 1. ``seconds`` is the CPU time of the
-    task, and is left out when rows are compared.
+    Fidelities are means over logical states. Under post-selection the network's are among the
+    accepted runs, and the four post-selected baselines are there; without it they are None.
+
+    Attributes:
+        fidelity: That of the trained network.
+        infidelity: One minus that, with all its digits.
+        acceptance: The fraction of runs that post-selection keeps.
+        test_fidelity: As for ``Model``, if training took ``samples``.
+        bound: No recovery for this code, noise and acceptance has a higher fidelity.
+        stabilizer_fidelity: That of the stabilizer decoder, or None if there is none.
+        bare_fidelity: That of the best qubits without a code.
+        acceptance_low: The lowest acceptance of any logical state.
+        acceptance_high: The highest.
+        postselected_fidelity: That of keeping only the trivial syndrome.
+        postselected_acceptance: The fraction of runs that this keeps.
+        discarding_stabilizer_fidelity: That of the best Pauli for each syndrome, with the worst
+            syndromes discarded down to the same acceptance.
+        filtered_bare_fidelity: That of bare qubits and the best filter of the same acceptance.
+        objective_fidelity: The worst-case fidelity that was trained for, or None for the mean.
+        objective_bound: Its bound, likewise.
+        worst_fidelity: That of the worst logical state. It is there if it was trained for, and for
+            one logical qubit in up to 9 qubits, unless the row is from a file of version 1.
+        steps: The steps of training.
+        converged: Whether training reached an optimum, or the sweep's ``target``.
+        stop_reason: Why it ended.
+        seconds: The CPU time of the task. It is left out when rows are compared.
+
+    Example:
+        >>> from qiskit_qgvl.studies import sweep
+        >>> (row,) = sweep("repetition:3", "bit_flip", 0.1, workers=1)
+        >>> row.network, round(row.fidelity, 6), round(row.bare_fidelity, 6)
+        ('3-1-3', 0.981333, 0.933333)
     """
 
     fidelity: float
@@ -124,7 +151,7 @@ RESULTS = FIELDS[len(SETTINGS) :]
 NEWER_COLUMNS = tuple(
     f.name for f in dataclasses.fields(Row) if f.default is not dataclasses.MISSING
 )
-"""The columns for discarded runs and for worst cases, which a file of version 1 lacks."""
+"""The columns for post-selection and for worst cases, which a file of version 1 lacks."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +163,15 @@ class Failure:
 
     def __str__(self) -> str:
         return f"{self.setting.describe()}: {self.message}"
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    """Return a row as the table of a sweep shows it."""
+    fidelity = f"{row.fidelity:.6f}{kept_text(row.acceptance)}"
+    if row.objective_fidelity is not None:
+        fidelity += f" ({objective_name(row.objective, row.k)} {row.objective_fidelity:.6f})"
+    bare = f"{row.matched_bare_fidelity:.6f}{kept_text(row.acceptance)}"
+    return row.code, f"{row.ansatz} {row.network}", row.channels, str(row.seed), fidelity, bare
 
 
 def _matches(value: Any, wanted: Any) -> bool:
@@ -167,7 +203,16 @@ class Sweep(Sequence[Row]):
     def where(self, **wanted: Any) -> Sweep:
         """Return the rows with these values, such as ``where(ansatz="qae", p=[0.1, 0.2])``.
 
-        An ``acceptance`` matches the one that was asked for too, since training may keep more.
+        Args:
+            **wanted: For a column of ``Row``, or for ``network``, a value or a list of values.
+                Numbers match to nine digits. An ``acceptance`` matches the one that was asked for
+                too, since training may keep more.
+
+        Returns:
+            A sweep of the rows that match in every column, which may be empty.
+
+        Raises:
+            ValueError: If a name is no column.
         """
         for name in wanted:
             checks.choice("a column", name, (*FIELDS, "network"))
@@ -179,7 +224,12 @@ class Sweep(Sequence[Row]):
         return Sweep(tuple(r for r in self.rows if all(has(r, *item) for item in wanted.items())))
 
     def summary(self) -> dict[str, Any]:
-        """Return the result as JSON data, in which ``fidelity`` lists that of each row."""
+        """Return the result as JSON data.
+
+        Returns:
+            The attributes, with each row as a dict and each failure as text, and the lists
+            ``fidelity`` and ``acceptance`` with an entry for each row.
+        """
         return {
             "fidelity": [row.fidelity for row in self.rows],
             "acceptance": [row.acceptance for row in self.rows],
@@ -215,23 +265,8 @@ class Sweep(Sequence[Row]):
         }
         notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
         place = f" in {self.path}" if self.path else ""
-        title = f"Sweep of {len(self)} row{'s' * (len(self) != 1)}{place}{notes}"
-        table = [("code", "network", "noise", "seed", "fidelity", "bare")] if self.rows else []
-        table += [
-            (
-                row.code,
-                f"{row.ansatz} {row.network}",
-                row.channels,
-                str(row.seed),
-                f"{row.fidelity:.6f}{kept_text(row.acceptance)}"
-                + (
-                    f" ({objective_name(row.objective, row.k)} {row.objective_fidelity:.6f})"
-                    if row.objective_fidelity is not None
-                    else ""
-                ),
-                f"{row.matched_bare_fidelity:.6f}{kept_text(row.acceptance)}",
-            )
-            for row in self.rows[:_SHOWN]
-        ]
+        title = f"Sweep of {counted(len(self), 'row')}{place}{notes}"
+        header = ("code", "network", "noise", "seed", "fidelity", "bare")
+        table = [header, *map(_cells, self.rows[:_SHOWN])] if self.rows else []
         more = f"\n  and {len(self) - _SHOWN} more" if len(self) > _SHOWN else ""
         return table_text(title, table) + more

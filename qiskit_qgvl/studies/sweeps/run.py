@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import time
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import MAX_QUBITS
 from qiskit_qgvl.support.stopping import INTERRUPTED, STOPPED, Watch
+from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.training.baselines import bare_fidelity, stabilizer_fidelity
 from qiskit_qgvl.training.model import objective_figures
 from qiskit_qgvl.training.objectives import MEAN
@@ -101,16 +101,18 @@ def _raise_baselines(rows: dict[str, Row], tasks: list[Task], path: StrPath) -> 
         rows[row.task] = dataclasses.replace(row, **higher)
         raised += bool(higher)
     if raised:
-        warnings.warn(
+        warn(
             f"in {raised} rows of {path} a baseline is too low: it lacks its free rotations, or "
-            "was rounded. This result has the right ones, but the file keeps its own. Delete "
-            "those rows, or sweep into a new file, before plotting from it.",
-            stacklevel=4,
+            "was rounded. This result has the right ones, but the file is unchanged. Delete "
+            "those rows, or sweep into a new file, before plotting from it."
         )
 
 
 def run_tasks(tasks: list[Task], out: StrPath | None, workers: Workers, report: Callback) -> Sweep:
-    """Run the tasks that ``out`` does not hold yet, until they are done or Ctrl-C stops them."""
+    """Run the tasks that ``out`` does not hold yet, until they are done or Ctrl-C stops them.
+
+    Each row is on disk before it is reported, so a kill loses only the tasks that were running.
+    """
     rows: dict[str, Row] = {}
     failures: dict[int, Failure] = {}
     with contextlib.ExitStack() as stack:
@@ -180,7 +182,7 @@ def sweep(
         hidden: Widths of the hidden layer; the code's ``k`` if None.
         optimizer: "auto", "radam" or "sgd".
         seeds: The seeds themselves: ``range(10)`` makes ten runs of each setting.
-        acceptance: The least shares of runs to keep, as for ``train``.
+        acceptance: The least fractions of runs that post-selection may keep, as for ``train``.
         objective: "mean", "worst_state" or "worst_noise", as for ``train``.
         out: A CSV file that gets each row as it finishes. Tasks that it holds are not run again.
         workers: How many processes to use: every core if None, and this process alone if 1.
@@ -191,6 +193,12 @@ def sweep(
 
     Returns:
         The rows of these tasks in the order of the grid, whether trained now or resumed.
+
+    Raises:
+        ValueError: If a setting is invalid, there are more than 100,000 tasks, or ``out`` is not a
+            sweep file. All settings are checked before any task runs.
+        OSError: If ``out`` cannot be written or another sweep is writing to it, or if no scheduler
+            answers at ``cluster``. The rows so far stay in the file.
 
     Example:
         >>> rows = sweep(["repetition:3", "repetition:5"], "bit_flip", [0.1, 0.2], workers=1)
@@ -214,26 +222,18 @@ def sweep(
     )
     with contextlib.closing(Workers(workers, cluster)) as pool:
         result = run_tasks(tasks, out, pool, report)
-    _warn(result, len(tasks))
+    _warn_of_gaps(result, len(tasks))
     return result
 
 
-def _warn(result: Sweep, total: int) -> None:
+def _warn_of_gaps(result: Sweep, total: int) -> None:
     if result.failures:
         listed = "; ".join(map(str, result.failures[:FAILURES_SHOWN]))
         more = "; and more" if len(result.failures) > FAILURES_SHOWN else ""
-        warnings.warn(
-            f"{len(result.failures)} of {total} tasks failed: {listed}{more}", stacklevel=3
-        )
+        warn(f"{len(result.failures)} of {total} tasks failed: {listed}{more}")
     if result.pending:
         advice = " Run it again to go on." if result.path else ""
-        warnings.warn(
-            f"the sweep was stopped with {result.pending} of {total} tasks to do.{advice}",
-            stacklevel=3,
-        )
+        warn(f"the sweep was stopped with {result.pending} of {total} tasks to do.{advice}")
     if unfinished := sum(not row.converged for row in result):
-        warnings.warn(
-            f"{unfinished} of {len(result)} runs did not converge: see their stop_reason",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+        message = f"{unfinished} of {len(result)} runs did not converge: see their stop_reason"
+        warn(message, ConvergenceWarning)

@@ -1,18 +1,24 @@
-"""The text of a sweep file, as it was written or as a spreadsheet saved it again."""
+"""The text of a sweep file, as it was written or as a spreadsheet saved it again.
+
+A spreadsheet may change the encoding, the separator, the decimal mark and the line ends, and a user
+may add or reorder columns. The reader finds that ``Dialect``, and new rows are written in it. A
+last line that a kill cut short is dropped with a warning. Any other line that looks like a row and
+cannot be read is an error.
+"""
 
 import codecs
 import csv
 import io
 import math
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit_qgvl.studies.cells import one_line, read_cell, write_cell
 from qiskit_qgvl.studies.sweeps.rows import FIELDS, NEWER_COLUMNS, RESULTS, SETTINGS, Row
+from qiskit_qgvl.support.printing import one_line
 from qiskit_qgvl.support.reading import encoding_of
+from qiskit_qgvl.support.warning import warn
 
 VERSION = 2
 # The hash has a fixed length and comes last, so a line that was cut short never looks whole.
@@ -22,8 +28,28 @@ _TASK = re.compile(r"t[0-9a-f]{20}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ]\d{3})+")
 _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _TYPES = {name: Row.__dataclass_fields__[name].type for name in FIELDS}
+_PROBABILITIES = ("fidelity", "bound", "acceptance", "_low", "_high")  # Endings of columns.
 _LOWER_CASE = ("task", "code_id", "ansatz", "optimizer", "objective")
-_LINES_ABOVE_HEADER = 50
+_LINES_ABOVE_HEADER = 50  # Room for a title or notes that a user put there.
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def write_cell(value: object) -> str:
+    """Return a value as one line of text that a spreadsheet will not run as a formula."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, str):
+        return str(value)
+    text = one_line(value)
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def read_cell(cell: str) -> str:
+    """Remove the apostrophe that ``write_cell`` puts before a formula."""
+    text = cell.strip()
+    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
 
 
 @dataclass(frozen=True)
@@ -38,7 +64,7 @@ class Dialect:
 
     @property
     def lacking(self) -> list[str]:
-        """The columns that a file of version 1 needs for discarded runs and worst cases."""
+        """The columns that a file of version 1 needs for post-selection and worst cases."""
         return [name for name in NEWER_COLUMNS if name not in self.columns]
 
     def line(self, cells: Iterable[object]) -> bytes:
@@ -129,10 +155,7 @@ def parse_value(name: str, text: str, decimal: str = ".") -> Any:
     except (KeyError, ValueError):
         wanted = {"bool": "yes or no", "int": "a whole number"}.get(str(kind), "a number")
         raise ValueError(f"{name} must be {wanted}, got {text!r}") from None
-    if (
-        name.endswith(("fidelity", "bound", "acceptance", "_low", "_high"))
-        and not -1e-6 <= number <= 1 + 1e-6
-    ):
+    if name.endswith(_PROBABILITIES) and not -1e-6 <= number <= 1 + 1e-6:
         raise ValueError(f"{name} must be between 0 and 1, got {text!r}")
     return number
 
@@ -152,15 +175,12 @@ def _row(cells: dict[str, str], decimal: str) -> Row:
 def _records(lines: list[str], start: int, dialect: Dialect) -> list[tuple[int, dict[str, str]]]:
     """Return the cells of each line below the header, with the number of the line."""
     reader = csv.reader(lines[start:], delimiter=dialect.separator, skipinitialspace=True)
-    blank = dict.fromkeys(COLUMNS, "")
-    return [
-        (
-            start + reader.line_num,
-            blank | dict(zip(dialect.columns, map(read_cell, cells), strict=False)),
-        )
-        for cells in reader
-        if any(map(str.strip, cells))
-    ]
+    records = []
+    for cells in reader:
+        if any(map(str.strip, cells)):
+            named = dict(zip(dialect.columns, map(read_cell, cells), strict=False))
+            records.append((start + reader.line_num, dict.fromkeys(COLUMNS, "") | named))
+    return records
 
 
 def _is_torn(line: str, dialect: Dialect) -> bool:
@@ -192,10 +212,6 @@ def _check_columns(columns: tuple[str, ...], versions: Iterable[str], path: str)
             raise ValueError(f"{path} {problem} columns of a sweep file: {', '.join(names)}")
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=5)
-
-
 def with_all_columns(data: bytes, dialect: Dialect, path: str) -> bytes:
     """Return a file with the columns that it lacks at the end of its header, and its rows as is."""
     lines = io.StringIO(data.decode(dialect.encoding, "replace"), newline="").readlines()
@@ -223,7 +239,7 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
     try:
         if not lines[-1].endswith(("\n", "\r")):
             if len(lines) - 1 > position and _is_torn(lines[-1], dialect):
-                _warn(f"line {len(lines)} of {path} was cut short, so its task counts as not done")
+                warn(f"line {len(lines)} of {path} was cut short, so its task counts as not done")
                 lines.pop()
                 size = len("".join(lines).encode(encoding, "replace"))
             else:
@@ -239,7 +255,7 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
         if cells["task"].lower() == "task":
             continue
         if not (cells["task"] or cells["code_id"] or cells["ansatz"]):
-            _warn(f"line {number} of {path} is not a row of a sweep, and is left out")
+            warn(f"line {number} of {path} is not a row of a sweep, and is left out")
             continue
         try:
             row = _row(cells, dialect.decimal)
@@ -248,11 +264,11 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
                 f"line {number} of {path}: {error}. Mend the line, or delete it to redo its task."
             ) from None
         rows.setdefault(row.task, row)
-    if rough := sum(abs(row.fidelity + row.infidelity - 1) > 1e-6 for row in rows.values()):
-        _warn(
-            f"in {rough} rows of {path}, fidelity and infidelity do not add up to 1: they were "
+    if edited := sum(abs(row.fidelity + row.infidelity - 1) > 1e-6 for row in rows.values()):
+        warn(
+            f"in {edited} rows of {path}, fidelity and infidelity do not add up to 1: they were "
             "edited, or a spreadsheet rounded them"
         )
     if encoding == "cp1252":
-        _warn(f"{path} is not UTF-8, so its names are read as Windows-1252")
+        warn(f"{path} is not UTF-8, so its names are read as Windows-1252")
     return Sheet(rows, dialect, size, opening)

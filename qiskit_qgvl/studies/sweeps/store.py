@@ -16,7 +16,7 @@ from qiskit_qgvl.support.resources import TooLargeError, format_bytes, require_m
 MAX_FILE_BYTES = 2**28
 """The largest sweep file that is read, which holds about 800,000 rows."""
 
-_MEMORY_PER_BYTE = 20
+_MEMORY_PER_BYTE = 20  # Rows as Python objects take far more room than their text.
 
 
 def _read(file: io.FileIO, path: StrPath) -> Sheet:
@@ -35,6 +35,17 @@ def read_sweep(path: StrPath) -> Sweep:
     """Read every row of a sweep file, which may have been through a spreadsheet.
 
     A sweep that is still running can be read.
+
+    Args:
+        path: The CSV file that ``sweep`` wrote.
+
+    Returns:
+        Its rows in the order of the file, each task once.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it is no sweep file, is from a newer release, is over 256 MiB, or has a
+            damaged row. The message names the line.
 
     Example:
         >>> from qiskit_qgvl.studies import sweep
@@ -73,11 +84,8 @@ class Store:
         """Put a row on the disk, whole or not at all."""
         opened = os.fstat(self._file.fileno())
         named = expand_home(self._path)
-        if not (
-            named.exists()
-            and os.path.samestat(opened, named.stat())
-            and opened.st_size == self._size
-        ):
+        same_file = named.exists() and os.path.samestat(opened, named.stat())
+        if not same_file or opened.st_size != self._size:
             raise OSError(
                 errno.ESTALE,
                 "another program changed it during the sweep. Run the sweep again to go on",
@@ -121,7 +129,7 @@ def _lock(file: io.FileIO, path: StrPath) -> None:
 def open_store(path: StrPath, widened: bool = False) -> Iterator[Store]:
     """Open a sweep file for one sweep at a time, creating it if need be.
 
-    With ``widened`` it gets the columns for an acceptance below 1 and for a worst case.
+    With ``widened`` it gets the columns for post-selection and for a worst case.
     """
     with io.FileIO(check_writable(path), "a+") as file:
         _lock(file, path)
