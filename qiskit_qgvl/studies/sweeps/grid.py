@@ -160,6 +160,6 @@ def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
         values["hidden"] = values["hidden"] or code.k
         # The hash takes the code's plain name, whichever other codes are in the sweep.
         key = _task_hash(values)
-        setting = Setting(task=key, **values | {"code": one_line(shown)})
-        tasks[key] = Task(setting, code, outer.noise, inner.noise, options)
+        values["code"] = one_line(shown)
+        tasks[key] = Task(Setting(task=key, **values), code, outer.noise, inner.noise, options)
     return list(tasks.values())
