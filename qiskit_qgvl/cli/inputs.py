@@ -21,7 +21,7 @@ CodeOption = Annotated[
     option(
         "CODE",
         "repetition:N, five_qubit, steane, shor, leung, iceberg:N, gottesman, reed_muller, golay, "
-        "surface:D, color:D, generators such as IZZ,ZZI, or a "
+        "surface:D, color:D, bacon_shor:D, generators such as IZZ,ZZI, or a "
         "file: Pauli operators, a check matrix, codewords, an encoder or a model. HX,HZ are the "
         "files of a CSS code, FILE@0,1 names an encoder's inputs, and FILE@NAME an entry of a "
         "database.",

@@ -5,6 +5,7 @@ from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.codes.detection import distance, hamming_bound
 from qiskit_qgvl.codes.formats.read import parse, read
 from qiskit_qgvl.codes.named import (
+    bacon_shor,
     color,
     five_qubit,
     golay,
@@ -20,6 +21,7 @@ from qiskit_qgvl.codes.named import (
 
 __all__ = [
     "Code",
+    "bacon_shor",
     "color",
     "distance",
     "five_qubit",

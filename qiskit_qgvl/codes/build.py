@@ -12,7 +12,8 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.codes.code import Code, checked_codewords
 from qiskit_qgvl.codes.gates import circuit_gates
-from qiskit_qgvl.codes.generators import check_group, clean_labels, is_stim
+from qiskit_qgvl.codes.generators import clean_labels, is_stim
+from qiskit_qgvl.codes.subsystem import check_subsystem
 from qiskit_qgvl.codes.tableau import tableau_group, unitary_part
 from qiskit_qgvl.core.linalg import qubit_count
 from qiskit_qgvl.core.wires import multiply, sub_indices
@@ -39,9 +40,9 @@ def _name(name: str | None, n: int, k: int) -> str:
     return f"[[{n},{k}]]" if name is None else name
 
 
-def from_group(group: Group, name: str | None) -> Code:
+def from_group(group: Group, name: str | None, gauges: tuple[str, ...] = ()) -> Code:
     """Return the code of operators that have been checked."""
-    return Code(None, _name(name, group.n, len(group.logical_x)), *group.labels())
+    return Code(None, _name(name, group.n, len(group.logical_x)), *group.labels(), gauges=gauges)
 
 
 def from_stabilizers(
@@ -49,6 +50,7 @@ def from_stabilizers(
     *,
     logical_x: Paulis | None = None,
     logical_z: Paulis | None = None,
+    gauges: Paulis = (),
     name: str | None = None,
 ) -> Code:
     """The code that commuting Pauli operators fix.
@@ -66,11 +68,15 @@ def from_stabilizers(
             or ``stim.PauliString``s. One that is a product of earlier ones is checked and dropped.
         logical_x: The X of each logical qubit.
         logical_z: The Z of each logical qubit.
+        gauges: The gauge operators of a subsystem code. A product of them that commutes with them
+            all is a stabilizer, and is added if it is not given, so ``stabilizers`` may be empty.
         name: What to call the code.
     """
     xs = None if logical_x is None else clean_labels("logical_x", logical_x)
     zs = None if logical_z is None else clean_labels("logical_z", logical_z)
-    return from_group(check_group(clean_labels("stabilizers", stabilizers), xs, zs), name)
+    generators = clean_labels("stabilizers", stabilizers)
+    group, kept = check_subsystem(generators, clean_labels("gauges", gauges), xs, zs)
+    return from_group(group, name, kept)
 
 
 def from_codewords(matrix: ArrayLike, *, name: str | None = None) -> Code:

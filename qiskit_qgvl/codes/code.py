@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_qgvl.codes.generators import check_group, clean_labels
+from qiskit_qgvl.codes.generators import clean_labels
+from qiskit_qgvl.codes.subsystem import check_subsystem, gauge_fixed
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar, qubit_count
+from qiskit_qgvl.stabilizer.gf2 import Span
 from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.paulis import Pauli, reduced
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import MAX_QUBITS, require_qubits
 
@@ -42,6 +45,8 @@ class Code:
         logical_x: The X of each logical qubit, or None without stabilizers.
         logical_z: The Z of each logical qubit, or None without stabilizers.
         learned: Whether a search found it, so that a gate-level fit may move it.
+        gauges: The gauge operators of a subsystem code, and otherwise empty. Its logical operators
+            commute with them all, and its codewords have each gauge qubit in a fixed state.
     """
 
     name: str
@@ -49,6 +54,7 @@ class Code:
     logical_x: tuple[str, ...] | None
     logical_z: tuple[str, ...] | None
     learned: bool
+    gauges: tuple[str, ...]
     _given: Array | None
 
     def __init__(
@@ -60,6 +66,7 @@ class Code:
         logical_z: tuple[str, ...] | None = None,
         learned: bool = False,
         *,
+        gauges: tuple[str, ...] = (),
         _given: Array | None = None,  # How ``dataclasses.replace`` passes the codewords on.
     ) -> None:
         if not isinstance(name, str):
@@ -70,7 +77,7 @@ class Code:
         elif None in (stabilizers, logical_x, logical_z):
             raise TypeError("a code needs codewords, or stabilizers and logical operators")
         labels = zip(_LABELS, (stabilizers, logical_x, logical_z), strict=True)
-        vars(self).update(labels, name=name, learned=learned, _given=given)
+        vars(self).update(labels, name=name, learned=learned, gauges=gauges, _given=given)
 
     @functools.cached_property
     def codewords(self) -> Array:
@@ -89,7 +96,19 @@ class Code:
     def _group(self) -> Group | None:
         if self.stabilizers is None or self.logical_x is None or self.logical_z is None:
             return None
-        return Group.from_labels(self.stabilizers, self.logical_x, self.logical_z)
+        group = Group.from_labels(self.stabilizers, self.logical_x, self.logical_z)
+        return gauge_fixed(group, self.gauges)
+
+    @functools.cached_property
+    def _gauge_group(self) -> tuple[int, ...]:
+        """A subsystem code's gauge group, in a form that does not depend on its generators."""
+        if not self.gauges:
+            return ()
+        span = Span()
+        paulis = map(Pauli.from_label, (*(self.stabilizers or ()), *self.gauges))
+        independent = [pauli for pauli in paulis if span.add(pauli.vector(self.n))]
+        rows = reduced(independent, lambda pauli: pauli.vector(self.n))
+        return tuple(pauli.vector(self.n) for pauli in rows)
 
     @functools.cached_property
     def _canonical(self) -> Group | None:
@@ -110,10 +129,14 @@ class Code:
         kind = "learned" if self.learned else "given by codewords"
         if self.stabilizers is not None:
             kind = f"stabilizers {' '.join(self.stabilizers) or 'none'}"
+        if self.gauges:
+            kind += f", gauges {' '.join(self.gauges)}"
         return f"<Code {self.name!r}: n={self.n}, k={self.k}, {kind}>"
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Code) or (self.n, self.k) != (other.n, other.k):
+            return False
+        if self._gauge_group != other._gauge_group:
             return False
         if self._canonical and other._canonical:
             return self._canonical == other._canonical
@@ -124,7 +147,7 @@ class Code:
 
     def __reduce__(self) -> tuple[Any, ...]:
         labels = (getattr(self, key) for key in _LABELS)
-        return Code, (self._given, self.name, *labels, self.learned)
+        return Code, (self._given, self.name, *labels, self.learned), {"gauges": self.gauges}
 
 
 def _is_small(code: Code) -> bool:
@@ -140,18 +163,30 @@ def fingerprint(code: Code) -> str:
     return hashlib.sha256(f"{code.n},{code.k}".encode() + data).hexdigest()[:16]
 
 
-def as_code(code: object, name: str = "code") -> Code:
-    """Return ``code`` if it is a ``Code``, and otherwise say how to make one."""
+def as_code(code: object, name: str = "code", *, subsystem: bool = False) -> Code:
+    """Return ``code`` if it is a ``Code``, and otherwise say how to make one.
+
+    A code with gauge qubits is refused, unless the caller handles a ``subsystem`` code.
+    """
     if not isinstance(code, Code):
         raise TypeError(
             f"{name} must come from qiskit_qgvl.codes, such as codes.repetition(3) or "
             f"codes.from_stabilizers([...]); got {checks.kind_of(code)}"
         )
+    if code.gauges and not subsystem:
+        raise ValueError(
+            f"{code.name} is a subsystem code, and this would count a change of its gauge qubits "
+            "as an error. Only fault_tolerance (qgvl cycle, qgvl faults), codes.distance and "
+            "to_encoder take one. codes.from_codewords(code.codewords) fixes its gauge."
+        )
     return code
 
 
 def group_of(code: Code) -> Group | None:
-    """Return the code's stabilizers and logical operators as masks, if it has any."""
+    """Return the code's stabilizers and logical operators as masks, if it has any.
+
+    The gauge of a subsystem code is fixed by further stabilizers, which come last.
+    """
     if (group := code._group) is None:
         return None
     return Group(group.n, [*group.stabilizers], [*group.logical_x], [*group.logical_z])
@@ -190,6 +225,8 @@ def to_record(code: Code) -> dict[str, Any]:
     """Return a code as JSON data and arrays."""
     labels = {key: getattr(code, key) for key in _LABELS}
     listed = {key: None if value is None else list(value) for key, value in labels.items()}
+    if code.gauges:
+        listed["gauges"] = list(code.gauges)
     return {"name": code.name, "learned": code.learned, "codewords": code._given, **listed}
 
 
@@ -201,7 +238,9 @@ def from_record(record: Mapping[str, Any]) -> Code:
         raise TypeError(f"learned must be true or false, got {learned!r}")
     if record["stabilizers"] is None:
         return Code(codewords, name, learned=learned)
-    group = check_group(*(clean_labels(key, record[key]) for key in _LABELS))
+    stabilizers, xs, zs = (clean_labels(key, record[key]) for key in _LABELS)
+    given_gauges = clean_labels("gauges", record.get("gauges", ()))
+    group, gauges = check_subsystem(stabilizers, given_gauges, xs, zs)
     if codewords is not None and not group.describes(codewords):
         raise ValueError("the code's stabilizers and logical operators do not fit its codewords")
-    return Code(codewords, name, *group.labels(), learned=learned)
+    return Code(codewords, name, *group.labels(), learned=learned, gauges=gauges)

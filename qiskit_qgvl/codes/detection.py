@@ -110,10 +110,12 @@ def distance(
     Returns:
         The distance, or None if no error made of ``paulis`` passes undetected.
     """
-    group = group_of(as_code(code))
+    group = group_of(as_code(code, subsystem=True))
     if not checks.positive("tolerance", tolerance) < 1:
         raise ValueError(f"tolerance must be below 1, got {tolerance!r}")
     if group is not None:
+        # Without those that fix a gauge, so that a logical operator may act on the gauge qubits.
+        group = group._replace(stabilizers=group.stabilizers[: len(code.stabilizers or ())])
         return least_logical_weight(group, _letters(paulis), Watch(callback))
     found = enumerate(violations(code, paulis), 1)
     return next((weight for weight, violation in found if violation > tolerance), None)

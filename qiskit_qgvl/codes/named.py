@@ -184,11 +184,41 @@ def color(d: int = 3) -> Code:
     return _css(f"color:{d}", len(columns), rows, rows)
 
 
+def bacon_shor(d: int = 3) -> Code:
+    """The Bacon-Shor subsystem code of distance ``d``, on a square grid of ``d * d`` qubits.
+
+    Qubit ``d * row + column`` lies on the grid. The X checks cover two rows and come first, and the
+    Z checks cover two columns. The gauge operators are XX on neighbours in a column and ZZ on
+    neighbours in a row. Logical X is on the first row, and logical Z on the first column.
+
+    >>> code = bacon_shor(3)
+    >>> code.k, code.stabilizers[::2], len(code.gauges)
+    (1, ('IIIXXXXXX', 'IZZIZZIZZ'), 12)
+    """
+    d = checks.integer("d of bacon_shor", d, minimum=2)
+    n = d * d
+    require_stabilizer_qubits(n, "the Bacon-Shor code")
+    rows = [range(d * row, d * row + d) for row in range(d)]
+    columns = [range(column, n, d) for column in range(d)]
+    stabilizers, gauges = [], []
+    for letter, lines in (("X", rows), ("Z", columns)):
+        for first, second in itertools.pairwise(lines):
+            stabilizers.append(_on(letter, [*first, *second], n))
+            gauges += [_on(letter, pair, n) for pair in zip(first, second, strict=True)]
+    return from_stabilizers(
+        stabilizers,
+        logical_x=_on("X", rows[0], n),
+        logical_z=_on("Z", columns[0], n),
+        gauges=gauges,
+        name=f"bacon_shor:{d}",
+    )
+
+
 NAMED: Mapping[str, Callable[..., Code]] = {
     function.__name__: function
     for function in (
         *(repetition, five_qubit, steane, shor, leung),
-        *(iceberg, gottesman, reed_muller, golay, surface, color),
+        *(iceberg, gottesman, reed_muller, golay, surface, color, bacon_shor),
     )
 }
 
@@ -197,6 +227,7 @@ SIZES = {
     "iceberg": "number of qubits, as in iceberg:4",
     "surface": "distance, as in surface:3",
     "color": "distance, as in color:5",
+    "bacon_shor": "distance, as in bacon_shor:3",
 }
 """What the argument is, for the codes that take one."""
 

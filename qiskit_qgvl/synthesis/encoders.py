@@ -65,7 +65,7 @@ def to_encoder(
         >>> to_encoder(codes.color(5), seed=1).count_ops()["cx"]
         24
     """
-    code = as_code(code.code if isinstance(code, Model) else code)
+    code = as_code(code.code if isinstance(code, Model) else code, subsystem=True)
     effort, rng = checks.positive("effort", effort), np.random.default_rng(checks.seed(seed))
     if (group := group_of(code)) is None:
         raise ValueError(

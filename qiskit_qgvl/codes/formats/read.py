@@ -33,7 +33,7 @@ _CONSTRUCTION = re.compile(r"(?s)(?<=\]\] quantum code:)(.{0,9999}?)(?=stabilize
 def _without_print(text: str) -> str:
     """Turn this package's own print of a code into rows with names."""
     if own := re.fullmatch(r"\s*<Code .*: (n=\d+, k=\d+), stabilizers (.*)>\s*", text):
-        return f"# {own[1]}\nstabilizers: {own[2]}"
+        return f"# {own[1]}\nstabilizers: " + own[2].replace(", gauges ", "\ngauges: ")
     if title := re.search(r"^Code: .* (\(n = \d+, k = \d+\))$", text, re.M):
         rows = re.findall(r"(?m)^ *(stabilizers|logical [XZ]|codeword \d+)  +(.*)", text)
         return "\n".join([f"# {title[1]}", *map(": ".join, rows)]) if rows else text

@@ -18,12 +18,13 @@ from qiskit_qgvl.codes.formats.operators import Operator
 from qiskit_qgvl.codes.formats.options import RIGHT_TO_LEFT, STATE_INPUTS, Operators, Reading
 from qiskit_qgvl.codes.formats.roles import CHECKS, LOGICAL, LOGICAL_X, LOGICAL_Z
 from qiskit_qgvl.codes.generators import Labelled, check_group
+from qiskit_qgvl.codes.subsystem import check_subsystem
 from qiskit_qgvl.stabilizer.gf2 import Span
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.support.resources import TooLargeError
 
-_SUBSYSTEM = "a subsystem code, with gauge qubits, and only subspace codes are offered"
+_SUBSYSTEM = "a subsystem code, whose gauge operators must be listed under 'gauges'"
 _LOST = "seems to be missing. If none is, state k = "
 _CORRECT = "If the statement is not about this code, remove it."
 _SEARCHED = {True: 50, False: 10}
@@ -62,8 +63,6 @@ def _with_shifts(generators: Labelled, found: Findings) -> Labelled:
 
 def _group(operators: Operators, found: Findings) -> Group:
     """Check the operators, and pair the logical ones."""
-    for where, _ in operators.of(roles.GAUGE):
-        raise ValueError(f"{where} is a gauge operator: it is {_SUBSYSTEM}")
     for where, _ in operators.of(roles.OTHER, roles.CODEWORDS):
         raise ValueError(f"{where} is announced as something other than a stabilizer")
     if not operators.of(*CHECKS):
@@ -94,6 +93,22 @@ def _group(operators: Operators, found: Findings) -> Group:
         raise failure
     found.doubts.append("its logical operators do not come in pairs, so others are chosen.")
     return bare
+
+
+def _subsystem(checks: Operators, labels: Operators, found: Findings) -> Code:
+    """Return the code of a file that lists gauge operators."""
+    operators = Operators(checks.labels + labels.labels, "")
+    for where, _ in operators.of(roles.OTHER, roles.CODEWORDS, LOGICAL):
+        raise ValueError(
+            f"{where} is beside gauge operators, and is not named as a stabilizer, as logical_x "
+            "or as logical_z"
+        )
+    if (checks.labels and labels.labels) or found.codewords or found.kets or found.shifts:
+        raise ValueError("write out a subsystem code either as labels or as rows of bits, alone")
+    parts = (operators.of(*CHECKS), operators.of(roles.GAUGE))
+    xs, zs = (operators.of(role) or None for role in (LOGICAL_X, LOGICAL_Z))
+    group, gauges = check_subsystem(*parts, xs, zs)
+    return from_group(group, found.options.name, gauges)
 
 
 def _agreed(checks: Operators, labels: Operators, found: Findings) -> Group:
@@ -161,6 +176,8 @@ def _candidate(found: Findings) -> Reading:
     checks, labels = read_checks(found), read_labels(found)
     _weigh_dashes(found)
     given = {role for role, *_ in checks.labels + labels.labels}
+    if roles.GAUGE in given:
+        return Reading(_subsystem(checks, labels, found), checks.how or labels.how)
     if (found.codewords or found.kets) and given <= {LOGICAL_X, LOGICAL_Z}:
         found.doubts += ["its codewords, not its logical operators, give the basis."] * bool(given)
         return _from_states(found)
@@ -201,7 +218,8 @@ def _check_statements(reading: Reading, found: Findings) -> None:
     code, options = reading.code, found.options
     if options.num_qubits not in (None, code.n):
         raise ValueError(f"it is said to have {options.num_qubits} qubits, but has {code.n}")
-    actual = {"r": [0], "n": [code.n], "k": [code.k], "K": [code.k, 2**code.k], "d": []}
+    r = code.n - code.k - len(code.stabilizers or ()) if code.gauges else 0
+    actual = {"r": [r], "n": [code.n], "k": [code.k], "K": [code.k, 2**code.k], "d": []}
     # A name that has the right n speaks of this code.
     apt = {s.source for s in found.statements if s[:2] == ("n", code.n) and "the name" in s.source}
     checked: set[object] = set()
@@ -216,7 +234,7 @@ def _check_statements(reading: Reading, found: Findings) -> None:
             _check_distance(code, stated, found)
             continue
         fault = f"{quantity} = {value}, but the code has {quantity.lower()} = {actual[quantity][0]}"
-        fault = f"{source} states {_SUBSYSTEM if quantity == 'r' else fault}."
+        fault = f"{source} states {_SUBSYSTEM if quantity == 'r' and not r else fault}."
         if quantity == "k" and (reading.is_circuit or value < code.k):
             fault += f" {STATE_INPUTS}" if reading.is_circuit else " A row may be missing."
         if firm or (source in apt and quantity == "k"):
@@ -259,12 +277,14 @@ def settle(found: Findings) -> Reading:
         _check_statements(reading, found)
         _check_gaps(reading.code, found)
     except ValueError as error:
-        if found.subsystem and _SUBSYSTEM not in str(error) and type(error) is ValueError:
+        said = re.search("gauge operator|subsystem code", str(error))
+        if found.subsystem and not said and type(error) is ValueError:
             raise ValueError(f"{str(error).rstrip('.')}. It seems to be {_SUBSYSTEM}.") from None
         if found.bits and (hint := [doubt for doubt in found.doubts if "--form" in doubt]):
             raise type(error)(f"{str(error).rstrip('.')}. Note that {hint[0]}") from None
         raise
-    if found.subsystem and found.stated("k") is None and (k := reading.code.k) > 1:
+    unlisted = found.subsystem and not reading.code.gauges
+    if unlisted and found.stated("k") is None and (k := reading.code.k) > 1:
         doubt = f"it seems to be {_SUBSYSTEM}. If all {k} are logical, state k = {k}."
         if any(found.subsystem):
             raise ValueError(doubt)

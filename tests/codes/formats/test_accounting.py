@@ -129,7 +129,7 @@ def test_parts_that_are_understood(assert_code_space, text, labels):
         ('{"meta": {"num_qubits": 5}, "stabilizers": ["XXXX"]}', "n = 5"),
         ('{"parameters": [4, 1, 2], "stabilizers": ["XXXX"]}', "k = 1"),
         (f"// a [[4,2,2]] encoder\n{ENCODER}", "k = 2.*FILE@0,1"),
-        ("XXXX\nZZZZ\nGauge operators:\nXXII\nZIZI", "line 4 .* subsystem code"),
+        ("XXXX\nZZZZ\nGauge operators:\nXXII\nZIII", "line 1.* gauge operator ZIII .line 5"),
         ("# [[4,2,2]]\nXXXX\nZZZZ\n# [[4,1,2]]\nXXXX\nZZII\nIIZZ", "line 1 .* k = 2"),
         ("Hx\n1,NaN,1,1\nHz\n1,1,0,0", "line 2 .* not a row of the bits"),
         ("n,k,stabilizers\n", "line 1"),
