@@ -12,12 +12,12 @@ from qiskit_qgvl.backends.memory.result import MemoryPoint, MemoryResult, Memory
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.simulate import SLOW_DENSE_BITS, is_followed
 from qiskit_qgvl.codes import Code
-from qiskit_qgvl.codes.decoder.classes import is_pauli
 from qiskit_qgvl.core.channels import Diagonal, Kraus
 from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.waits import choose_wait
 from qiskit_qgvl.noise import Noise
+from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.synthesis.compiler import to_circuits

@@ -16,12 +16,12 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import postselection_bits
 from qiskit_qgvl.circuits.turns import Follower, NotFollowedError, Turn
-from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, parity_signs, transposed, walsh
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli, expanded, product
+from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 
 _MOST_QUBITS = 10  # With amplitudes. The basis of the output takes a matrix on all of them.
 _MOST_WORK = 2**31  # Amplitudes times rotations, over all strings: about a minute.
@@ -169,7 +169,7 @@ def followed_fidelities(
     corrector: QuantumCircuit,
     decoder: QuantumCircuit,
     group: Group,
-    patterns: ErrorPatterns,
+    patterns: MarginalTables,
 ) -> tuple[float, float]:
     """Return the mean fidelities of a decoder and of a corrector, from their gates alone."""
     if postselection_bits(decoder) or postselection_bits(corrector):
@@ -200,13 +200,13 @@ def followed_fidelities(
             )
         work.append(_fidelities(rotations, outputs, split))
     stabilizers = [product(prepared.stabilizers, mask) for mask in split.read.basis]
-    table = patterns.table(stabilizers, prepared.logical_z + prepared.logical_x)
+    table = patterns.table(stabilizers, prepared.logical_z + prepared.logical_x).probabilities
     totals = []
     for chunks in work:
         total, done = 0.0, 0
         for found in chunks:
             is_pauli = split.keeps_syndrome and found.max(axis=1).min() > 1 - _ROUNDING
-            if patterns.cases is None and not is_pauli:
+            if patterns.components is None and not is_pauli:
                 raise NotFollowedError("under this noise, each correction must be a Pauli")
             total += float(np.vdot(table[done : (done := done + len(found))], found))
         totals.append(min(1.0, mean_fidelity(total, 1 << k)))

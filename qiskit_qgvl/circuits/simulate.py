@@ -10,10 +10,10 @@ from qiskit_qgvl.circuits.following import followed_fidelities, prepared_group
 from qiskit_qgvl.circuits.gates import after_rotations
 from qiskit_qgvl.circuits.turns import NotFollowedError
 from qiskit_qgvl.codes.code import Code, group_of
-from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.codes.gates import circuit_isometry
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
 from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 from qiskit_qgvl.support.resources import available_memory, require_memory
 from qiskit_qgvl.training.objectives import simulated_objective
 from qiskit_qgvl.training.unencoded import unrotated
@@ -89,7 +89,7 @@ def simulate_fidelities(
             check_encoder(encoder, code, followed=True)
             # A rotation that the circuits undo moves from them into the noise, where it cancels.
             undo, rest = unrotated(noise.factors(n), n)
-            redo, patterns = list(map(dagger, undo)), ErrorPatterns(group, rest)
+            redo, patterns = list(map(dagger, undo)), MarginalTables(group, rest)
             first, second = (after_rotations(redo, part) for part in (corrector, decoder))
             return Figures(*followed_fidelities(encoder, first, second, group, patterns))
         except NotFollowedError:

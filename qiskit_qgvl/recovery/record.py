@@ -12,6 +12,7 @@ from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable
 from qiskit_qgvl.recovery.table import Entries, Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import require_memory
@@ -43,8 +44,8 @@ def to_record(recovery: Recovery) -> dict[str, Any]:
         return {"frame": basis, "table": list(map(_entries_record, stored))}
     return {
         "frame": basis,
-        "logical_x": [logical.label(n) for logical in stored.logical_x],
-        "logical_z": [logical.label(n) for logical in stored.logical_z],
+        "logical_x": [logical.label(n) for logical in stored.group.logical_x],
+        "logical_z": [logical.label(n) for logical in stored.group.logical_z],
         "lookups": list(map(_lookup_record, stored.lookups)),
     }
 
@@ -92,7 +93,10 @@ def _lookup(record: Mapping[str, Any], k: int) -> Lookup:
     )
 
 
-def _pauli_table(record: Mapping[str, Any], n: int, k: int, gives_up: bool) -> PauliTable:
+def _pauli_table(
+    record: Mapping[str, Any], basis: SyndromeBasis, k: int, gives_up: bool
+) -> PauliTable:
+    n = basis.n
     lookups = tuple(_lookup(lookup, k) for lookup in record["lookups"])
     bits = [bit for lookup in lookups for bit in lookup.bits]
     if len(set(bits)) < len(bits) or max(bits, default=-1) >= n - k:
@@ -103,7 +107,8 @@ def _pauli_table(record: Mapping[str, Any], n: int, k: int, gives_up: bool) -> P
         raise ValueError(
             "its table must give up in one lookup if its acceptance is below 1, else in none"
         )
-    return PauliTable(_paulis(record["logical_x"], n), _paulis(record["logical_z"], n), lookups)
+    xs, zs = (list(_paulis(record[key], n)) for key in ("logical_x", "logical_z"))
+    return PauliTable(Group(n, list(basis.generators), xs, zs), lookups)
 
 
 def _entries(record: Mapping[str, Any], d: int, gives_up: bool) -> Entries:
@@ -129,7 +134,7 @@ def from_record(record: Mapping[str, Any], n: int, k: int, *, gives_up: bool) ->
     """Rebuild a recovery from ``n`` qubits to ``k``, and check that it is one."""
     basis = _basis(record["frame"], n)
     if "lookups" in record:
-        return Recovery(basis, _pauli_table(record, n, k, gives_up))
+        return Recovery(basis, _pauli_table(record, basis, k, gives_up))
     table = tuple(_entries(entries, 2**k, gives_up) for entries in record["table"])
     states = np.sort(np.concatenate([entries.states.ravel() for entries in table]))
     if len(states) != 2**n or (states != np.arange(2**n)).any():

@@ -113,7 +113,7 @@ class Recovery:
     def table(self) -> tuple[Entries, ...]:
         """What it does, with each vector of the basis in exactly one entry."""
         if isinstance(self.stored, PauliTable):
-            return (Entries(*self.stored.written_out(self.basis)),)
+            return (Entries(*self.stored.written_out()),)
         return self.stored
 
     @functools.cached_property

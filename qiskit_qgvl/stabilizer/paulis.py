@@ -22,6 +22,11 @@ def pauli_matrices(letters: str = LETTERS) -> Array:
     return BASIS[["IXYZ".index(letter) for letter in letters]]
 
 
+def pauli_coefficients(operators: Array) -> Array:
+    """Return the coefficient of each of ``LETTERS`` in each 2 x 2 operator of a stack."""
+    return np.einsum("pab,kba->kp", pauli_matrices(), operators) / 2
+
+
 class Pauli(NamedTuple):
     """The operator ``1j**phase * X**x * Z**z``. Bit ``j`` of a mask is qubit ``j``."""
 

@@ -1,13 +1,10 @@
 """From stabilizers to amplitudes, and back for codewords that come without any."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.stabilizer.gf2 import parity_signs, solve, walsh
-from qiskit_qgvl.stabilizer.paulis import Pauli, eliminate
-from qiskit_qgvl.support.resources import require_memory
+from qiskit_qgvl.stabilizer.gf2 import parity_signs, walsh
+from qiskit_qgvl.stabilizer.paulis import Pauli
 
 _NEAR = 1e-9
 """How nearly an operator must fix one code state to be tried on all the codewords."""
@@ -17,26 +14,6 @@ _EXACT = 2e-14
 
 _SAMPLE = 16
 """The amplitudes to look at before a flip is given a whole Walsh transform."""
-
-
-def logical_basis(
-    n: int, stabilizers: Sequence[Pauli], logical_x: Sequence[Pauli], logical_z: Sequence[Pauli]
-) -> Array:
-    """Return the codewords of a stabilizer code, with the first one's first amplitude positive."""
-    k = len(logical_x)
-    what = f"the matrix of codewords of {k} qubit{'s' * (k != 1)} in {n}"
-    require_memory(64 * 2.0 ** (n + k), what, "Use the code's stabilizers")
-    fixing = [*stabilizers, *logical_z]
-    flipping, diagonal = eliminate(fixing, [pauli.x for pauli in fixing])
-    signs = sum(pauli.negative << i for i, pauli in enumerate(diagonal))
-    state = np.zeros((2**n, 1))
-    state[solve([pauli.z for pauli in diagonal], signs, n)] = 1
-    for pauli in flipping:
-        state = state + pauli.apply(state)
-    for pauli in logical_x:
-        state = np.hstack([state, pauli.apply(state)])
-    state = state if state.imag.any() else state.real
-    return np.ascontiguousarray(state * np.sqrt(0.5 ** len(flipping)) + 0.0)
 
 
 def _fixing(codewords: Array, x: int, z: int) -> Pauli | None:

@@ -29,23 +29,6 @@ ROW = 2**13
 """The numbers that are permuted at a time, few enough to stay in the processor's cache."""
 
 
-def class_flips(group: Group) -> list[int]:
-    """Return the class of each bit of an error's ``vector``."""
-    checks = [*group.stabilizers, *group.logical_z, *group.logical_x]
-    return transposed([check.dual(group.n) for check in checks], 2 * group.n)
-
-
-def letter_vector(letter: int, qubit: int, n: int) -> int:
-    """Return the ``vector`` of the error with one of ``LETTERS`` on one qubit."""
-    return (letter >> 1) << n + qubit | (letter & 1) << qubit
-
-
-def is_css(group: Group) -> bool:
-    """Return whether some generators of the stabilizers are products of X alone or of Z alone."""
-    xs, zs = Span(p.x for p in group.stabilizers), Span(p.z for p in group.stabilizers)
-    return len(xs.basis) + len(zs.basis) == len(group.stabilizers)
-
-
 def _light_checks(syndromes: Sequence[Sequence[int]]) -> set[int]:
     """Return the places of many light checks, as masks: the rows of random echelon forms."""
     rng, order, found = random.Random(0), list(range(len(syndromes))), set()
@@ -124,12 +107,12 @@ def _lightest_flip(
 def least_logical_weight(group: Group, letters: Sequence[int], report: Callback) -> int | None:
     """Return the least weight of a logical operator made of ``letters``, if there is one."""
     n, count = group.n, len(group.stabilizers)
-    if len(letters) == 3 and count > FEW_BITS and is_css(group):
+    if len(letters) == 3 and count > FEW_BITS and group.is_css():
         return min(least_logical_weight(group, [letter], report) or n for letter in (1, 2))
-    flipped = class_flips(group)
+    flips = group.class_flips()
     # With one letter, that letter stands in for X and nothing for Z.
     basis, letters = ((letters[0], 0), [1]) if len(letters) == 1 else ((1, 2), letters)
-    classes = [[combined(flipped, letter_vector(b, q, n)) for b in basis] for q in range(n)]
+    classes = [[combined(flips[qubit::n], letter) for letter in basis] for qubit in range(n)]
 
     def arranged(order: Iterable[int]) -> tuple[int, list[int], list[int]]:
         rows = transposed([c for qubit in order for c in classes[qubit]], 2 * n - count)

@@ -1,22 +1,28 @@
-"""What a trained corrector is compared with: no code at all, and the stabilizer decoder."""
+"""What a trained corrector is compared with: bare qubits, and the decoders of a stabilizer code.
+
+A baseline gets every advantage that costs no two-qubit gate, so that a gain over it is not one that
+a simpler scheme would have had too. The bare qubits are the best ``k`` of the ``n``, each with the
+rotation that helps it most (``unencoded``). The decoders measure the syndrome perfectly, and have
+free rotations of every physical and logical qubit (``rotated``). The baselines of a recovery that
+post-selects are in ``postselection``.
+"""
 
 from typing import NamedTuple
 
 from qiskit_qgvl.codes.code import Code, as_code, group_of
-from qiskit_qgvl.codes.decoder.classes import require_summable
-from qiskit_qgvl.codes.decoder.lookup import minimum_weight_decoder
-from qiskit_qgvl.codes.decoder.sources import pauli_cases
-from qiskit_qgvl.codes.decoder.tabled import decoder_errors
 from qiskit_qgvl.core.linalg import EPSILON, Array
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
+from qiskit_qgvl.stabilizer.classes import require_summable
+from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
+from qiskit_qgvl.stabilizer.syndromes import decoder_failures
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import MAX_QUBITS, TooLargeError, require_stabilizer_qubits
 from qiskit_qgvl.training.rotated import RotatedDecoder, rotated_decoder
-from qiskit_qgvl.training.unencoded import as_channel, best_unencoded, each_alone
+from qiskit_qgvl.training.unencoded import as_channel, best_unencoded, undoing_rotations
 
-_VISIBLE = 1e-6  # Two decoders whose failures differ by a smaller share are shown as one.
+_VISIBLE = 1e-6  # Two decoders whose failures differ by a smaller fraction are shown as one.
 
 
 class Bare(NamedTuple):
@@ -36,9 +42,9 @@ class Bare(NamedTuple):
 def best_bare(noise: NoiseLike, n: int, k: int = 1, *, rounds: int = 1) -> Bare:
     """Return the best ``k`` of ``n`` unencoded qubits, with the rotation that helps each most.
 
-    Where the noise couples qubits, the other ones start in |0> and get no echo. The fidelity
-    is exact. The choice is proven best under independent noise, and for one qubit and one round
-    under any noise; otherwise it comes from a search that includes doing nothing.
+    Where the noise couples qubits, the other ones start in |0> and get no dynamical decoupling. The
+    fidelity is exact. The choice is proven best under independent noise, and for one qubit and one
+    round under any noise; otherwise it comes from a search that includes doing nothing.
 
     >>> from qiskit.circuit.library import RZGate
     >>> from qiskit_qgvl.noise import from_kraus, phase_flip, sequence
@@ -54,22 +60,17 @@ def best_bare(noise: NoiseLike, n: int, k: int = 1, *, rounds: int = 1) -> Bare:
     return Bare(qubits, rotations, 1 - max(0.0, loss) * 2**k / (2**k + 1))
 
 
-def best_qubits(noise: NoiseLike, n: int, k: int = 1) -> tuple[int, ...]:
-    """Return the ``k`` of ``n`` qubits whose fidelity is ``bare_fidelity``."""
-    return best_bare(noise, n, k).qubits
-
-
 def bare_fidelity(noise: NoiseLike, n: int, k: int = 1) -> float:
     """Return the mean fidelity of ``best_bare`` after one round."""
     return best_bare(noise, n, k).fidelity
 
 
 def stabilizer_decoder(code: Code, noise: NoiseLike) -> RotatedDecoder | None:
-    """Return the decoder that a corrector is compared with, or None without stabilizers.
+    """Return the minimum-weight decoder that a corrector is compared with, if there is one.
 
     It rotates each physical qubit, measures the syndrome perfectly, corrects the error of least
     weight, and rotates each logical qubit. The rotations are the best that a search finds, and
-    never worse than none. Its fidelity is exact.
+    never worse than none. Its fidelity is exact. A code without stabilizers has no such decoder.
     """
     group = group_of(as_code(code))
     channel = as_noise(noise).factors(code.n)
@@ -79,63 +80,37 @@ def stabilizer_decoder(code: Code, noise: NoiseLike) -> RotatedDecoder | None:
     return rotated_decoder(group, channel, code.codewords)
 
 
-def stabilizer_corrections(code: Code, noise: NoiseLike) -> tuple[str, ...] | None:
-    """Return each syndrome's correction if nothing is rotated, or None without stabilizers.
-
-    Bit ``i`` of a syndrome is set where ``code.stabilizers[i]`` reads -1. The correction is the
-    error of least weight. A tie goes to the likelier error, in the Pauli twirl of a noise that is
-    not a Pauli noise, and a tie in that too goes to the correction with the higher fidelity.
-    """
-    group = group_of(as_code(code))
-    channel = as_noise(noise).factors(code.n)
-    return None if group is None else minimum_weight_decoder(group, channel).corrections
-
-
-def _failures(
-    code: Code, noise: NoiseLike, report: Callback | None = None
-) -> tuple[float, float] | None:
-    """Return the entanglement infidelity of the stabilizer decoder and of the most-likely one."""
+def _failures(code: Code, noise: NoiseLike, report: Callback | None) -> tuple[float, float] | None:
+    """Return the entanglement infidelity of the minimum-weight and maximum-likelihood decoders."""
     group, channel, n = group_of(as_code(code)), as_noise(noise).factors(code.n), code.n
-    if group and n > MAX_QUBITS and (cases := pauli_cases(channel, n)):
-        found = [decoder_errors(group, cases, report)]
-        undo = as_channel([choice.rotations[0] for choice in each_alone(channel, n)], range(n))
-        if undo and (cases := pauli_cases(channel + undo, n)):
-            found.append(decoder_errors(group, cases, report))
+    if group and n > MAX_QUBITS and (components := pauli_components(channel, n)):
+        found = [decoder_failures(group, components, report)]
+        undo = as_channel(undoing_rotations(channel, n), range(n))
+        if undo and (components := pauli_components(channel + undo, n)):
+            found.append(decoder_failures(group, components, report))
         return min(found)
     decoder = stabilizer_decoder(code, noise)
-    return None if decoder is None else (decoder.failure, decoder.likeliest_failure)
-
-
-def stabilizer_infidelity(code: Code, noise: NoiseLike) -> float | None:
-    """Return one minus ``stabilizer_fidelity``, accurate however small it is."""
-    failures = _failures(code, noise)
-    return None if failures is None else failures[0] * 2**code.k / (2**code.k + 1)
+    return None if decoder is None else (decoder.failure, decoder.maximum_likelihood_failure)
 
 
 def stabilizer_fidelity(code: Code, noise: NoiseLike) -> float | None:
-    """Return the mean fidelity of ``stabilizer_decoder``, or None without stabilizers."""
-    return decoder_fidelities(code, noise)[0]
-
-
-def decoder_fidelities(
-    code: Code, noise: NoiseLike, report: Callback | None = None
-) -> tuple[float | None, float | None]:
-    """Return ``stabilizer_fidelity``, and that of the most-likely decoder where it is higher.
-
-    That one gives each syndrome its best Pauli correction. Under Pauli noise it is the optimum.
-    """
-    if (failures := _failures(code, noise, report)) is None:
-        return None, None
-    (lightest, likeliest), share = failures, 2**code.k / (2**code.k + 1)
-    higher = likeliest < (1 - _VISIBLE) * lightest - EPSILON
-    return 1 - share * lightest, 1 - share * likeliest if higher else None
+    """Return the mean fidelity of the minimum-weight decoder, or None without stabilizers."""
+    failures = _failures(code, noise, None)
+    return None if failures is None else 1 - failures[0] * (2**code.k / (2**code.k + 1))
 
 
 class Decoders(NamedTuple):
-    """The ``decoder_fidelities``, or the ``refusal`` that says why they are not known."""
+    """The mean fidelities of the decoders that are baselines. Without stabilizers there are none.
 
-    lightest: float | None = None
-    likeliest: float | None = None
+    Attributes:
+        minimum_weight: That of the textbook decoder, which results call ``stabilizer_fidelity``.
+        maximum_likelihood: That of the best Pauli for each syndrome, if it is visibly higher.
+            Under Pauli noise no recovery does better.
+        refusal: Why they were not computed, if they are past a limit.
+    """
+
+    minimum_weight: float | None = None
+    maximum_likelihood: float | None = None
     refusal: str = ""
 
     def missing(self) -> list[tuple[str, str]]:
@@ -146,6 +121,11 @@ class Decoders(NamedTuple):
 def decoders(code: Code, noise: NoiseLike, report: Callback | None = None) -> Decoders:
     """Return the baseline decoders. One that is past a limit must not cost a result its report."""
     try:
-        return Decoders(*decoder_fidelities(code, noise, report))
+        failures = _failures(code, noise, report)
     except TooLargeError as error:
         return Decoders(refusal=str(error))
+    if failures is None:
+        return Decoders()
+    (textbook, best), scale = failures, 2**code.k / (2**code.k + 1)
+    higher = best < (1 - _VISIBLE) * textbook - EPSILON
+    return Decoders(1 - scale * textbook, 1 - scale * best if higher else None)

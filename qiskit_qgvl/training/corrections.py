@@ -7,18 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.codes.decoder import tabled
-from qiskit_qgvl.codes.decoder.classes import class_weights, corrected_weights
-from qiskit_qgvl.codes.decoder.sources import pauli_cases
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.recovery.basis import SyndromeBasis
-from qiskit_qgvl.recovery.paulis import Lookup, PauliTable, pure_errors
+from qiskit_qgvl.recovery.paulis import Lookup, PauliTable, codewords_by_syndrome
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import Span, combined
 from qiskit_qgvl.stabilizer.group import Group
-from qiskit_qgvl.stabilizer.paulis import LETTERS
-from qiskit_qgvl.stabilizer.trellis import class_flips
+from qiskit_qgvl.stabilizer.pauli_noise import errors_in, pauli_components
+from qiskit_qgvl.stabilizer.paulis import LETTERS, expanded
+from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
 from qiskit_qgvl.support.files import StrPath, atomic_write
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import TooLargeError
@@ -27,24 +24,27 @@ MAX_LISTED_BITS = 24
 """A file lists at most 2 to this power syndromes, which take about a gigabyte."""
 
 _ROWS = 2**14  # The lines of a file that are made at a time.
-_SAME = 1e-6  # How nearly, as a share of its error, the table of a small recovery must match it.
+_SAME = 1e-6  # How nearly, as a fraction of its error, the table of a small recovery must match it.
 
 
 def _bits(masks: Sequence[int], width: int) -> Array:
+    """Return each mask as a row of bits, in floats, whose matrix products are the fastest."""
     rows = [[mask >> bit & 1 for bit in range(width)] for mask in masks]
     return np.array(rows, np.float32).reshape(len(masks), width)
 
 
 def _parities(bits: Array, matrix: Array) -> Array:
+    """Return the product of two matrices of bits over GF(2)."""
     return (bits.astype(np.float32) @ matrix).astype(np.int16) & 1
 
 
 class CorrectionTable(Mapping[int, str | None]):
-    """The Pauli that a model applies for each syndrome, or None where it gives up.
+    """The Pauli that a model applies for each syndrome, or None where it discards the run.
 
-    Bit ``i`` of a syndrome is set where ``code.stabilizers[i]`` reads -1. A correction stands for
-    its products with stabilizers, and need not be the lightest of them. For a syndrome that the
-    noise of training never gives, it only restores the code space.
+    ``Model.corrections`` gives one. It is a read-only mapping from an integer syndrome to a
+    label. Bit ``i`` of a syndrome is set where ``code.stabilizers[i]`` reads -1. A correction
+    stands for its products with stabilizers, and need not have the least weight among them. For a
+    syndrome that the noise of training never gives, it only restores the code space.
 
     >>> from qiskit_qgvl import codes, noise, train
     >>> table = train(codes.repetition(3), noise.bit_flip(0.1)).corrections
@@ -54,24 +54,22 @@ class CorrectionTable(Mapping[int, str | None]):
     PauliList(['IIX', 'IXI'])
     """
 
-    def __init__(
-        self, group: Group, channel: Channel, frame: SyndromeBasis, table: PauliTable
-    ) -> None:
-        n, logicals = group.n, [*table.logical_x, *table.logical_z]
+    def __init__(self, group: Group, channel: Channel, table: PauliTable) -> None:
         self._group, self._channel, self._count = group, channel, len(group.stabilizers)
+        # The table has generators of its own, which are products of the code's.
+        n, adapted = group.n, table.group
         span = Span(stabilizer.vector(n) for stabilizer in group.stabilizers)
-        self._reading = _bits(
-            [span.reduce(g.vector(n))[1] for g in frame.generators], self._count
-        ).T
-        self._errors = _bits(pure_errors(frame, logicals), 2 * n)
-        vectors = [logical.vector(n) for logical in logicals]
+        products = [span.reduce(generator.vector(n))[1] for generator in adapted.stabilizers]
+        self._reading = _bits(products, self._count).T
+        self._errors = _bits(adapted.pure_errors(), 2 * n)
+        vectors = [logical.vector(n) for logical in adapted.logical_x + adapted.logical_z]
         self._lookups = [
-            (lookup, _bits([combined(vectors, own) for own in lookup.logicals], 2 * n))
+            (lookup, _bits([combined(vectors, logical) for logical in lookup.logicals], 2 * n))
             for lookup in table.lookups
         ]
 
     def _looked_up(self, syndromes: ArrayLike) -> tuple[Array, Array]:
-        """Return the ``vector`` of each correction as bits, and the share of runs that is kept."""
+        """Return the ``vector`` of each correction as bits, and the fraction that is kept."""
         given = np.asarray(syndromes)
         if given.ndim != 2 or given.shape[1] != self._count or ((given != 0) & (given != 1)).any():
             raise ValueError(
@@ -79,21 +77,42 @@ class CorrectionTable(Mapping[int, str | None]):
                 f"array of shape {given.shape} with values such as {given.ravel()[:4].tolist()}"
             )
         read = _parities(given, self._reading)
-        vectors, shares = _parities(read, self._errors), np.ones(len(read))
+        vectors, fractions = _parities(read, self._errors), np.ones(len(read))
         for lookup, logicals in self._lookups:
             values = read[:, lookup.bits] @ (1 << np.arange(len(lookup.bits)))
             chosen = lookup.choices[values, None] >> np.arange(len(logicals)) & 1
             vectors ^= _parities(chosen, logicals)
-            shares *= lookup.shares(values)
-        return vectors, shares
+            fractions *= lookup.fractions(values)
+        return vectors, fractions
 
     def decode(self, syndromes: ArrayLike) -> qi.PauliList:
-        """Return the correction for each row of bits, even where the model would give up."""
+        """Look up the corrections of many syndromes at once.
+
+        Args:
+            syndromes: A row of bits for each shot, with a column for each of ``code.stabilizers``.
+
+        Returns:
+            The correction of each row, even where the model would discard the run.
+
+        Raises:
+            ValueError: If the rows have another length, or hold anything but 0 and 1.
+        """
         x, z = np.hsplit(self._looked_up(syndromes)[0].astype(bool), 2)
         return qi.PauliList.from_symplectic(z, x)
 
     def kept(self, syndromes: ArrayLike) -> Array:
-        """Return for each row of bits the share of runs that the model keeps."""
+        """Look up how often the model keeps a run with each of many syndromes.
+
+        Args:
+            syndromes: A row of bits for each shot, with a column for each of ``code.stabilizers``.
+
+        Returns:
+            For each row, the fraction of its runs that is kept. It is 0 or 1, but for one syndrome
+            that may be kept in part to meet the acceptance exactly.
+
+        Raises:
+            ValueError: If the rows have another length, or hold anything but 0 and 1.
+        """
         return self._looked_up(syndromes)[1]
 
     def _letters(self, vectors: Array) -> Array:
@@ -104,13 +123,19 @@ class CorrectionTable(Mapping[int, str | None]):
         """Write a CSV file with the columns ``syndrome``, ``correction`` and ``kept``.
 
         A syndrome is written in binary, with bit 0 on the right. Under Pauli noise, those that no
-        product of its errors gives are left out. ``callback`` gets a ``Progress`` now and then.
+        product of its errors gives are left out.
+
+        Args:
+            path: The file to write.
+            callback: Called with a ``Progress`` now and then.
+
+        Raises:
+            ValueError: If there are more than ``2**24`` syndromes to list.
         """
-        report, flipped, count = reporter(callback), class_flips(self._group), self._count
-        cases = pauli_cases(self._channel, self._group.n) or []
-        errors = {e for case in cases for source in case.sources for e in source.errors}
-        span = Span(combined(flipped, error) % 2**count for error in sorted(errors))
-        whole = not cases or len(span.basis) == count
+        report, flips, count = reporter(callback), self._group.class_flips(), self._count
+        components = pauli_components(self._channel, self._group.n) or []
+        span = Span(combined(flips, error) % 2**count for error in sorted(errors_in(components)))
+        whole = not components or len(span.basis) == count
         basis = [1 << bit for bit in range(count)] if whole else span.basis
         if len(basis) > MAX_LISTED_BITS:
             raise TooLargeError(
@@ -123,19 +148,19 @@ class CorrectionTable(Mapping[int, str | None]):
             for low in range(0, total, _ROWS):
                 index = np.arange(low, min(total, low + _ROWS))
                 syndromes = _parities(index[:, None] >> np.arange(len(basis)) & 1, matrix)
-                vectors, shares = self._looked_up(syndromes)
+                vectors, fractions = self._looked_up(syndromes)
                 commas = np.full((len(index), 1), ord(","))
                 parts = (syndromes[:, ::-1] + ord("0"), commas, self._letters(vectors), commas)
                 starts = np.hstack(parts).astype(np.uint8).view(f"S{count + self._group.n + 2}")
-                rows = zip(starts.ravel().tolist(), shares.tolist(), strict=True)
+                rows = zip(starts.ravel().tolist(), fractions.tolist(), strict=True)
                 file.write(b"".join(b"%s%.15g\n" % row for row in rows))
                 report(Progress("writing the table", low + len(index), total))
 
     def __getitem__(self, syndrome: int) -> str | None:
         if not 0 <= operator.index(syndrome) < 2**self._count:
             raise KeyError(f"a syndrome must be from 0 to 2**{self._count} - 1, got {syndrome}")
-        vectors, shares = self._looked_up(_bits([int(syndrome)], self._count))
-        return self._letters(vectors).tobytes().decode() if shares[0] else None
+        vectors, fractions = self._looked_up(_bits([int(syndrome)], self._count))
+        return self._letters(vectors).tobytes().decode() if fractions[0] else None
 
     def __iter__(self) -> Iterator[int]:
         return iter(range(2**self._count))
@@ -147,22 +172,28 @@ class CorrectionTable(Mapping[int, str | None]):
         return f"<CorrectionTable for 2**{self._count} syndromes on {self._group.n} qubits>"
 
 
+def corrected_weights(group: Group, recovery: Recovery) -> Array:
+    """Return a recovery's entanglement fidelity after an error of each syndrome and class."""
+    basis, states, codewords = codewords_by_syndrome(group)
+    (entries,) = recovery.split(basis, [states])
+    weights = (abs(expanded(entries.kraus @ codewords[:, None])) ** 2).sum(axis=1)
+    return weights.swapaxes(1, 2).reshape(len(states), -1)
+
+
 def corrections_of(
     group: Group, channel: Channel, recovery: Recovery, error: float
 ) -> CorrectionTable | None:
     """Return the table of a recovery with this entanglement infidelity, if Paulis can match it."""
     if isinstance(recovery.stored, PauliTable):
-        return CorrectionTable(group, channel, recovery.basis, recovery.stored)
-    count = 2 * len(group.logical_x)
-    if pauli_cases(channel, group.n) is None:
+        return CorrectionTable(group, channel, recovery.stored)
+    if pauli_components(channel, group.n) is None:
         return None
-    weights = corrected_weights(group, recovery).reshape(2**count, -1)
-    lookup = Lookup(0, tuple(1 << bit for bit in range(count)), weights.argmax(axis=0))
-    if (shares := weights.sum(axis=0)).min() < 1 - _SAME:
-        split = int(abs(shares - 0.5).argmin())
-        lookup = lookup._replace(kept=shares > _SAME, partial=(split, min(1.0, shares[split])))
-    table = PauliTable(tuple(group.logical_x), tuple(group.logical_z), (lookup,))
-    left = tabled.residual_of(table, class_weights(group, channel)).chances
-    if abs(tabled.Tally.of_class(left).error - error) > _SAME * error + 1e-13:
+    weights = corrected_weights(group, recovery)
+    lookup = Lookup(0, tuple(1 << bit for bit in range(2 * group.k)), weights.argmax(axis=1))
+    if (kept := weights.sum(axis=1)).min() < 1 - _SAME:
+        lookup = lookup.keeping(np.where(kept > _SAME, np.minimum(kept, 1), 0))
+    kept = lookup.fractions(np.arange(len(weights)))
+    found = SyndromeTable.of(group, channel).tally(lookup.choices, kept).error
+    if abs(found - error) > _SAME * error + 1e-13:
         return None
-    return CorrectionTable(group, channel, SyndromeBasis(group.n, tuple(group.stabilizers)), table)
+    return CorrectionTable(group, channel, PauliTable(group, (lookup,)))

@@ -9,14 +9,14 @@ import numpy as np
 
 from qiskit_qgvl.codes import detection
 from qiskit_qgvl.codes.code import Code, as_code, group_of
-from qiskit_qgvl.codes.decoder.sources import pauli_cases
-from qiskit_qgvl.codes.decoder.tabled import confusion
 from qiskit_qgvl.core.channels import Channel, apply_channel, is_real
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.recovery.problem import Problem, overlaps
 from qiskit_qgvl.recovery.rewarded import noisy_states
+from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
+from qiskit_qgvl.stabilizer.syndromes import SyndromeTable, Tally, independent_tables
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text
 from qiskit_qgvl.support.progress import Callback, reporter
@@ -71,8 +71,9 @@ def _from_blocks(problem: Problem, report: Callback | None) -> float:
 
 def _from_conditions(code: Code, channel: Channel, report: Callback | None = None) -> float:
     group, d = group_of(code), 2**code.k
-    if group is not None and (cases := pauli_cases(channel, code.n)):
-        return confusion(group, cases, report)
+    if group is not None and (components := pauli_components(channel, code.n)):
+        tables = independent_tables(group, components, report)
+        return Tally.of_all(map(SyndromeTable.collisions, tables)).wrong
     if code.n > SMALL_QUBITS and (problem := problem_of(code, channel)).basis.generators:
         return _from_blocks(problem, report)
     real = is_real(channel) and not np.iscomplexobj(code.codewords)
@@ -173,7 +174,7 @@ class Diagnosis(Tabulated):
             bare = "bare qubit" if code.k == 1 else "bare qubits"
             figures = [
                 *(self.rivals.rows(self.acceptance, bare) if self.rivals else []),
-                ("most-likely decoder", self._decoders.likeliest, 1.0),
+                ("most-likely decoder", self._decoders.maximum_likelihood, 1.0),
                 ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
                 (bare, self.bare_fidelity, 1.0),
             ]
@@ -246,7 +247,7 @@ def diagnose(
             "rivals": rivals(code, noise, best.acceptance) if best.acceptance < 1 else None,
             "best_fidelity": best.fidelity,
             "best_infidelity": best.infidelity,
-            "stabilizer_fidelity": decoders.lightest,
+            "stabilizer_fidelity": decoders.minimum_weight,
             "_decoders": decoders,
             "bare_fidelity": baselines.bare_fidelity(noise, code.n, code.k),
         }

@@ -7,14 +7,19 @@ under Pauli noise, and under damping has its blocks solved and dropped one at a 
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code, group_of
-from qiskit_qgvl.codes.decoder import tabled
-from qiskit_qgvl.codes.decoder.classes import class_weights
-from qiskit_qgvl.codes.decoder.sources import COHERENCE, INDEPENDENT, Case, pauli_cases
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.factors import is_local
-from qiskit_qgvl.recovery.paulis import PauliTable
+from qiskit_qgvl.recovery.basis import SyndromeBasis
+from qiskit_qgvl.recovery.paulis import PauliTable, Residual, maximum_likelihood_table
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.pauli_noise import (
+    COHERENCE,
+    INDEPENDENT,
+    MixtureComponent,
+    pauli_components,
+)
+from qiskit_qgvl.stabilizer.syndromes import Tally
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import MAX_QUBITS
 from qiskit_qgvl.support.stopping import Watch
@@ -41,11 +46,12 @@ def is_large(code: Code) -> bool:
 
 
 def _tabled_recovery(
-    group: Group, cases: list[Case], acceptance: float, report: Callback, stage: str
+    group: Group, cases: list[MixtureComponent], acceptance: float, report: Callback, stage: str
 ) -> Solution:
     # Half a table is no recovery, so a callback that asks to stop only hears no more.
     watch = Watch(report)
-    frame, table, tally = tabled.likeliest_table(group, cases, acceptance, watch)
+    table, tally = maximum_likelihood_table(group, cases, acceptance, watch)
+    frame = SyndromeBasis(group.n, tuple(table.group.stabilizers))
     kept = (
         1.0 if all(lookup.kept is None for lookup in table.lookups) else max(acceptance, tally.kept)
     )
@@ -71,7 +77,7 @@ def best_recovery(
 ) -> Solution:
     """Return what ``heralded_recovery`` does, for a code of any size within the limits."""
     if is_large(code):
-        if (group := group_of(code)) and (cases := pauli_cases(channel, code.n)):
+        if (group := group_of(code)) and (cases := pauli_components(channel, code.n)):
             return _tabled_recovery(group, cases, acceptance, report, stage)
         if is_streamed(problem := problem_of(code, channel)):
             if acceptance == 1:
@@ -89,7 +95,7 @@ def best_recovery(
 
 def logical_errors(
     recovery: Recovery, channel: Channel, report: Callback | None = None
-) -> list[tabled.Residual] | None:
+) -> list[Residual] | None:
     """Return the Pauli errors that a Pauli table leaves, or None if that takes its blocks.
 
     Under a noise that is not a Pauli noise, these are the twirl of the logical channel.
@@ -97,11 +103,13 @@ def logical_errors(
     frame, table = recovery.basis, recovery.stored
     if not isinstance(table, PauliTable):
         return None
-    if cases := pauli_cases(channel, frame.n):
-        return tabled.residuals(frame, table, cases, report)
-    if not all(map(is_local, channel)) and frame.n <= MAX_QUBITS:
+    if (
+        not all(map(is_local, channel))
+        and frame.n <= MAX_QUBITS
+        and not pauli_components(channel, frame.n)
+    ):
         return None
-    return [tabled.residual_of(table, class_weights(tabled.group_in(frame, table), channel))]
+    return table.residuals(channel, report)
 
 
 def kept_by(
@@ -110,7 +118,7 @@ def kept_by(
     """Return what ``kept_runs`` does, for a recovery of any size."""
     if (parts := logical_errors(recovery, channel, report)) is None:
         return kept_runs(code, channel, recovery)
-    tally, d = tabled.Tally.of_all(tabled.Tally.of_class(part.chances) for part in parts), 2**code.k
+    tally, d = Tally.of_all(Tally.of_class(part.probabilities) for part in parts), 2**code.k
     # Only the mean is known here. Under Pauli noise, every state is kept equally often.
     return Kept(tally.error * d / (d + 1), np.full((1, 1), tally.kept))
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from qiskit_qgvl.codes import code as code_module
 from qiskit_qgvl.codes.code import Code, group_of
-from qiskit_qgvl.codes.decoder.tabled import group_in
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.recovery import record as recovery_record
@@ -31,7 +30,7 @@ def _stored_source(
         recovery = recovery_record.from_record(record, code.n, code.k, gives_up=acceptance < 1)
         if isinstance(table := recovery.stored, PauliTable):
             group = group_of(code)
-            if group is None or group.canonical() != group_in(recovery.basis, table).canonical():
+            if group is None or group.canonical() != table.group.canonical():
                 raise ValueError("the operators of its table are not those of its code")
         return recovery
     network = network_module.from_record(content["network"])

@@ -136,7 +136,7 @@ class Model(Tabulated):
 
         It is None without stabilizers, and where it is past a limit, which printing then names.
         """
-        return self._decoders.lightest
+        return self._decoders.minimum_weight
 
     @functools.cached_property
     def corrections(self) -> CorrectionTable:
@@ -324,7 +324,7 @@ class Model(Tabulated):
             ("on the test states", self.test_fidelity, kept),
             ("proven bound", self.bound, kept),
             *(self.rivals.rows(kept, bare) if kept < 1 else []),
-            ("most-likely decoder", self._decoders.likeliest, 1.0),
+            ("most-likely decoder", self._decoders.maximum_likelihood, 1.0),
             ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
             (bare, self.bare_fidelity, 1.0),
         ]

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code
-from qiskit_qgvl.codes.decoder.sources import pauli_cases
-from qiskit_qgvl.codes.decoder.tabled import Residual
 from qiskit_qgvl.core.chain import forward
 from qiskit_qgvl.core.ensembles import noisy_units, uniform_targets
 from qiskit_qgvl.core.linalg import Array, dagger
@@ -16,9 +14,10 @@ from qiskit_qgvl.core.worst import WorstLoss, worst_infidelity, worst_loss
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import alternatives
 from qiskit_qgvl.recovery.cases import logical_images
-from qiskit_qgvl.recovery.paulis import PauliTable
+from qiskit_qgvl.recovery.paulis import PauliTable, Residual
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import all_sums, combined, walsh
+from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
 from qiskit_qgvl.training import task
@@ -118,7 +117,7 @@ def worst_state_loss(
     channel, what = noise.factors(code.n), f"the worst state of {code.k} logical qubits"
     errors = None
     if isinstance(corrector, Recovery) and isinstance(corrector.stored, PauliTable):
-        errors = logical_errors(corrector, channel) if pauli_cases(channel, code.n) else None
+        errors = logical_errors(corrector, channel) if pauli_components(channel, code.n) else None
     most = _MOST_SEARCHED if errors is None else _MOST_SEARCHED_PAULI
     if code.k > most:
         raise TooLargeError(f"{what} is past the limit of {most} for this model")

@@ -1,12 +1,19 @@
-"""The minimum-weight decoder, with the one-qubit rotations around it that help it most."""
+"""The minimum-weight decoder, with the one-qubit rotations around it that help it most.
 
-from collections.abc import Iterator
+A noise that rotates the qubits ruins a textbook decoder, and one-qubit gates would mend that for
+free. So the baseline may rotate each physical qubit before it measures the syndrome, and each
+logical qubit after its correction.
+
+The entanglement fidelity is the overlap of two states of the qubits and a reference: the noisy code
+state, and the sum of those that the decoder would correct. Written as vectors of Pauli expectation
+values, it is linear in each qubit's Bloch rotation, so that the best rotation of one qubit is a
+singular value decomposition. The search sweeps over the qubits, and may end in a local optimum.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.classes import is_pauli, letter_classes
-from qiskit_qgvl.codes.decoder.lookup import Decoder, minimum_weight_decoder
 from qiskit_qgvl.core.channels import Channel, apply_channel
 from qiskit_qgvl.core.ensembles import encode
 from qiskit_qgvl.core.factors import by_wire, has_few_products, products
@@ -18,19 +25,22 @@ from qiskit_qgvl.core.transfer import (
     to_operators,
     to_vectors,
 )
-from qiskit_qgvl.stabilizer.gf2 import solve, walsh
 from qiskit_qgvl.stabilizer.group import Group
-from qiskit_qgvl.stabilizer.paulis import Pauli, pauli_matrices
-from qiskit_qgvl.training.unencoded import Rotations, as_channel, each_alone, side_by_side
+from qiskit_qgvl.stabilizer.minimum_weight import minimum_weight_corrections
+from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
+from qiskit_qgvl.stabilizer.paulis import Pauli, pauli_matrices, product
+from qiskit_qgvl.stabilizer.syndromes import TIE, SyndromeTable, Tally
+from qiskit_qgvl.training.unencoded import Rotations, as_channel, side_by_side, undoing_rotations
+
+SEARCHED_BITS = 10
+"""The largest n + k for which rotations are searched, on vectors of ``4**(n + k)`` numbers."""
 
 _GAIN = 1e-13  # A sum over 4**n terms may be off by this, so a smaller gain is not believed.
-_SHARE = 1e-9  # The same for failures that are summed directly, as a share of them.
-_DENSE = 10  # The largest n + k for which rotations are searched: the Shor code takes a second.
 _SMALL = 6  # Up to this n + k the search takes milliseconds, so it is tried under any noise.
 _WORK = 2**23  # Entries that one search may sweep over, which bounds its time.
 _SWEEPS = 100  # Alternating converges in tens of sweeps, except along a flat ridge.
 _STARTS = 8  # Random starts for small codes, which then match a brute-force search.
-_TABLES = 3  # Rotations can turn a tie between corrections, and that in turn the rotations.
+_TABLES = 3  # Rotations can change a tie between corrections, and that again the rotations.
 
 
 class RotatedDecoder(NamedTuple):
@@ -41,14 +51,14 @@ class RotatedDecoder(NamedTuple):
         corrections: The label of the correction for each syndrome.
         after: A 2 x 2 unitary for each logical qubit, the same for every syndrome.
         failure: One minus the entanglement fidelity.
-        likeliest_failure: The same if each syndrome gets the correction of its likeliest class.
+        maximum_likelihood_failure: The same if each syndrome gets its best Pauli correction.
     """
 
     before: Rotations
     corrections: tuple[str, ...]
     after: Rotations
     failure: float
-    likeliest_failure: float
+    maximum_likelihood_failure: float
 
     def operators(self, codewords: Array) -> Array:
         """Return the Kraus operators, from the physical qubits to the logical ones."""
@@ -56,37 +66,26 @@ class RotatedDecoder(NamedTuple):
         return side_by_side(self.after) @ np.array(rows) @ side_by_side(self.before)
 
 
-def _with_shift(group: Group, decoder: Decoder, before: Rotations) -> RotatedDecoder:
-    """Add the best logical Pauli, which moves every class that the decoder corrects.
+def _decoder_after(group: Group, channel: Channel, before: Rotations) -> RotatedDecoder:
+    """Return the minimum-weight decoder after some rotations, with the best logical Pauli.
 
-    The fidelity as a function of that move is a convolution, so all are tried at once. A Pauli
-    with a syndrome would rewrite the table, and the most-likely decoder does that better.
+    That Pauli is a product of one-qubit gates, so it joins the rotations. A Pauli with a syndrome
+    would rewrite the corrections, and the maximum-likelihood decoder does that better.
     """
-    weights, count = decoder.weights, len(decoder.classes)
-    ranked = np.sort(weights.reshape(-1, count), axis=0)
-    after, likeliest = (np.eye(2),) * (group.n - len(group.stabilizers)), float(ranked[:-1].sum())
-    plain = RotatedDecoder(before, decoder.corrections, after, decoder.failure, likeliest)
-    if decoder.failure <= likeliest + _GAIN:
-        return plain
-    corrected = np.bincount(decoder.classes, minlength=len(weights)).astype(float)
-    shift = count * int(walsh(walsh(weights) * walsh(corrected))[::count].argmax())
-    failure = float(np.delete(weights, decoder.classes ^ shift).sum())
-    if failure >= decoder.failure - _GAIN:
-        return plain
-    flips = letter_classes(group)[:, 1:3].ravel().tolist()
-    bits = range(group.n + len(after))
-    rows = [sum((flip >> bit & 1) << i for i, flip in enumerate(flips)) for bit in bits]
-    error = solve(rows, shift, 2 * group.n)
-    moved = tuple(pauli_matrices()[error >> 2 * q & 3] @ u for q, u in enumerate(before))
-    return plain._replace(before=moved, failure=failure)
-
-
-def _after(group: Group, channel: Channel, before: Rotations) -> RotatedDecoder:
-    turned = channel + as_channel(before, range(group.n))
-    return _with_shift(group, minimum_weight_decoder(group, turned), before)
+    rotated = channel + as_channel(before, range(group.n))
+    table = SyndromeTable.of(group, rotated)
+    labels, classes = minimum_weight_corrections(group, rotated, table)
+    residual = table.residual(classes)
+    shift = int(residual.argmax()) if residual.max() > residual[0] + _GAIN else 0
+    if shift:
+        logical = product([*group.logical_x, *group.logical_z], shift)
+        before = tuple(pauli_matrices()[logical.digit(q)] @ u for q, u in enumerate(before))
+    failure = min(1.0, Tally.of_class(residual, shift).wrong)
+    return RotatedDecoder(before, labels, (np.eye(2),) * group.k, failure, table.failure)
 
 
 def _transfer(unitary: Array) -> Array:
+    """Return the Pauli transfer matrix of a one-qubit unitary."""
     matrix = np.eye(4)
     matrix[1:, 1:] = bloch_matrix(unitary[None])
     return matrix
@@ -101,10 +100,10 @@ def climb_rotations(
     overlap = float(targets @ states)
     for _ in range(sweeps):
         for wire in range(len(rotations)):
-            own, wanted = (vector.reshape(-1, 4, 4**wire) for vector in (states, targets))
-            turn = best_rotation(np.tensordot(own, wanted, ((0, 2), (0, 2)))[1:, 1:])
-            if (turn != np.eye(2)).any():
-                states, rotations[wire] = (_transfer(turn) @ own).ravel(), turn @ rotations[wire]
+            held, wanted = (vector.reshape(-1, 4, 4**wire) for vector in (states, targets))
+            step = best_rotation(np.tensordot(held, wanted, ((0, 2), (0, 2)))[1:, 1:])
+            if (step != np.eye(2)).any():
+                states, rotations[wire] = (_transfer(step) @ held).ravel(), step @ rotations[wire]
         previous, overlap = overlap, float(targets @ states)
         if overlap <= previous + _GAIN:
             break
@@ -144,7 +143,7 @@ class _Search:
                 break
             failure, after = max(0.0, 1 - overlap), tuple(map(dagger, ends[n:]))
             best = found._replace(before=ends[:n], after=after, failure=failure)
-            found = _after(self._group, self._channel, best.before)
+            found = _decoder_after(self._group, self._channel, best.before)
             if found.corrections == best.corrections and found.failure > failure - _GAIN:
                 break
         return best
@@ -155,32 +154,27 @@ def _is_aligned(channel: Channel, n: int) -> bool:
     rest = tuple(factor for factor in channel if not is_pauli(factor))
     if not has_few_products(rest):
         return False
-    blochs = (bloch_matrix(k) for _, product in products(rest) for k in by_wire(product, n))
+    blochs = (bloch_matrix(k) for _, part in products(rest) for k in by_wire(part, n))
     return all(abs(bloch - np.diag(bloch.diagonal())).max() < _GAIN for bloch in blochs)
-
-
-def _random_starts(group: Group, channel: Channel) -> Iterator[RotatedDecoder]:
-    rng = np.random.default_rng(0)
-    for _ in range(_STARTS):
-        yield _after(group, channel, tuple(random_isometry(2, 2, rng) for _ in range(group.n)))
 
 
 def rotated_decoder(group: Group, channel: Channel, codewords: Array) -> RotatedDecoder:
     """Return the best decoder found, which has no rotations unless they gain something."""
-    n, size = group.n, 2 * group.n - len(group.stabilizers)
-    found = [_after(group, channel, (np.eye(2),) * n)]
-    aligned = _is_aligned(channel, n)
-    if not aligned or all(map(is_pauli, channel)):
-        undo = tuple(choice.rotations[0] for choice in each_alone(channel, n))
+    n, size = group.n, group.n + group.k
+    aligned, pauli_noise = _is_aligned(channel, n), all(map(is_pauli, channel))
+    found = [_decoder_after(group, channel, (np.eye(2),) * n)]
+    if pauli_noise or not aligned:
+        undo = undoing_rotations(channel, n)
         if as_channel(undo, range(n)):
-            found.append(_after(group, channel, undo))
-    likeliest = min(each.likeliest_failure for each in found)
-    if not all(map(is_pauli, channel)) and size <= (_SMALL if aligned else _DENSE):
-        starts = [
-            *found,
-            *(_random_starts(group, channel) if size <= _SMALL and not aligned else ()),
-        ]
+            found.append(_decoder_after(group, channel, undo))
+    best_paulis = min(decoder.maximum_likelihood_failure for decoder in found)
+    if not pauli_noise and size <= (_SMALL if aligned else SEARCHED_BITS):
+        starts, rng = list(found), np.random.default_rng(0)
+        if size <= _SMALL and not aligned:
+            for _ in range(_STARTS):
+                rotations = tuple(random_isometry(2, 2, rng) for _ in range(n))
+                starts.append(_decoder_after(group, channel, rotations))
         found += map(_Search(group, channel, codewords).improved, starts)
-    least = min(each.failure for each in found)
-    best = next(each for each in found if each.failure <= least * (1 + _SHARE))
-    return best._replace(likeliest_failure=min(likeliest, best.failure))
+    least = min(decoder.failure for decoder in found)
+    best = next(decoder for decoder in found if decoder.failure <= least * (1 + TIE))
+    return best._replace(maximum_likelihood_failure=min(best_paulis, best.failure))

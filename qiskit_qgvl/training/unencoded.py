@@ -13,8 +13,6 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from qiskit_qgvl.codes.decoder.classes import is_pauli
-from qiskit_qgvl.codes.decoder.twirl import coefficients
 from qiskit_qgvl.core.channels import (
     Channel,
     Diagonal,
@@ -40,7 +38,8 @@ from qiskit_qgvl.core.transfer import BASIS, best_rotation, bloch_matrix
 from qiskit_qgvl.core.wires import Wires, multiply, split_indices, trace_out
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.idling import pulsed_only
-from qiskit_qgvl.stabilizer.paulis import expanded, pauli_matrices
+from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
+from qiskit_qgvl.stabilizer.paulis import expanded, pauli_coefficients, pauli_matrices
 from qiskit_qgvl.support.resources import require_memory
 
 Rotations = tuple[Array, ...]
@@ -88,7 +87,7 @@ def _one_qubit(kraus: Array, wire: int, rounds: int) -> Choice:
     which no other rotations exceed (Horn's inequality). Nothing is found as a difference from 1.
     """
     rotation = best_rotation(bloch_matrix(kraus))
-    errors = coefficients(rotation @ kraus)[:, 1:]
+    errors = pauli_coefficients(rotation @ kraus)[:, 1:]
     rates = np.linalg.eigvalsh((dagger(errors) @ errors).real)
     shrinks = (2 * (rates.sum() - rates)).tolist()
     lost = (
@@ -298,6 +297,11 @@ def each_alone(channel: Channel, n: int, rounds: int = 1) -> list[Choice]:
     return [_coupled(channel, (wire,), rounds, thorough=True) for wire in range(n)]
 
 
+def undoing_rotations(channel: Channel, n: int) -> Rotations:
+    """Return for each qubit the rotation that best undoes what the noise does to it alone."""
+    return tuple(choice.rotations[0] for choice in each_alone(channel, n))
+
+
 def unrotated(channel: Channel, n: int) -> tuple[Rotations, Channel]:
     """Return what undoes each qubit's own rotation, and the noise with that done.
 
@@ -305,7 +309,7 @@ def unrotated(channel: Channel, n: int) -> tuple[Rotations, Channel]:
     """
     if couples_wires(channel) or all(map(is_pauli, channel)):
         return (), channel
-    undo = tuple(choice.rotations[0] for choice in each_alone(channel, n))
+    undo = undoing_rotations(channel, n)
     if not (turns := as_channel(undo, range(n))):
         return (), channel
     return undo, tuple(Kraus(own, (w,)) for w, own in enumerate(by_wire(channel + turns, n)))

@@ -13,7 +13,7 @@ from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.circuits.simulate import simulate_fidelities
 from qiskit_qgvl.circuits.turns import NotFollowedError
 from qiskit_qgvl.codes.code import group_of
-from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
+from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 
 SEEDS = st.integers(0, 2**31)
 FIVE = codes.from_stabilizers(["-ZXXZI", "IZXXZ", "-ZIZXX", "XZIZX"])
@@ -21,7 +21,7 @@ FIVE = codes.from_stabilizers(["-ZXXZI", "IZXXZ", "-ZIZXX", "XZIZX"])
 
 def followed(encoder, corrector, decoder, code, source):
     group = group_of(code)
-    patterns = ErrorPatterns(group, source.factors(code.n))
+    patterns = MarginalTables(group, source.factors(code.n))
     return following.followed_fidelities(encoder, corrector, decoder, group, patterns)
 
 

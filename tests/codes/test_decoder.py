@@ -10,15 +10,25 @@ from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes, noise, train
 from qiskit_qgvl.codes.code import group_of
-from qiskit_qgvl.codes.decoder.lookup import minimum_weight_decoder
+from qiskit_qgvl.stabilizer.minimum_weight import minimum_weight_corrections
+from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
 from qiskit_qgvl.training.baselines import (
-    stabilizer_corrections,
+    stabilizer_decoder,
     stabilizer_fidelity,
-    stabilizer_infidelity,
 )
 
 SEEDS = st.integers(0, 10**6)
 SIZES = st.sampled_from([(3, 1), (4, 1), (4, 2), (5, 1), (5, 2)])
+
+
+def stabilizer_corrections(code, channel):
+    """Return each syndrome's minimum-weight correction if nothing is rotated."""
+    group, factors = group_of(code), channel.factors(code.n)
+    return minimum_weight_corrections(group, factors, SyndromeTable.of(group, factors))[0]
+
+
+def stabilizer_infidelity(code, channel):
+    return stabilizer_decoder(code, channel).failure * 2**code.k / (2**code.k + 1)
 
 
 def mean(entanglement_fidelity, code):
@@ -27,9 +37,10 @@ def mean(entanglement_fidelity, code):
 
 def unrotated(code, channel):
     """Return the fidelity of the table of corrections alone, which rotations may only raise."""
-    fidelity = mean(
-        1 - minimum_weight_decoder(group_of(code), channel.factors(code.n)).failure, code
-    )
+    group, factors = group_of(code), channel.factors(code.n)
+    table = SyndromeTable.of(group, factors)
+    failure = table.tally(minimum_weight_corrections(group, factors, table)[1]).wrong
+    fidelity = mean(1 - failure, code)
     assert stabilizer_fidelity(code, channel) >= fidelity - 1e-15
     return fidelity
 
@@ -88,7 +99,7 @@ def test_pauli_noise_against_enumeration(random_generators, size, seed):
 
 
 @given(SIZES, SEEDS)
-def test_training_finds_the_likeliest_class_of_each_syndrome(random_generators, size, seed):
+def test_training_finds_the_most_probable_class_of_each_syndrome(random_generators, size, seed):
     code = codes.from_stabilizers(random_generators(*size, seed))
     channel, probability = uneven_pauli_noise(code.n, seed)
     best = sum(
@@ -178,4 +189,4 @@ def test_a_product_and_the_same_noise_as_one_channel_agree_on_many_stabilizers(r
 def test_a_code_without_stabilizers_has_no_decoder():
     code = codes.from_codewords(qi.random_unitary(8, seed=1).data[:, :2])
     assert stabilizer_fidelity(code, noise.bit_flip(0.1)) is None
-    assert stabilizer_corrections(code, noise.bit_flip(0.1)) is None
+    assert stabilizer_decoder(code, noise.bit_flip(0.1)) is None

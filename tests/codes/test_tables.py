@@ -1,16 +1,25 @@
-"""The tables of large codes under Pauli noise, against sums over every error."""
+"""Syndrome tables under Pauli noise, against sums over every error."""
 
 import numpy as np
 import pytest
+import scipy.optimize
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes, noise
 from qiskit_qgvl.codes.code import group_of
-from qiskit_qgvl.codes.decoder import sums, tabled
-from qiskit_qgvl.codes.decoder.sources import pauli_cases
+from qiskit_qgvl.recovery.basis import SyndromeBasis
+from qiskit_qgvl.recovery.paulis import maximum_likelihood_table
+from qiskit_qgvl.stabilizer import convolution, syndromes
+from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.stabilizer.paulis import Pauli
+from qiskit_qgvl.stabilizer.syndromes import (
+    SyndromeTable,
+    Tally,
+    decoder_failures,
+    independent_tables,
+)
 
 
 def rates_of(channel, n):
@@ -25,12 +34,12 @@ def by_class(code, channel):
     def flips(labels):
         return sum(errors.anticommutes(qi.Pauli(p)).astype(int) << i for i, p in enumerate(labels))
 
-    place = flips(code.stabilizers), flips(code.logical_x + code.logical_z)
-    chances, weights = np.zeros((2, 2 ** (code.n - code.k), 4**code.k))
-    np.add.at(chances, place, rates_of(channel, code.n))
+    place = flips(code.stabilizers), flips(code.logical_z + code.logical_x)
+    probabilities, weights = np.zeros((2, 2 ** (code.n - code.k), 4**code.k))
+    np.add.at(probabilities, place, rates_of(channel, code.n))
     weights += np.inf
     np.minimum.at(weights, place, (errors.x | errors.z).sum(axis=1))
-    return chances, weights
+    return probabilities, weights
 
 
 def some_noise(n, seed):
@@ -54,9 +63,9 @@ def some_noise(n, seed):
 def small_pieces():
     """Make small tables take the paths of large ones: many rows, chunks and a searched order."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sums, "ROW", 4)
-        patch.setattr(sums, "FEW_BITS", 0)
-        patch.setattr(tabled, "_CHUNK", 16)
+        patch.setattr(convolution, "ROW", 4)
+        patch.setattr(convolution, "FEW_BITS", 0)
+        patch.setattr(syndromes, "_CHUNK", 16)
         yield
 
 
@@ -64,27 +73,32 @@ def small_pieces():
 def test_the_optimum_and_its_relatives(random_code, seed):
     code = [random_code(4, 1, seed), codes.leung(), random_code(4, 2, seed), codes.iceberg()]
     code, channel = code[seed % 4], some_noise(4, seed)
-    chances, _ = by_class(code, channel)
-    group, cases = group_of(code), pauli_cases(channel.factors(4), 4)
-    best = tabled.likeliest_table(group, cases)[2]
-    assert best == pytest.approx((chances.max(axis=1).sum(), 1 - best.right), abs=1e-13)
-    confused = (chances.sum(axis=1) ** 2).sum() - (chances**2).sum()
-    assert tabled.confusion(group, cases) == pytest.approx(confused, abs=1e-13)
-    trivial = chances[0].max(), chances[0].sum() - chances[0].max()
-    assert tabled.trivial_syndrome(group, cases) == pytest.approx(trivial, abs=1e-13)
+    probabilities, _ = by_class(code, channel)
+    group, components = group_of(code), pauli_components(channel.factors(4), 4)
+    best = maximum_likelihood_table(group, components)[1]
+    assert best == pytest.approx((probabilities.max(axis=1).sum(), 1 - best.right), abs=1e-13)
+    confused = (probabilities.sum(axis=1) ** 2).sum() - (probabilities**2).sum()
+    tables = list(independent_tables(group, components))
+    assert Tally.of_all(table.collisions() for table in tables).wrong == pytest.approx(
+        confused, abs=1e-13
+    )
+    trivial = probabilities[0].max(), probabilities[0].sum() - probabilities[0].max()
+    found = Tally.of_all(table.trivial_syndrome() for table in tables)
+    assert found == pytest.approx(trivial, abs=1e-13)
 
 
 @given(st.integers(0, 999))
 def test_a_table_under_another_noise(random_code, seed):
     code = codes.leung() if seed % 3 == 0 else random_code(4, 1 + seed % 2, seed)
     trained, other = some_noise(4, seed), some_noise(4, seed // 5)
-    frame, table, _ = tabled.likeliest_table(group_of(code), pauli_cases(trained.factors(4), 4))
-    parts = tabled.residuals(frame, table, pauli_cases(other.factors(4), 4))
-    found = tabled.Tally.of_all(tabled.Tally.of_class(part.chances) for part in parts)
-    states, kraus = table.written_out(frame)
+    table, _ = maximum_likelihood_table(group_of(code), pauli_components(trained.factors(4), 4))
+    parts = table.residuals(other.factors(4))
+    found = Tally.of_all(Tally.of_class(part.probabilities) for part in parts)
+    states, kraus = table.written_out()
+    basis = SyndromeBasis(4, tuple(table.group.stabilizers))
     expected = 0
     for error, rate in zip(qi.pauli_basis(4), rates_of(other, 4), strict=True):
-        inside = frame.basis.enter(Pauli.from_label(error.to_label()).apply(code.codewords))
+        inside = basis.enter(Pauli.from_label(error.to_label()).apply(code.codewords))
         traces = np.trace(kraus[:, 0] @ inside[states], axis1=1, axis2=2)
         expected += rate * (abs(traces) ** 2).sum() / 4**code.k
     assert found == pytest.approx((expected, 1 - expected), abs=1e-12)
@@ -93,17 +107,57 @@ def test_a_table_under_another_noise(random_code, seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_minimum_weight_decoder(random_code, uneven, seed):
     code, channel = random_code(4, 1, seed), uneven(4, seed)
-    chances, weights = by_class(code, channel)
-    lightest = np.where(weights == weights.min(axis=1)[:, None], chances, 0).max(axis=1).sum()
-    found = tabled.decoder_errors(group_of(code), pauli_cases(channel.factors(4), 4))
-    assert found == pytest.approx((1 - lightest, 1 - chances.max(axis=1).sum()), abs=1e-13)
+    probabilities, weights = by_class(code, channel)
+    least = np.where(weights == weights.min(axis=1)[:, None], probabilities, 0).max(axis=1).sum()
+    found = decoder_failures(group_of(code), pauli_components(channel.factors(4), 4))
+    assert found == pytest.approx((1 - least, 1 - probabilities.max(axis=1).sum()), abs=1e-13)
+
+
+@given(st.integers(0, 999))
+def test_the_whole_table_and_a_marginal_one(random_code, seed):
+    code, channel = random_code(4, 1 + seed % 2, seed), some_noise(4, seed)
+    expected, group = by_class(code, channel)[0], group_of(code)
+    found = SyndromeTable.of(group, channel.factors(4))
+    assert found.probabilities == pytest.approx(expected, abs=1e-14)
+    assert found.failure == pytest.approx(1 - expected.max(axis=1).sum(), abs=1e-13)
+    marginals = syndromes.MarginalTables(group, channel.factors(4))
+    part = marginals.table(group.stabilizers[:1], group.logical_z[:1]).probabilities
+    summed = expected.reshape(-1, 2, 4**code.k // 2, 2).sum(axis=(0, 2))
+    assert part == pytest.approx(summed, abs=1e-14)
+
+
+@given(st.integers(0, 999), st.floats(0.01, 0.999))
+def test_post_selection_against_a_linear_program(seed, acceptance):
+    rng = np.random.default_rng(seed)
+    probabilities = rng.dirichlet(np.ones(32)).reshape(8, 4) * (np.arange(8) != seed % 8)[:, None]
+    probabilities /= probabilities.sum()
+    totals = probabilities.sum(axis=1)
+    wrong = totals - probabilities.max(axis=1)
+    best = scipy.optimize.linprog(wrong, A_eq=[totals], b_eq=[acceptance], bounds=(0, 1))
+    table = SyndromeTable(probabilities)
+    kept = table.post_selection(acceptance)
+    found = table.tally(kept=kept)
+    assert found.error == pytest.approx(best.fun / acceptance, abs=1e-9)
+    assert found.kept >= acceptance - 1e-15
+    assert np.count_nonzero(kept * (1 - kept)) <= 1
+    assert seed % 8 not in table.ranking()
+
+
+@pytest.mark.parametrize("p", [1e-3, 1e-9, 1e-15, 1e-25])
+def test_tiny_error_rates_keep_their_digits(p):
+    group, channel = group_of(codes.repetition(3)), noise.bit_flip(p).factors(3)
+    whole = SyndromeTable.of(group, channel)
+    (summed,) = independent_tables(group, pauli_components(channel, 3))
+    for table in (whole, summed):
+        assert table.failure == pytest.approx(3 * p**2 - 2 * p**3, rel=1e-12, abs=0)
+        kept = table.tally(kept=table.post_selection(1e-300))
+        assert kept.error == pytest.approx(p**3 / (p**3 + (1 - p) ** 3), rel=1e-12, abs=0)
 
 
 def table_bits(code, channel):
-    cases = pauli_cases(channel.factors(code.n), code.n)
-    group, bits = sums.adapted(group_of(code), cases)
-    tables = sums.separated(group, cases, [(own, ()) for own in bits])
-    return [table for table in tables if table.logicals]
+    components = pauli_components(channel.factors(code.n), code.n)
+    _, layouts = convolution.adapted_layouts(group_of(code), components)
+    return [layout for layout in layouts if layout.logicals]
 
 
 def test_tables_hold_only_what_the_noise_reaches(disguised):
@@ -117,7 +171,7 @@ def test_tables_hold_only_what_the_noise_reaches(disguised):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_order_keeps_a_table_small_in_any_disguise(disguised, seed):
     (table,) = table_bits(disguised(codes.surface(5), seed, local=True), noise.depolarizing(0.1))
-    places = (max(map(table.places.get, s.errors)) for s in table.cases[0].sources)
+    places = (max(map(table.places.get, s.errors)) for s in table.components[0].mechanisms)
     assert sum(2 ** place.bit_length() for place in places) < 4 * table.size
 
 
@@ -126,6 +180,7 @@ def test_a_pauli_noise_is_known_in_any_form():
         array=True
     )
     mixed = np.tensordot(qi.random_unitary(4, seed=1).data, weights, 1)
-    ((_, (source,)),) = pauli_cases(noise.from_kraus(mixed).factors(1), 1)
-    assert source.rates == pytest.approx((0.7, 0.1, 0.05, 0.15))
-    assert pauli_cases(noise.amplitude_damping(1e-9).factors(3), 3) is None
+    ((_, (mechanism,)),) = pauli_components(noise.from_kraus(mixed).factors(1), 1)
+    assert mechanism.rates == pytest.approx((0.7, 0.1, 0.05, 0.15))
+    for gamma in (1e-9, 1e-15, 1e-20):
+        assert pauli_components(noise.amplitude_damping(gamma).factors(3), 3) is None

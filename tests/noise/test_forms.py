@@ -12,10 +12,10 @@ from qiskit.circuit import Parameter, library
 from qiskit_aer import noise as aer
 
 from qiskit_qgvl import backends, codes, load, load_circuits, noise, studies, to_circuits, train
-from qiskit_qgvl.codes.decoder.classes import is_pauli
 from qiskit_qgvl.core.channels import leaves
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.noise.parse import parse_noise
+from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 
 SEEDS = st.integers(0, 10**6)
 

@@ -11,7 +11,7 @@ from qiskit.circuit.library import RXGate, RZGate
 
 from qiskit_qgvl import codes, noise, train
 from qiskit_qgvl.core.transfer import best_rotation
-from qiskit_qgvl.training.baselines import bare_fidelity, best_bare, best_qubits
+from qiskit_qgvl.training.baselines import bare_fidelity, best_bare
 
 
 def simulate(channel, n, kept, rotations, rounds=1):
@@ -107,7 +107,6 @@ def test_the_best_qubits_against_simulation_and_brute_force(parts, k, rounds):
     simulated = simulate(matrix, 3, bare.qubits, bare.rotations, rounds)
     assert bare.fidelity == pytest.approx(simulated, abs=1e-12)
     assert bare.fidelity >= brute_force(matrix, 3, k, rounds) - 1e-7
-    assert rounds > 1 or best_qubits(channel, 3, k) == bare.qubits
 
 
 def test_a_bare_qubit_undoes_a_known_rotation():

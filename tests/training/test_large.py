@@ -297,7 +297,7 @@ def test_limits(work, message):
 
 def test_a_baseline_past_its_limit_is_named_and_costs_no_result(monkeypatch):
     model = train(codes.golay(), FLIPS)
-    monkeypatch.setattr("qiskit_qgvl.codes.decoder.sums.MAX_TABLE_BITS", 5)
+    monkeypatch.setattr("qiskit_qgvl.stabilizer.convolution.MAX_TABLE_BITS", 5)
     assert model.summary()["stabilizer_fidelity"] is None
     assert "not computed: the table of errors on 23 qubits" in str(model)
 

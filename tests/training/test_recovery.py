@@ -10,13 +10,13 @@ from qiskit.quantum_info import Pauli, pauli_basis, random_clifford
 
 from qiskit_qgvl import codes, noise
 from qiskit_qgvl.codes.code import group_of
-from qiskit_qgvl.codes.decoder.classes import corrected_weights
 from qiskit_qgvl.core.chain import Chain
 from qiskit_qgvl.core.ensembles import encode, matrix_units, uniform_targets
 from qiskit_qgvl.core.linalg import isometry_error, polar, qubit_count, random_isometry
 from qiskit_qgvl.core.steps import Fixed, Isometry
 from qiskit_qgvl.recovery import problem, starts
 from qiskit_qgvl.support import resources
+from qiskit_qgvl.training.corrections import corrected_weights
 from qiskit_qgvl.training.optimizers.ascent import maximize
 from qiskit_qgvl.training.recovery import from_layer, optimal_recovery, recovery_infidelity
 
@@ -200,7 +200,7 @@ def test_what_a_table_corrects_is_what_its_dense_operators_correct(m, k, seed):
     n, clifford = m + k - 1, random_clifford(m + k - 1, seed=seed)
     code = codes.from_codewords(clifford.to_matrix()[:, : 2**k])
     found = solve(code, noise.thermal_relaxation(1, 0.7, 0.3), max_steps=2)
-    weights = corrected_weights(group_of(code), found.recovery)
+    weights = corrected_weights(group_of(code), found.recovery).T.ravel()
     checks = [Pauli(label) for label in (*code.stabilizers, *code.logical_z, *code.logical_x)]
     kraus = found.isometry.reshape(2**k, -1, 2**n)
     for error in pauli_basis(n):

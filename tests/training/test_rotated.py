@@ -9,11 +9,12 @@ from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes, diagnose, discover, noise, to_circuits, train
 from qiskit_qgvl.backends import stabilizer_channel
+from qiskit_qgvl.codes.code import group_of
+from qiskit_qgvl.stabilizer.minimum_weight import minimum_weight_corrections
+from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
 from qiskit_qgvl.training.baselines import (
-    stabilizer_corrections,
     stabilizer_decoder,
     stabilizer_fidelity,
-    stabilizer_infidelity,
 )
 
 
@@ -29,6 +30,16 @@ def noisy_pair(code, channel):
     """Return the code entangled with a reference, and that state after the noise."""
     pair = code.codewords.T.ravel() / np.sqrt(2**code.k)
     return pair, qi.DensityMatrix(pair).evolve(channel.to_channel(code.n), range(code.n))
+
+
+def stabilizer_corrections(code, channel):
+    """Return each syndrome's minimum-weight correction if nothing is rotated."""
+    group, factors = group_of(code), channel.factors(code.n)
+    return minimum_weight_corrections(group, factors, SyndromeTable.of(group, factors))[0]
+
+
+def stabilizer_infidelity(code, channel):
+    return stabilizer_decoder(code, channel).failure * 2**code.k / (2**code.k + 1)
 
 
 def mean(entanglement_fidelity, code):
@@ -75,13 +86,13 @@ def test_the_decoder_against_simulation_brute_force_and_training(generators, kin
     channel = NOISES[kind](code.n)
     model = train(code, channel, seed=0)
     pair, state = noisy_pair(code, channel)
-    likeliest = mean(1 - stabilizer_decoder(code, channel).likeliest_failure, code)
+    best_paulis = mean(1 - stabilizer_decoder(code, channel).maximum_likelihood_failure, code)
     decoded = state.evolve(stabilizer_channel(code, channel), range(code.n)).data
     simulated = mean(np.vdot(pair, decoded @ pair).real, code)
     assert model.stabilizer_fidelity == pytest.approx(simulated, abs=1e-12)
     assert model.stabilizer_fidelity <= model.fidelity + 1e-8
     # Under Pauli noise, what physical rotations could add is in the most-likely decoder.
-    rival = likeliest if kind in ("biased", "pairs") else model.stabilizer_fidelity
+    rival = best_paulis if kind in ("biased", "pairs") else model.stabilizer_fidelity
     assert brute_force(code, channel) - 1e-6 <= rival
 
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.classes import class_weights, is_pauli
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, walsh
 from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
+from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
 from qiskit_qgvl.synthesis.structured.boolean import costly, sparse_spectrum
 from qiskit_qgvl.synthesis.structured.decoder import Rotation, RotationSequence
 from qiskit_qgvl.synthesis.structured.moves import negated
@@ -51,7 +52,7 @@ class Corrections:
     def __init__(self, group: Group, channel: Channel) -> None:
         self._d = 2 ** len(group.logical_x)
         self._least_blur = 0 if all(map(is_pauli, channel)) else _BLUR
-        self._take(class_weights(group, channel).reshape(self._d**2, -1).T)
+        self._take(SyndromeTable.of(group, channel).probabilities)
 
     def _take(self, gains: Array) -> None:
         self._gains = gains
@@ -96,7 +97,7 @@ class Corrections:
 
     def losses_of(self, classes: Array) -> Array:
         """Return the thresholds, one a syndrome, that allow a decoder's classes and better ones."""
-        return self._losses[np.arange(len(classes)), classes // len(classes)][:, None]
+        return self._losses[np.arange(len(classes)), classes][:, None]
 
     def idle(self) -> Plan:
         """Return the plan that corrects nothing."""

@@ -10,11 +10,11 @@ from qiskit_qgvl.circuits.following import prepared_group
 from qiskit_qgvl.circuits.gates import after_rotations, tidy
 from qiskit_qgvl.circuits.simulate import is_followed, simulation_memory
 from qiskit_qgvl.codes.code import group_of
-from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import combined
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
+from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 from qiskit_qgvl.synthesis.feed_forward import branched
@@ -65,7 +65,7 @@ def require_compilable(model: Model, method: str) -> None:
 class _Reader:
     """The inverse of an encoder, and the decoders that can follow it."""
 
-    def __init__(self, job: Job, encoder: QuantumCircuit, code: Group, patterns: ErrorPatterns):
+    def __init__(self, job: Job, encoder: QuantumCircuit, code: Group, patterns: MarginalTables):
         self._job, self._encoder, self._patterns = job, encoder, patterns
         self._group, self._k = prepared_group(encoder, code), len(code.logical_x)
         self.best = best_parts(self._group, patterns)
@@ -176,7 +176,7 @@ def large_route(job: Job, earlier: Sequence[Candidate]) -> list[Candidate]:
     group = group_of(code)
     assert group is not None
     undo, rest = unrotated(job.channel, code.n)
-    patterns = ErrorPatterns(group, rest)
+    patterns = MarginalTables(group, rest)
     # This one is the same for every seed, so that a tolerance that a refusal names will do.
     quick = quick_encoder(group, job.graph)
     first, levels = _Reader(job, quick, group, patterns), []

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from qiskit_qgvl.codes.decoder.patterns import ErrorPatterns
-from qiskit_qgvl.codes.decoder.sums import ReadBits, separated
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.stabilizer.convolution import ReadBits, independent_layouts
 from qiskit_qgvl.stabilizer.gf2 import Span, combined, transposed
 from qiskit_qgvl.stabilizer.group import Group
-from qiskit_qgvl.stabilizer.trellis import class_flips
+from qiskit_qgvl.stabilizer.pauli_noise import errors_in
+from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 
 MAX_READ_BITS = 14
 """The most bits for one correction. It then takes up to 16,384 CX or branches, and some seconds."""
@@ -30,11 +30,11 @@ class TableShape(NamedTuple):
     bits: tuple[int, ...]
     errors: tuple[int, ...]
 
-    def table(self, group: Group, patterns: ErrorPatterns) -> Array:
+    def table(self, group: Group, patterns: MarginalTables) -> Array:
         """Return the chance of each value of the bits (row) with each set of errors (column)."""
         logicals = [*group.logical_z, *group.logical_x]
         checks = [group.stabilizers[bit] for bit in self.bits]
-        return patterns.table(checks, [logicals[error] for error in self.errors])
+        return patterns.table(checks, [logicals[error] for error in self.errors]).probabilities
 
 
 class Level(NamedTuple):
@@ -56,13 +56,13 @@ def fits(parts: Sequence[TableShape], k: int) -> bool:
     return widest <= MAX_READ_BITS and len(read) + 2 * k <= _CHECKED_BITS
 
 
-def best_parts(group: Group, patterns: ErrorPatterns) -> list[TableShape]:
+def best_parts(group: Group, patterns: MarginalTables) -> list[TableShape]:
     """Return independent tables that correct as well as any Pauli for each syndrome does."""
     count, errors = len(group.stabilizers), range(2 * len(group.logical_x))
-    if (cases := patterns.cases) is None:
+    if (components := patterns.components) is None:
         return [TableShape(tuple(range(count)), tuple(errors))]
-    flips, span = class_flips(group), Span()
-    classes = {combined(flips, e) for case in cases for own in case.sources for e in own.errors}
+    flips, span = group.class_flips(), Span()
+    classes = {combined(flips, e) for e in errors_in(components)}
     # Under this noise, the other bits are sums of these.
     columns = transposed(sorted(classes), count + len(errors))
     free = [bit for bit in range(count) if span.add(columns[bit])]
@@ -73,7 +73,7 @@ def best_parts(group: Group, patterns: ErrorPatterns) -> list[TableShape]:
         TableShape(
             tuple(table.bits), tuple(made[i - len(free)] for i in table.readings if i >= len(free))
         )
-        for table in separated(group, cases, readings)
+        for table in independent_layouts(group, components, readings)
         if table.logicals
     ]
 
@@ -84,7 +84,7 @@ def failure_of(table: Array) -> float:
 
 
 def _growing(
-    whole: TableShape, error: int, group: Group, patterns: ErrorPatterns
+    whole: TableShape, error: int, group: Group, patterns: MarginalTables
 ) -> Iterator[Level]:
     """Yield ever better tables for one logical error, each with the bit that says most about it."""
 
@@ -103,7 +103,7 @@ def _growing(
 
 
 def smaller_levels(
-    group: Group, patterns: ErrorPatterns, parts: Sequence[TableShape]
+    group: Group, patterns: MarginalTables, parts: Sequence[TableShape]
 ) -> list[Level]:
     """Return ever larger and better decoders that treat each logical error alone."""
     chains = [_growing(part, error, group, patterns) for part in parts for error in part.errors]

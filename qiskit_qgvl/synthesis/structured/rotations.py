@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.codes.decoder.classes import is_pauli
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.synthesis.structured.corrections import Corrections
 from qiskit_qgvl.synthesis.structured.recognize import Form
 from qiskit_qgvl.training.rotated import rotated_decoder
-from qiskit_qgvl.training.unencoded import Rotations, as_channel, each_alone, side_by_side
+from qiskit_qgvl.training.unencoded import Rotations, as_channel, side_by_side, undoing_rotations
 
 
 class Decoding(NamedTuple):
@@ -59,7 +59,7 @@ def best_decoding(form: Form, noise: Channel) -> Decoding:
     def gains(infidelity: float) -> bool:
         return infidelity < best.corrections.infidelity - best.corrections.blur
 
-    undo = tuple(choice.rotations[0] for choice in each_alone(channel, group.n))
+    undo = undoing_rotations(channel, group.n)
     if as_channel(undo, range(group.n)):
         undone = _rotated(plain, undo)
         best = undone if gains(undone.corrections.infidelity) else best

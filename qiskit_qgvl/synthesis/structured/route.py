@@ -7,10 +7,10 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import tidy
 from qiskit_qgvl.circuits.unitaries import synthesize
-from qiskit_qgvl.codes.decoder.classes import class_weights
-from qiskit_qgvl.codes.decoder.lookup import minimum_weight_decoder
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.stabilizer.group import Group
+from qiskit_qgvl.stabilizer.minimum_weight import minimum_weight_corrections
+from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.synthesis.feed_forward import group_prepared_by, pauli_decoder
 from qiskit_qgvl.synthesis.job import ROUNDING, Candidate, Job, UnsuitedError
@@ -82,7 +82,10 @@ def _plans(job: Job, decoding: Decoding) -> tuple[list[Plan], list[Plan]]:
         job.report(Progress(stage, step, len(draws), 1 - corrections.infidelity))
         plans.append(corrections.plan(threshold, rng))
     if job.frontier:
-        losses = corrections.losses_of(minimum_weight_decoder(group, decoding.channel).classes)
+        table = SyndromeTable.of(group, decoding.channel)
+        losses = corrections.losses_of(
+            minimum_weight_corrections(group, decoding.channel, table)[1]
+        )
         usual = [corrections.plan(losses, rng) for _ in range(few)]
     return sorted(plans + usual, key=lambda plan: (plan.size, round(plan.infidelity, 13))), usual
 
@@ -132,7 +135,7 @@ def _measured(job: Job, form: Form) -> Candidate:
     clifford = clifford_encoder(form.group, job.graph, job.rng(), job.effort, job.report)
     encoder = swapped(job.graph, dressed(clifford, form, job), code.n, job.seed)
     decoding = best_decoding(form, job.channel)
-    weights = class_weights(group_prepared_by(clifford, code.k), decoding.whole).reshape(d * d, -1)
+    weights = SyndromeTable.of(group_prepared_by(clifford, code.k), decoding.whole).probabilities.T
     reader = dressed(clifford, decoding.form._replace(change=None), job).inverse()
     decoder, failure = pauli_decoder(reader, weights, job.allowed * (d + 1) / d)
     change = dressed(QuantumCircuit(code.n), decoding.form._replace(gates=[]), job).inverse()

@@ -8,21 +8,14 @@ from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Mixture
 from qiskit_qgvl.core.factors import by_wire, has_random_branch, wires_of
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import all_sums, walsh
-from qiskit_qgvl.stabilizer.paulis import pauli_matrices
+from qiskit_qgvl.stabilizer.pauli_noise import NEVER
+from qiskit_qgvl.stabilizer.paulis import pauli_coefficients
 
 Distribution = tuple[Array, Array]
 """Different errors, and the probability of each."""
 
 BLOCK = 2**21
 """How many numbers to hold at a time."""
-
-_ROUNDING = 1e-30
-"""A probability below this is the square of an amplitude that is only rounding."""
-
-
-def coefficients(operators: Array) -> Array:
-    """Return the coefficient of each Pauli matrix in each one-qubit operator."""
-    return np.einsum("pab,kba->kp", pauli_matrices(), operators) / 2
 
 
 def _merge(tables: list[Distribution]) -> Distribution:
@@ -41,7 +34,7 @@ def _convolve(first: Distribution, second: Distribution) -> Distribution:
 
 def _twirled(factor: Factor) -> Distribution:
     if isinstance(factor, Mixture):
-        tables = map(joint_errors, factor.branches)
+        tables = map(twirled_errors, factor.branches)
         return _merge([(e, w * p) for w, (e, p) in zip(factor.weights, tables, strict=True)])
     flips = all_sums(1 << 2 * wire for wire in factor.wires)
     index = np.arange(len(flips))
@@ -52,11 +45,11 @@ def _twirled(factor: Factor) -> Distribution:
         else:
             entries = factor.operators[:, index ^ x, index]
         rates = (abs(walsh(entries) / len(index)) ** 2).sum(axis=0)
-        parts.append(((flips[x] | flips << 1)[rates > _ROUNDING], rates[rates > _ROUNDING]))
+        parts.append(((flips[x] | flips << 1)[rates > NEVER], rates[rates > NEVER]))
     return _merge(parts)
 
 
-def joint_errors(channel: Channel) -> Distribution:
+def twirled_errors(channel: Channel) -> Distribution:
     """Return the errors of a channel with each factor twirled. Their number must be modest."""
     return functools.reduce(_convolve, map(_twirled, channel), (np.zeros(1, np.int64), np.ones(1)))
 
@@ -73,22 +66,25 @@ def error_probabilities(channel: Channel, n: int, errors: Array) -> Array:
             and len(wires_of(factor)) > max(1, n / 2)
             and has_random_branch(factor)
         ):
-            whole = (channel[:index] + own + channel[index + 1 :] for own in factor.branches)
+            whole = (channel[:index] + branch + channel[index + 1 :] for branch in factor.branches)
             return np.array(factor.weights) @ [error_probabilities(c, n, errors) for c in whole]
-    joint, rates = joint_errors(tuple(f for f in channel if len(wires_of(f)) > 1))
-    local = [(abs(coefficients(kraus)) ** 2).sum(axis=0) for kraus in by_wire(channel, n)]
-    local = [np.where(own > _ROUNDING, own, 0) for own in local]
+    joint, rates = twirled_errors(tuple(f for f in channel if len(wires_of(f)) > 1))
+    local = [(abs(pauli_coefficients(kraus)) ** 2).sum(axis=0) for kraus in by_wire(channel, n)]
+    local = [np.where(row > NEVER, row, 0) for row in local]
     # The independent part is a product over two halves, so no table has all 4**n errors.
     half = n // 2
     low, high = _product(local[:half]), _product(local[half:])
-    (joint_high, joint_low), (own_high, own_low) = divmod(joint, 4**half), divmod(errors, 4**half)
+    (joint_high, joint_low), (asked_high, asked_low) = (
+        divmod(joint, 4**half),
+        divmod(errors, 4**half),
+    )
     lows, row = np.unique(joint_low, return_inverse=True)
     highs, column = np.unique(joint_high, return_inverse=True)
     matrix = np.zeros((len(lows), len(highs)))
     matrix[row, column] = rates
-    seen, place = np.unique(own_low, return_inverse=True)
+    seen, place = np.unique(asked_low, return_inverse=True)
     partial = low[seen[:, None] ^ lows] @ matrix
     result = np.zeros(len(errors))
     for index, error in enumerate(highs):
-        result += partial[place, index] * high[own_high ^ error]
+        result += partial[place, index] * high[asked_high ^ error]
     return result
