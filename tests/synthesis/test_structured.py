@@ -195,7 +195,7 @@ def test_encoders_obey_any_tree_of_couplers(random_code, n, k, seed):
 
 
 def test_there_is_an_encoder_even_if_the_search_fails(monkeypatch, random_code):
-    monkeypatch.setattr(encoder, "_search", lambda *_: None)
+    monkeypatch.setattr(encoder, "_PATIENCE", -1)
     code, edges = random_code(5, 2, 3), tuple(itertools.pairwise(range(5)))
     circuit = encoder.clifford_encoder(group_of(code), Graph(edges), np.random.default_rng(1))
     assert_encodes(circuit, code, edges)

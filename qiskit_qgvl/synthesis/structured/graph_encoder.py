@@ -134,6 +134,7 @@ class _GraphSearch(BeamSearch[_ScoredGraphs]):
         count = _SCORED * self.width
         parents, *gates = _shortlist(old.edges, old.scores, self.penalties, count, self.rng)
         if not len(parents):
+            self.ranking = []
             return Children(take(old, parents), parents, parents), [], []
         graphs = old.graphs(parents)
         made = graphs.apply(*gates)
