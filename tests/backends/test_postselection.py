@@ -8,6 +8,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error, pauli_error
 
 from qiskit_qgvl import backends, codes, noise, to_circuits, train
+from qiskit_qgvl.backends.estimates import kept_shots
 from qiskit_qgvl.circuits.design import two_design
 from qiskit_qgvl.studies import plot_memory
 
@@ -121,3 +122,19 @@ def test_a_lead_that_a_filter_alone_gives_is_named(n, tmp_path):
     assert ("the best filter does as well" in verdict) == (n == 1)
     job.save(tmp_path / "job.json")
     assert backends.load_job(tmp_path / "job.json").result().points[0].verdict == verdict
+
+
+@pytest.mark.parametrize("kept", [(1.0, 1.0, 1.0), (0.9, 0.5, 0.1)])
+def test_error_bars_are_the_scatter_of_repeated_runs(kept):
+    fidelities, rng = np.array([0.99, 0.6, 0.2]), np.random.default_rng(1)
+    probabilities = np.transpose([fidelities * kept, (1 - fidelities) * kept, 1 - np.array(kept)])
+    runs = [
+        kept_shots([dict(enumerate(row)) for row in draw.tolist()], 1, 1)
+        for draw in rng.multinomial(1000, probabilities, (800, 3))
+    ]
+    values, errors = np.transpose([run.survival for run in runs])
+    assert values.mean() == pytest.approx(fidelities @ kept / sum(kept), abs=0.002)
+    assert errors.mean() == pytest.approx(values.std(), rel=0.08)
+    values, errors = np.transpose([run.acceptance for run in runs])
+    # A run that discards nothing still reports about one over its shots.
+    assert errors.mean() == pytest.approx(max(values.std(), 1 / 3000), rel=0.08)
