@@ -1,4 +1,23 @@
-"""Running circuits on Aer, on device snapshots and on IBM hardware."""
+"""Running circuits on Aer, on device snapshots and on IBM hardware.
+
+There are four experiments. Each is set up, planned, run and recorded by ``execution/``, and all but
+the corrector's have a ``plan_...`` function that shows the circuits and their cost first.
+
+The files, in reading order:
+
+- ``execution/``: what all experiments share, from the choice of qubits to the record of a job.
+- ``estimates``: from counts to fidelities and acceptances with their standard errors.
+- ``memory/``: ``run_memory``, which keeps a state in the code and in bare qubits.
+- ``corrector``: ``run_corrector``, the paper's fidelity of a noisy corrector.
+- ``tomography/``: ``process_tomography``, the channel of a part of the circuits.
+- ``measurement/``: ``measure_noise``, the noise of idle qubits, as a noise to train for.
+- ``collect``: ``load_job``, which opens the record of any of those jobs.
+- ``threshold``: ``gate_threshold``, the gate error up to which correction pays.
+- ``circuit``: ``run_circuit``, any transpiled circuit under the device model.
+- ``postselection``: ``drop_flagged``, which post-selects a Sampler's result.
+- ``simple``: ``simple_device``, a simulated device from a few numbers.
+- ``pipeline``: from a code to an experiment with suitable defaults, for ``qgvl run``.
+"""
 
 from qiskit_qgvl.backends.circuit import run_circuit
 from qiskit_qgvl.backends.collect import load_job

@@ -1,4 +1,4 @@
-"""A user's own circuit under the device model, which has the ZZ and idle noise that Aer's lacks."""
+"""Any transpiled circuit under the device model, with the ZZ and idle noise that Aer's lacks."""
 
 import itertools
 from typing import Any
@@ -24,14 +24,14 @@ def _on_used_wires(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
     items = list(on_wires(circuit))
     used = sorted({wire for item, wires in items if item.name not in PASSIVE for wire in wires})
     # A delay on any other qubit still holds up the barrier after it, so those keep a wire.
-    others = sorted({wire for item, wires in items if item.name == "delay" for wire in wires})
-    place = {qubit: wire for wire, qubit in enumerate(dict.fromkeys(used + others))}
+    delayed = sorted({wire for item, wires in items if item.name == "delay" for wire in wires})
+    place = {qubit: wire for wire, qubit in enumerate(dict.fromkeys(used + delayed))}
     result = QuantumCircuit(len(place))
     result.add_bits(circuit.clbits)
     result.add_register(*circuit.cregs)
     for item, wires in items:
-        if own := [place[wire] for wire in wires if wire in place]:
-            put(result, Barrier(len(own)) if item.name == "barrier" else item, own)
+        if remaining := [place[wire] for wire in wires if wire in place]:
+            put(result, Barrier(len(remaining)) if item.name == "barrier" else item, remaining)
     return result, list(place)
 
 
@@ -51,6 +51,12 @@ def run_circuit(
 
     Returns:
         What a Sampler gives for one circuit: ``.data`` holds the bits of each register.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend has no calibration, or the circuit is not transpiled for it,
+            measures nothing, has parameters, or holds an instruction that Aer lacks.
+        TooLargeError: If a simulation would not fit in memory, or would take over an hour.
 
     Example:
         >>> from qiskit import QuantumCircuit, transpile

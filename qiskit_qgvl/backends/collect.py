@@ -18,12 +18,22 @@ _KINDS: dict[str, type[ExperimentJob[Any, Any]]] = {
 
 
 def load_job(path: StrPath, *, service: Any = None) -> ExperimentJob[Any, Any]:
-    """Read the record of a job. Its ``result()`` is what the experiment would have returned.
+    """Open the record of a memory experiment, of tomography or of a measurement of noise.
+
+    A job on hardware is recorded as soon as it is submitted, so it can be collected hours later by
+    another process. Once the counts have arrived the record holds them, and needs no account.
 
     Args:
         path: The record.
         service: The ``QiskitRuntimeService`` that holds the job, by default the saved account.
             It is asked only by ``result``, and only for counts that the record lacks.
+
+    Returns:
+        The job. Its ``result()`` is what the experiment would have returned.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it is no job record, is damaged, or comes from a newer release.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train

@@ -1,7 +1,13 @@
-"""The paper's fidelity on Aer: a noisy corrector between a perfect source and a perfect check."""
+"""The paper's fidelity on Aer: a noisy corrector between perfect preparation and measurement.
+
+For each state of a 2-design, one unitary without noise prepares the encoded state. The wait and the
+corrector follow with all their noise. The inverse unitary and a perfect measurement of the code's
+qubits then read all zeros with the probability ``<psi|rho|psi>``, where ``rho`` is the corrector's
+output. So an output that has left the code space counts as wrong, even if a decoder could mend it.
+"""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from qiskit.quantum_info import Operator
@@ -14,7 +20,7 @@ from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.core.linalg import complete, dagger
 from qiskit_qgvl.devices.instructions import perfect
 from qiskit_qgvl.noise.base import NoiseLike
-from qiskit_qgvl.support.printing import Tabulated, kept_text, uneven_text
+from qiskit_qgvl.support.printing import Rows, Tabulated, kept_text, uneven_text
 from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import require_memory
 
@@ -27,8 +33,8 @@ class CorrectorResult(Tabulated):
         fidelity: The mean overlap of the corrector's output with the encoded state.
         stderr: One standard error of shot noise, or 0 with ``shots=None``.
         settings: What was run.
-        acceptance: The share of shots with no flag raised, among which the fidelity holds.
-        acceptance_stderr: One standard error of that share.
+        acceptance: The fraction of shots that post-selection kept. The fidelity is among them.
+        acceptance_stderr: One standard error of that fraction.
         caveats: What qualifies the fidelity, such as an acceptance that depends on the state.
     """
 
@@ -44,16 +50,20 @@ class CorrectorResult(Tabulated):
         return f"{Estimate(self.fidelity, self.stderr)}{kept_text(self.acceptance)}"
 
     def summary(self) -> dict[str, Any]:
-        """Return the figures and settings as JSON data."""
-        figures = {"fidelity": self.fidelity, "stderr": self.stderr, "acceptance": self.acceptance}
-        more = {"acceptance_stderr": self.acceptance_stderr, "caveats": list(self.caveats)}
-        return {**figures, **more, **self.settings}
+        """Return the figures and settings as JSON data.
 
-    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+        Returns:
+            The attributes by name, with the entries of ``settings`` beside them.
+        """
+        figures = asdict(self)
+        settings = figures.pop("settings")
+        return {**figures, "caveats": list(self.caveats), **settings}
+
+    def _table(self) -> tuple[str, Rows]:
         settings = self.settings
         rows = [
             ("wait", settings["wait"]),
-            *([("ZZ", settings["zz"])] if settings.get("zz") else []),
+            ("ZZ", settings.get("zz")),
             ("network noise", settings["network_noise"] or "none"),
             ("shots", str(settings["shots"] or "none: exact, by the density matrix")),
             ("fidelity", self._text),
@@ -82,8 +92,29 @@ def run_corrector(
     """Simulate one wait and the corrector, and compare the output with the encoded state.
 
     This is the paper's fidelity. Only the wait and the corrector are noisy: encoding, the final
-    comparison and its readout are perfect, so hardware cannot run it. The arguments are those of
-    ``run_memory``, and ``shots=None`` gives the exact mean by Aer's density-matrix method.
+    comparison and its readout are perfect, so hardware cannot run it.
+
+    Args:
+        circuits: From ``to_circuits`` or ``tailor``.
+        backend: An ``AerSimulator``, a fake backend, or a name for ``get_backend``.
+        noise: The noise of the wait. On an ``AerSimulator`` it is by default that of the circuits.
+        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        network_noise: Noise after each trained unitary of ``method="unitary"`` circuits.
+        noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
+        shots: The shots of each state, or None for the exact mean, by a density matrix.
+        seed: The simulator's seed.
+        qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
+        callback: Called with a ``Progress``.
+        echo: Whether each delay has dynamical decoupling, as in ``run_memory``.
+
+    Returns:
+        The mean fidelity over logical states with its standard error, and the acceptance.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend is hardware or cannot run these circuits, or post-selection keeps
+            no shot.
+        TooLargeError: If a simulation would not fit in memory, or would take over an hour.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train
@@ -92,7 +123,8 @@ def run_corrector(
         0.9813
     """
     circuits, report = check_circuits(circuits), reporter(callback)
-    code, chip, order = circuits.code, runnable(backend, noise_model), ("wait", "corrector")
+    code, order = circuits.code, ("wait", "corrector")
+    chip = runnable(backend, noise_model)
     if chip.kind == "hardware":
         raise ValueError("run_corrector needs perfect states, so a simulator. Use run_memory.")
     shots, states = None if shots is None else check_shots(shots), design.two_design(code.k)
@@ -110,9 +142,9 @@ def run_corrector(
     )
     body, batch = experiment.body(order), []
     for state in states:
-        source = complete((code.codewords @ Operator(state).data).astype(complex))
-        circuit = body.circuit.compose(perfect(source), range(code.n), front=True)
-        batch.append(circuit.compose(perfect(dagger(source)), body.outputs))
+        prepare = complete((code.codewords @ Operator(state).data).astype(complex))
+        circuit = body.circuit.compose(perfect(prepare), range(code.n), front=True)
+        batch.append(circuit.compose(perfect(dagger(prepare)), body.outputs))
     counts = experiment.simulation(batch, shots, read=body.outputs)(report)
     found = estimates.kept_shots(counts, code.n, experiment.postselection_bits)
     if found is None:

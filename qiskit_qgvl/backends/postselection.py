@@ -1,4 +1,4 @@
-"""Dropping the flagged shots from a Sampler's result."""
+"""Post-selecting a Sampler's result by the register ``flags``, which is 0 in a kept shot."""
 
 from typing import Any
 
@@ -8,17 +8,25 @@ from qiskit_qgvl.circuits.gates import FLAGS
 
 
 def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
-    """Return a Sampler's result with only the shots whose register ``flags`` is 0.
+    """Post-select a Sampler's result: keep the shots whose register ``flags`` is 0.
 
-    That register is left out, so the result looks like that of the unprotected circuit. Each
-    circuit's ``metadata["acceptance"]`` is the share of its shots that was kept: report it beside
-    any figure from them. A circuit without flags keeps all its shots.
+    That register holds the post-selection bits of a protected circuit, or of a decoder that may
+    discard a run. A circuit without it keeps all its shots.
 
     Args:
         result: What a Sampler's job returned, or the part of that for one circuit.
         index: For a circuit that ran with several sets of parameters, the one to take. Each
             keeps a different number of shots, which one result cannot hold. Other circuits
             ignore it.
+
+    Returns:
+        A result of the same kind, without that register, so that it looks like that of the
+        unprotected circuit. Each circuit's ``metadata["acceptance"]`` is the fraction of its shots
+        that was kept: report it beside any figure from them.
+
+    Raises:
+        TypeError: If ``result`` is not a Sampler's.
+        ValueError: If no shot is kept, or ``index`` does not pick one set of parameters.
 
     Example:
         >>> from qiskit import ClassicalRegister, QuantumCircuit
@@ -43,7 +51,7 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
     registers = dict(result.data.items())
     if index != () and (shape := result.data.shape):
         try:
-            registers = {name: own[index] for name, own in registers.items()}
+            registers = {name: bits[index] for name, bits in registers.items()}
         except IndexError:
             raise ValueError(
                 f"index must pick from parameters of shape {shape}, got {index!r}"
@@ -57,12 +65,12 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
             )
         if not (kept := ~flags.array.any(axis=-1)).any():
             raise ValueError(
-                f"a flag was raised in each of the {flags.num_shots} shots, so no shot is kept. "
+                f"post-selection discards all {flags.num_shots} shots, so no shot is kept. "
                 "Use more shots, or protect the circuit with a higher acceptance."
             )
         registers = {
-            name: BitArray(own.array[kept], own.num_bits) for name, own in registers.items()
+            name: BitArray(bits.array[kept], bits.num_bits) for name, bits in registers.items()
         }
         metadata |= {"acceptance": float(kept.mean()), "shots": int(kept.sum())}
-    shape = next((own.shape for own in registers.values()), ())
+    shape = next((bits.shape for bits in registers.values()), ())
     return SamplerPubResult(DataBin(**registers, shape=shape), metadata)

@@ -42,10 +42,17 @@ class SimpleBackend(BackendV2, HasZZ):
         return Options(shots=1024, seed_simulator=None, memory=False)
 
     def run(self, run_input: Any, **options: Any) -> Any:
-        """Run circuits that are native to the target, and return Aer's job.
+        """Run circuits that are native to the target.
 
-        Without ZZ this is Aer's own model of the calibration, which charges idle time only where
+        Without ZZ this is Aer's model of the calibration, which charges idle time only where
         there is a delay. With ZZ the circuits are scheduled and charged as in ``run_memory``.
+
+        Args:
+            run_input: A transpiled circuit, or a list of them.
+            **options: Options of ``AerSimulator.run``, such as ``shots`` and ``seed_simulator``.
+
+        Returns:
+            Aer's job.
         """
         from qiskit_aer import AerSimulator
         from qiskit_aer.noise import NoiseModel
@@ -62,6 +69,7 @@ class SimpleBackend(BackendV2, HasZZ):
 
 
 def _edges(coupling: str | Iterable[tuple[int, int]], count: int) -> list[tuple[int, ...]]:
+    """Return the coupled pairs that ``coupling`` names or lists."""
     if isinstance(coupling, str):
         if checks.choice("coupling", coupling, ("line", "all")) == "line":
             return list(itertools.pairwise(range(count)))
@@ -110,6 +118,14 @@ def simple_device(
         zz: The static ZZ of each coupler in Hz: how far one qubit's frequency moves when the
             other is in 1. IBM's Heron devices have about 4e3.
         readout_time: The duration of ``measure``, for which a decoder with feed-forward waits.
+
+    Returns:
+        A Qiskit backend. Every function here takes it, and so does ``transpile``.
+
+    Raises:
+        TypeError: If an argument has the wrong type.
+        ValueError: If a time, an error or a pair is out of its range, or ``t2`` is above ``2 *
+            t1``.
 
     Example:
         >>> simple_device(3, t1=400e-6, t2=40e-6, two_qubit_error=1.5e-3, zz=4e3).num_qubits

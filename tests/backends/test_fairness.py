@@ -53,7 +53,7 @@ def test_the_bare_qubit_undoes_the_rotation_of_a_noise_model(flip_circuits):
     assert result.bare_fidelity == 1
 
 
-def test_zz_ruins_a_wait_unless_it_has_an_echo(phase_circuits):
+def test_zz_ruins_a_wait_without_dynamical_decoupling(phase_circuits):
     options = {"delay": 8e-6, "shots": None}
     ideal = run_memory(phase_circuits, simple_device(3, **DEPHASING), **options)
     device = simple_device(3, zz=20e3, **DEPHASING)
@@ -66,7 +66,7 @@ def test_zz_ruins_a_wait_unless_it_has_an_echo(phase_circuits):
     assert "up to 20 kHz" in str(echoed)
 
 
-def test_every_experiment_has_the_zz_and_the_echo(phase_circuits):
+def test_every_experiment_has_zz_and_dynamical_decoupling(phase_circuits):
     device, options = simple_device(3, zz=20e3, one_qubit_time=0, two_qubit_time=0), {"delay": 8e-6}
     assert run_corrector(
         phase_circuits, device, echo=True, shots=None, **options
@@ -117,7 +117,7 @@ def test_a_win_by_a_better_readout_says_so(phase_circuits):
         ({"delay": 1e-5, "echo": "yes"}, TypeError, "True or False"),
     ],
 )
-def test_an_echo_that_cannot_be_is_refused(flip_circuits, options, error, message):
+def test_dynamical_decoupling_that_cannot_be_is_refused(flip_circuits, options, error, message):
     with pytest.raises(error, match=message):
         plan_memory(flip_circuits, simple_device(3, t1=1e-4), **options)
 
@@ -156,7 +156,7 @@ def test_better_qubits_elsewhere_are_named_for_two_logical_qubits():
 
 
 @pytest.mark.parametrize("wrap", [lambda own: own, lambda own: noise.mixture([own, own])])
-def test_the_neighbours_of_a_bare_qubit_get_no_echo(wrap):
+def test_the_neighbours_of_a_bare_qubit_get_no_pulses(wrap):
     device = simple_device(3, t1=60e-6, t2=50e-6, zz=2e4)
     model = train(codes.repetition(3), wrap(idle_noise(device, range(3), 20e-6, echo=True)))
     alone = (3 + 2 * math.exp(-20 / 50) + math.exp(-20 / 60)) / 6

@@ -256,7 +256,7 @@ def test_tomography_is_recorded_before_it_waits(cloud, manila, lopsided, monkeyp
     assert load_job("qgvl-job-job0.json").finished
 
 
-def test_flags_are_read_whatever_the_order_of_the_registers(cloud, manila, detecting):
+def test_postselection_bits_are_read_whatever_the_order_of_the_registers(cloud, manila, detecting):
     snapshot = FakeManilaV2()
     cloud.simulator = AerSimulator(noise_model=NoiseModel.from_backend(snapshot))
     options = {"delay": 20e-6, "shots": 2000, "qubits": [1, 0, 2]}
@@ -303,7 +303,7 @@ def test_fractional_gates_change_neither_the_qubits_nor_the_gates(cloud, flip_mo
     cloud.check(fractional)
 
 
-def test_a_flagged_memory_counts_only_its_kept_shots(cloud, manila, detecting):
+def test_a_post_selected_memory_counts_only_its_kept_shots(cloud, manila, detecting):
     cloud.simulator = AerSimulator(noise_model=NoiseModel.from_backend(FakeManilaV2()))
     options = {"delay": 10e-6, "rounds": 2, "qubits": [1, 0, 2]}
     plan_memory(detecting(), manila, shots=300, **options).submit(record="job.json")

@@ -191,15 +191,14 @@ def _transpilers_choice(chip: Device, timeline: Timeline) -> list[int]:
             f"{len(connected)} that work. Use a smaller code, or fewer rounds without reset."
         )
     parts = {id(piece): piece for piece in timeline.pieces if not isinstance(piece, Pause)}
-    probe = QuantumCircuit(
-        timeline.width, max(timeline.width, *(p.num_clbits for p in parts.values()))
-    )
+    bits = max(timeline.width, *(part.num_clbits for part in parts.values()))
+    each_once = QuantumCircuit(timeline.width, bits)
     for piece in parts.values():
-        probe.compose(piece, range(piece.num_qubits), inplace=True)
-        probe.barrier()
-    probe.measure(timeline.outputs, timeline.outputs)
+        each_once.compose(piece, range(piece.num_qubits), inplace=True)
+        each_once.barrier()
+    each_once.measure(timeline.outputs, timeline.outputs)
     found = transpile(
-        probe, target=chip.on(connected).target, optimization_level=1, seed_transpiler=0
+        each_once, target=chip.on(connected).target, optimization_level=1, seed_transpiler=0
     )
     wires = found.layout.initial_index_layout(filter_ancillas=True)
     return joined(chip, [connected[wire] for wire in wires])

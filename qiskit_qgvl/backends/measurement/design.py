@@ -20,14 +20,21 @@ from qiskit_qgvl.devices.waits import Wait, on_grid
 RamseyPair = tuple[int, int]
 """A wire that is excited, and a neighbour whose frequency is read."""
 
-# ZZ turns by less than half a circle in this time if it is under 250 kHz, as on all IBM's devices.
+# The phase of ZZ stays below pi in this time if ZZ is under 250 kHz, as on all IBM's devices.
 _SHORTEST_RAMSEY = 2e-6
-# Each wait predicts the whole turns of one that is this much longer, even from 100 shots.
+# Each wait predicts to within pi the phase of one this much longer, even from 100 shots.
 _LADDER_STEP = 4
 
 
 class Probe(NamedTuple):
-    """One circuit: prepare some wires, wait, and measure them. Every other wire stays in |0>."""
+    """One circuit: prepare some wires, wait, and measure them. Every other wire stays in |0>.
+
+    Attributes:
+        wires: The wires, in the order of their classical bits.
+        states: For each, its state as an index of the six Pauli eigenstates.
+        bases: For each, the index of the basis that it is measured in.
+        wait: What happens in between.
+    """
 
     wires: tuple[int, ...]
     states: tuple[int, ...]

@@ -30,7 +30,7 @@ _SIMULATED_AT_ONCE = 5
 
 
 class NoiseJob(ExperimentJob[NoiseSettings, MeasuredNoise]):
-    """A submitted measurement of noise."""
+    """A submitted measurement of noise, whose ``result()`` is the noise."""
 
     kind = "noise"
     _settings_type = NoiseSettings
@@ -76,6 +76,23 @@ def plan_noise_measurement(
     noise_model: Any = None,
 ) -> NoisePlan:
     """Build the circuits of ``measure_noise``, to see their cost or to submit them.
+
+    Args:
+        backend: An IBM device, a fake backend, ``simple_device(...)`` or a name.
+        qubits: Physical qubits. The first becomes qubit 0 of the noise, and so on.
+        delay: The wait in seconds.
+        shots: The shots of each circuit.
+        seed: The simulator's seed.
+        echo: Whether the wait has dynamical decoupling, as in ``run_memory``.
+        noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
+
+    Returns:
+        The plan. It has ``circuits``, ``settings`` and ``qpu_seconds``, prints its cost, and runs
+        by ``submit()``.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend has no idle noise or lacks a qubit, or a qubit's readout is dead.
 
     Example:
         >>> plan_noise_measurement("fake_manila", [0, 1], 30e-6).qpu_seconds < 600
@@ -132,8 +149,8 @@ def measure_noise(
     channel is ``R(0)^-1 R(delay)``, which takes out the errors of preparation and readout as if all
     were the readout's. ``R(0)`` is fitted as wrong bits alone, and the channel as symmetric about
     Z, unless a chi-squared test at the level of 0.1% rejects that. Each coupler's ZZ is the phase
-    that one qubit in |1> gives the other, at waits that grow fourfold from under 2 us, which tells
-    whole turns apart up to 250 kHz. Qubits that are no neighbours share circuits.
+    that one qubit in |1> gives the other, at waits that grow fourfold from under 2 us, which
+    resolves multiples of 2 pi up to 250 kHz. Qubits that are no neighbours are measured together.
 
     In the noise, ZZ and decay act together through the wait and its pulses, as in ``idle_noise``,
     and the rest of each qubit's channel follows, made physical. Other correlations are not
@@ -146,9 +163,19 @@ def measure_noise(
         delay: The wait in seconds.
         shots: The shots of each circuit.
         seed: The simulator's seed.
-        echo: Whether the wait has the staggered pulses of ``run_memory``.
+        echo: Whether the wait has dynamical decoupling, as in ``run_memory``.
         noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
         callback: Called with a ``Progress``.
+
+    Returns:
+        A noise on ``len(qubits)`` qubits, which ``train`` takes. It also holds the measured figures
+        with their standard errors, and prints them beside the calibration's.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend has no idle noise or lacks a qubit, or a qubit's readout is dead
+            or too poor to be told from its noise.
+        OSError: If IBM cannot be reached, or the job ends without data.
 
     Example:
         >>> from qiskit_qgvl.backends import simple_device

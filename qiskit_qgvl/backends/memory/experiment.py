@@ -1,4 +1,13 @@
-"""The memory experiment: prepare, encode, wait and correct, decode, measure."""
+"""The memory experiment: prepare, encode, wait and correct, decode, measure.
+
+For each state of a 2-design, with ``U`` the circuit that prepares it, one circuit runs::
+
+    U, encoder, wait, (corrector, wait) * (rounds - 1), decoder, inverse of U, measurement
+
+The fraction of shots that read all zeros is that state's fidelity. A fidelity is quadratic in the
+state, so its mean over a 2-design is its mean over all states. The same job runs bare qubits for as
+many waits, so that a drift of the device affects both alike.
+"""
 
 import functools
 import itertools
@@ -39,6 +48,7 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
 from qiskit_qgvl.support.resources import require_memory
 
+# Far past any lifetime that a device has. More rounds are most likely a slip.
 MAX_ROUNDS = 10_000
 # Aer holds the outcome of each shot of a circuit, and each instruction is a Python object.
 _BYTES_A_SHOT = 300
@@ -72,8 +82,9 @@ class MemoryPlan(ExperimentPlan[MemorySettings, MemoryJob]):
 
 def check_rounds(rounds: int | Iterable[int]) -> tuple[int, ...]:
     """Return one number of rounds, or several, in ascending order."""
-    several = isinstance(rounds, Iterable) and not isinstance(rounds, str)
-    given = itertools.islice(rounds, MAX_ROUNDS + 1) if several else [rounds]  # type: ignore[arg-type]
+    given: Iterable[object] = [rounds]
+    if isinstance(rounds, Iterable) and not isinstance(rounds, str):
+        given = itertools.islice(rounds, MAX_ROUNDS + 1)
     found = {checks.integer("rounds", count, minimum=1, maximum=MAX_ROUNDS) for count in given}
     if not found:
         raise ValueError("rounds must be a number or a list of numbers, got an empty list")
@@ -143,6 +154,7 @@ def _best_on_chip(experiment: Experiment, rounds: int) -> tuple[int, float] | No
 
 
 def _order(rounds: int) -> list[str]:
+    """Return the parts and the waits of a memory of so many rounds."""
     return ["encoder", "wait", *["corrector", "wait"] * (rounds - 1), "decoder"]
 
 
@@ -163,6 +175,29 @@ def plan_memory(
 ) -> MemoryPlan:
     """Build the circuits of ``run_memory`` without running them, to look at them first.
 
+    Args:
+        circuits: From ``to_circuits`` or ``tailor``.
+        backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
+        noise: The noise of one wait. Not for hardware.
+        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of waits, or a list of them to fit a lifetime.
+        shots: The shots of each circuit. On a simulator None gives the exact result.
+        seed: The simulator's seed.
+        qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
+        noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
+        network_noise: Noise after each trained unitary of ``method="unitary"`` circuits.
+        callback: Called with a ``Progress``.
+        echo: Whether each delay has dynamical decoupling, as in ``run_memory``.
+
+    Returns:
+        The plan. It has ``circuits``, ``settings`` and ``qpu_seconds``, prints its cost, and runs
+        by ``submit()``.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend cannot run these circuits or this wait.
+        TooLargeError: If a simulation would not fit in memory, or would take over an hour.
+
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train
         >>> circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.1)))
@@ -171,7 +206,8 @@ def plan_memory(
         (30, True)
     """
     circuits, report = check_circuits(circuits), reporter(callback)
-    k, all_rounds, chip = circuits.code.k, check_rounds(rounds), runnable(backend, noise_model)
+    k, all_rounds = circuits.code.k, check_rounds(rounds)
+    chip = runnable(backend, noise_model)
     if shots is None and chip.kind == "hardware":
         raise ValueError(f"shots=None is for simulators, and {chip.name} is real hardware")
     if shots is not None:
@@ -246,7 +282,29 @@ def submit_memory(
 ) -> MemoryJob:
     """Submit the experiment of ``run_memory``, and return without waiting for hardware.
 
-    The job has ``job_id``, ``result()``, and ``save(path)`` to collect it later by ``load_job``.
+    Args:
+        circuits: From ``to_circuits`` or ``tailor``.
+        backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
+        noise: The noise of one wait. Not for hardware.
+        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of waits, or a list of them to fit a lifetime.
+        shots: The shots of each circuit. On a simulator None gives the exact result.
+        seed: The simulator's seed.
+        qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
+        noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
+        network_noise: Noise after each trained unitary of ``method="unitary"`` circuits.
+        callback: Called with a ``Progress``.
+        echo: Whether each delay has dynamical decoupling, as in ``run_memory``.
+
+    Returns:
+        The job. It has ``job_id``, ``result()``, and ``save(path)`` to collect it later by
+        ``load_job``. On hardware it is also recorded as ``qgvl-job-ID.json``.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend cannot run these circuits or this wait.
+        TooLargeError: If a simulation would not fit in memory, or would take over an hour.
+        OSError: If IBM cannot be reached.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train
@@ -275,10 +333,10 @@ def run_memory(
     """Measure how well a code keeps a state, beside the best bare qubit in the same job.
 
     Each state of a 2-design is encoded, waits ``rounds`` times with the corrector between the
-    waits, and is decoded and measured. The fidelity is the share of shots in which it came back.
-    The bare qubits get the free rotation that helps them most, and on a device their echo.
-    If the circuits measure ``flags``, only shots with none raised in any round count, and their
-    share is the result's ``acceptance``.
+    waits, and is decoded and measured. The fidelity is the fraction of shots in which it came back.
+    The bare qubits get the free rotation that helps them most, and on a device dynamical
+    decoupling. With post-selection, a shot counts only if its register ``flags`` is 0 in every
+    round, and the fraction of such shots is the result's ``acceptance``.
 
     A wait is ``noise`` or ``delay``. With neither, tailored circuits wait as they were made to.
     Others take the model's noise on an ``AerSimulator``, and are refused on a device.
@@ -287,7 +345,7 @@ def run_memory(
         circuits: From ``to_circuits`` or ``tailor``. Those made for no backend get swaps here.
         backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
         noise: The noise of one wait. Not for hardware.
-        delay: One wait in seconds, under the backend's own idle noise and ZZ.
+        delay: One wait in seconds, under the backend's idle noise and ZZ.
         rounds: The number of waits, at most 10,000, or a list of them to fit a lifetime.
         shots: The shots of each circuit. On a simulator None gives the exact result, with
             ``error_per_round``, and many rounds cost little more than two.
@@ -296,8 +354,20 @@ def run_memory(
         noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
         network_noise: Noise after each trained unitary of ``method="unitary"`` circuits.
         callback: Called with a ``Progress``.
-        echo: Whether each delay has X pulses, staggered between neighbours so that they cancel
-            ZZ and detuning. By default only tailored circuits have them, as ``circuits.wait``.
+        echo: Whether each delay has dynamical decoupling: X pulses, staggered between neighbours so
+            that they cancel ZZ and detuning. By default only tailored circuits have it, as
+            ``circuits.wait``.
+
+    Returns:
+        The fidelities of the code and of the best bare qubits after each number of rounds, with
+        their standard errors and a verdict. With several numbers of rounds it also has lifetimes.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend cannot run these circuits or this wait, or post-selection keeps
+            no shot.
+        TooLargeError: If a simulation would not fit in memory, or would take over an hour.
+        OSError: If IBM cannot be reached, or the job ends without data.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train

@@ -1,4 +1,13 @@
-"""Fitting a lifetime to fidelities after several rounds."""
+"""Fitting a lifetime to fidelities after several rounds.
+
+If every round is the same depolarizing channel on ``k`` logical qubits, the fidelity is::
+
+    F(rounds) = 1 / 2**k + amplitude * exp(-rounds / lifetime)
+
+The amplitude takes up all errors that happen once, so the lifetime is free of them. Both are fitted
+by least squares, with each point weighted by its standard error. Other channels decay at several
+rates, and a chi-squared test says when one exponential does not describe the points.
+"""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +27,8 @@ _POOR_FIT_PROBABILITY = 1e-3
 _FASTEST_DECAY = 30.0
 # Exact points count as one exponential if they follow it this closely.
 _EXACT_ERROR = 1e-6
+# A smaller rate a round is rounding.
+_NO_DECAY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -28,7 +39,7 @@ class Lifetime:
         rounds: The lifetime in rounds: infinite where the fidelity does not fall.
         stderr: Its standard error, widened where the points scatter by more than their errors.
             It is 0 for exact points on one exponential.
-        seconds: The lifetime as waiting time, the correctors' own time left out. None where the
+        seconds: The lifetime as waiting time, the correctors' time left out. None where the
             wait is a noise and not a delay.
         amplitude: What preparation, encoding, decoding and readout leave of ``1 - floor``.
         floor: ``1 / 2**k``, the fidelity of a state that is forgotten.
@@ -45,7 +56,14 @@ class Lifetime:
     exponential: bool
 
     def curve(self, rounds: ArrayLike) -> Array:
-        """Return the fitted fidelity after these rounds."""
+        """Evaluate the fit.
+
+        Args:
+            rounds: A number of rounds, or an array of them. They need not be whole.
+
+        Returns:
+            The fitted fidelity after each.
+        """
         return self.floor + self.amplitude * np.exp(-np.asarray(rounds) / self.rounds)
 
     @property
@@ -64,11 +82,19 @@ class Lifetime:
 def fit_lifetime(
     rounds: Sequence[int], points: Sequence[Estimate], k: int, delay: float | None
 ) -> Lifetime:
-    """Fit two or more points by weighted least squares."""
+    """Fit a lifetime by weighted least squares.
+
+    Args:
+        rounds: Two or more different numbers of rounds.
+        points: The fidelity after each. Exact ones have no error, and are weighted equally.
+        k: The number of logical qubits.
+        delay: One wait in seconds, or None if the wait is a noise.
+    """
     floor, steps = 2.0**-k, np.array(rounds, float) - min(rounds)
     heights, errors = (np.array(points) - (floor, 0)).T
     exact, errors = not errors.any(), np.where(errors, errors, _EXACT_ERROR)
 
+    # The unknowns are the height of the first point above the floor, and the rate a round.
     def jacobian(guess: Array) -> Array:
         decay = np.exp(-guess[1] * steps) / errors
         return np.stack([decay, -guess[0] * steps * decay], axis=1)
@@ -86,17 +112,16 @@ def fit_lifetime(
     information = fit.jac.T @ fit.jac
     determinant = np.linalg.det(information)
     error = spread * math.sqrt(information[0, 0] / determinant) if determinant > 0 else math.inf
-    falls, fits = (
-        rate > 1e-12,
-        not freedom or scipy.special.chdtrc(freedom, misfit) > _POOR_FIT_PROBABILITY,
-    )
-    life = 1 / rate if falls else math.inf
+    fits = not freedom or scipy.special.chdtrc(freedom, misfit) > _POOR_FIT_PROBABILITY
+    life = stderr = math.inf
+    if rate > _NO_DECAY:
+        life, stderr = 1 / rate, 0.0 if exact and fits else error / rate**2
     return Lifetime(
-        life,
-        (0.0 if exact and fits else error / rate**2) if falls else math.inf,
-        None if delay is None else (life * delay if delay else 0.0),
-        height * math.exp(min(rounds) / life),
-        floor,
-        bool(rate > 2 * error),
-        bool(fits),
+        rounds=life,
+        stderr=stderr,
+        seconds=life * delay if delay else delay,
+        amplitude=height * math.exp(min(rounds) / life),
+        floor=floor,
+        resolved=bool(rate > 2 * error),
+        exponential=bool(fits),
     )

@@ -17,9 +17,9 @@ from qiskit_qgvl.circuits.comparison import Estimate, least_gap
 from qiskit_qgvl.circuits.design import MAX_LOGICAL_QUBITS
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.printing import Tabulated, kept_text
+from qiskit_qgvl.support.printing import Rows, TableRow, Tabulated, counted, kept_text, plural
 
-_SAME_LIFE = 1e-6  # Fits to equal points differ by less than this share.
+_SAME_LIFE = 1e-6  # Fits to equal points differ by less than this fraction.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +99,16 @@ class MemorySettings(JobSettings):
 class MemoryPoint:
     """The code and the best bare qubits after ``rounds`` waits, each with a standard error.
 
-    The code's fidelity is among the shots that were kept, whose share is ``acceptance``.
+    Attributes:
+        rounds: The number of waits.
+        fidelity: The code's mean fidelity among the kept shots, readout errors included.
+        stderr: One standard error of it, or 0 for an exact run.
+        bare_fidelity: The same for the best bare qubits, which keep every shot.
+        bare_stderr: One standard error of that.
+        bare_qubits: The physical qubits that gave it.
+        caveats: What qualifies the comparison.
+        acceptance: The fraction of the code's shots that post-selection kept.
+        acceptance_stderr: One standard error of that.
     """
 
     rounds: int
@@ -131,21 +140,22 @@ class MemoryPoint:
     def verdict(self) -> str:
         """Which is better, by at least two standard errors, and what qualifies that."""
         gap, error = self.fidelity - self.bare_fidelity, math.hypot(self.stderr, self.bare_stderr)
-        bare = "the best bare qubit" + "s" * (len(self.bare_qubits) > 1)
+        bare = plural("the best bare qubit", len(self.bare_qubits))
         size = Estimate(abs(gap), error) if error else f"{abs(gap):.4g}"
-        text = f"the code {'beats' if gap > 0 else 'loses to'} {bare} by {size}"
-        if abs(gap) < least_gap(self.coded, self.bare):
-            text = (
-                f"these shots cannot tell the code from {bare}"
-                if error
-                else f"the code equals {bare}"
-            )
+        if abs(gap) >= least_gap(self.coded, self.bare):
+            text = f"the code {'beats' if gap > 0 else 'loses to'} {bare} by {size}"
+        elif error:
+            text = f"these shots cannot tell the code from {bare}"
+        else:
+            text = f"the code equals {bare}"
         return "; ".join([text + kept_text(self.acceptance), *self.caveats])
 
 
 @dataclass(frozen=True, repr=False)
 class MemoryResult(Tabulated):
-    """The outcome of a memory experiment. Its own figures are those after the most rounds.
+    """The outcome of a memory experiment. Printed, it is a table that ends in a verdict.
+
+    ``fidelity``, ``acceptance`` and the like are those of the last point, after the most rounds.
 
     Attributes:
         points: One for each number of rounds, ascending.
@@ -165,7 +175,7 @@ class MemoryResult(Tabulated):
 
     @property
     def acceptance(self) -> float:
-        """The share of shots with no flag raised in any round. The bare qubits keep all theirs."""
+        """The fraction of shots that no round discarded. The bare qubits keep all of theirs."""
         return self.points[-1].acceptance
 
     @property
@@ -188,8 +198,9 @@ class MemoryResult(Tabulated):
         """With ``shots=None``, the logical error a round: what a corrector and a wait add.
 
         It is the mean infidelity of the channel that turns the logical channel of one round into
-        that of two, so preparation, encoding, decoding and readout are not in it. With flags it is
-        among the kept runs. It is None with shots, and for one round on a device without ``reset``.
+        that of two, so preparation, encoding, decoding and readout are not in it. With
+        post-selection it is among the kept runs. It is None with shots, and for one round on a
+        device without ``reset``.
         """
         return self.settings.round_errors[0] if self.settings.round_errors else None
 
@@ -223,7 +234,12 @@ class MemoryResult(Tabulated):
         return max(fits, key=lambda fit: (fit.resolved, fit.rounds), default=None)
 
     def summary(self) -> dict[str, Any]:
-        """Return the figures and settings as JSON data."""
+        """Return the figures and settings as JSON data.
+
+        Returns:
+            The last point's fields, the settings, the ``verdict``, all ``points``, and both
+            lifetimes. ``flags`` is the number of post-selection bits a round.
+        """
         settings = asdict(self.settings)
         for name in ("bare_groups", "correlated", "rounds", "readout_errors", "round_errors"):
             del settings[name]
@@ -239,39 +255,33 @@ class MemoryResult(Tabulated):
             **{name: fit and asdict(fit) for name, fit in lifetimes.items()},
         }
 
-    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+    def _lifetime_text(self, lifetime: Lifetime, bare: Lifetime, among: str) -> str:
+        if not lifetime.resolved:
+            return str(lifetime)
+        longer = lifetime.rounds > (1 + _SAME_LIFE) * bare.rounds
+        if longer and all(point.fidelity < point.bare_fidelity for point in self.points):
+            among += "; but the code starts lower, and leads after none of these rounds"
+        return f"{lifetime}{among}"
+
+    def _table(self) -> tuple[str, Rows]:
         settings = self.settings
-        rows = [
+        shots = f"{settings.shots} on each of {settings.num_circuits} circuits"
+        rows: list[TableRow] = [
             ("wait", settings.wait),
-            *([("network noise", settings.network_noise)] if settings.network_noise else []),
+            ("network noise", settings.network_noise),
             ("qubits", ", ".join(map(str, settings.qubits))),
-            *([("ZZ", settings.zz)] if settings.zz else []),
-            (
-                "shots",
-                f"{settings.shots} on each of {settings.num_circuits} circuits"
-                if settings.shots
-                else "none: exact",
-            ),
+            ("ZZ", settings.zz),
+            ("shots", shots if settings.shots else "none: exact"),
         ]
         for point in self.points:
             best = ", ".join(map(str, point.bare_qubits))
-            bare = f"best bare qubit{'s' * (settings.k > 1)} {point.bare} (on {best})"
-            rows.append(
-                (f"{point.rounds} round{'s' * (point.rounds > 1)}", f"{point.coded_text}, {bare}")
-            )
-        kept = " in the kept runs" * bool(settings.flags)
+            bare = f"{plural('best bare qubit', settings.k)} {point.bare} (on {best})"
+            rows.append((counted(point.rounds, "round"), f"{point.coded_text}, {bare}"))
+        among = " in the kept runs" if settings.flags else ""
         if errors := settings.round_errors:
-            rows.append(("error a round", f"{errors[0]:.4g}{kept}, bare {errors[1]:.4g}"))
-        if self.lifetime is not None:
-            text = f"{self.lifetime}{kept * self.lifetime.resolved}"
-            longer = (
-                self.bare_lifetime
-                and self.lifetime.rounds > (1 + _SAME_LIFE) * self.bare_lifetime.rounds
-            )
-            behind = all(point.fidelity < point.bare_fidelity for point in self.points)
-            if longer and behind and self.lifetime.resolved:
-                text += "; but the code starts lower, and leads after none of these rounds"
-            rows.append(("lifetime", text))
+            rows.append(("error a round", f"{errors[0]:.4g}{among}, bare {errors[1]:.4g}"))
+        if self.lifetime and self.bare_lifetime:
+            rows.append(("lifetime", self._lifetime_text(self.lifetime, self.bare_lifetime, among)))
             rows.append(("bare lifetime", str(self.bare_lifetime)))
         rows.append(("verdict", self.points[-1].verdict))
         how = " (simulated)" if settings.simulated and "simulator" not in settings.backend else ""

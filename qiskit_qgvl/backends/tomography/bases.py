@@ -29,13 +29,13 @@ def native_bases(device: Device, *, six: bool = False) -> tuple[BasisGates, Basi
     """Return the gates that prepare one of four or ``six`` states, and those before a readout."""
     from qiskit_experiments.library.tomography import basis
 
-    def translating(source: basis.PreparationBasis | basis.MeasurementBasis) -> BasisGates:
+    def translating(library_basis: basis.PreparationBasis | basis.MeasurementBasis) -> BasisGates:
         @functools.cache
         def gates(wire: int, index: int) -> QuantumCircuit:
-            circuit = source.circuit([index]).decompose()
+            circuit = library_basis.circuit([index]).decompose()
             circuit.remove_final_measurements()
-            own = layout.translated(device.on([device.qubits[wire]]), circuit, [0])[0]
-            return QuantumCircuit(device.width).compose(own, [wire])
+            native = layout.translated(device.on([device.qubits[wire]]), circuit, [0])[0]
+            return QuantumCircuit(device.width).compose(native, [wire])
 
         return gates
 

@@ -1,4 +1,9 @@
-"""Process tomography of the circuits, by qiskit-experiments."""
+"""Process tomography of the circuits, in the states and bases of qiskit-experiments.
+
+Each input qubit is prepared in ``|0>``, ``|1>``, ``|+>`` or ``|+i>``, and each output qubit is
+measured in Z, X or Y. One circuit runs each combination. The part in between is routed once, so all
+circuits have the same gates there, where the library would route each by itself.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -31,10 +36,12 @@ from qiskit_qgvl.support.resources import TooLargeError, require_memory
 
 # Enough for a 4-qubit corrector, which takes 20,736.
 MAX_CIRCUITS = 25_000
-_BYTES_AN_INSTRUCTION = 400
+# What Python holds for each instruction of a circuit, and for each outcome in its counts.
+_BYTES_AN_ITEM = 400
 
 
 def _exact(circuits: Circuits, part: str, noise: Noise | None, sizes: tuple[int, int]) -> qi.Choi:
+    """Return the channel of a part with perfect gates, and with ``noise`` as its wait."""
     n, k = circuits.code.n, circuits.code.k
 
     def apply(operators: Array) -> Array:
@@ -50,14 +57,13 @@ def _exact(circuits: Circuits, part: str, noise: Noise | None, sizes: tuple[int,
 
 
 def _known_noise(experiment: Experiment, body: Body) -> tuple[Noise | None, str]:
-    """Return the wait as the dense core takes it, and the exact channel's meaning in words."""
+    """Return the wait as a noise on the code's qubits, and the exact channel's meaning in words."""
     perfect, wait, device = "perfect gates and readout", experiment.wait, experiment.device
     if wait.noise is not None:
         return wait.noise, f"{perfect}, with the wait's noise"
     if wait.delay and (device.relaxes or device.shifts):
-        return wait.ideal_noise(
-            device, body.waiting
-        ), f"{perfect}, with the calibration's idle noise"
+        idle = wait.ideal_noise(device, body.waiting)
+        return idle, f"{perfect}, with the calibration's idle noise"
     return None, f"{perfect}, and no wait"
 
 
@@ -90,6 +96,28 @@ def plan_tomography(
 ) -> TomographyPlan:
     """Build the circuits of ``process_tomography``, to see their cost or to submit them.
 
+    Args:
+        circuits: From ``to_circuits`` or ``tailor``.
+        backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
+        part: ``"logical"``, ``"encoder"``, ``"corrector"`` or ``"decoder"``.
+        noise: The noise of one wait. Not for hardware.
+        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        shots: The shots of each circuit.
+        seed: The simulator's seed.
+        qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
+        noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
+        callback: Called with a ``Progress``.
+        echo: Whether each delay has dynamical decoupling, as in ``run_memory``.
+
+    Returns:
+        The plan. It has ``circuits``, ``settings`` and ``qpu_seconds``, prints its cost, and runs
+        by ``submit()``.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend cannot run these circuits or this wait.
+        TooLargeError: If it takes over 25,000 circuits, or too much memory or time to simulate.
+
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train
         >>> circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.1)))
@@ -106,20 +134,19 @@ def plan_tomography(
             f"tomography from {inputs} to {outputs} qubits takes {count} circuits, and the limit "
             f'is {MAX_CIRCUITS}. part="logical" takes {12**k}.'
         )
-    chip, must_wait = runnable(backend, noise_model), part == "logical"
     experiment = set_up(
         circuits,
-        chip,
+        runnable(backend, noise_model),
         order,
         noise=noise,
         delay=delay,
         echo=echo,
         seed=seed,
         qubits=qubits,
-        must_wait=must_wait,
+        must_wait=part == "logical",
     )
     body = experiment.body(order)
-    size = count * (_BYTES_AN_INSTRUCTION * (len(body.circuit) + 20) + 400 * min(shots, 2**outputs))
+    size = count * _BYTES_AN_ITEM * (len(body.circuit) + 20 + min(shots, 2**outputs))
     require_memory(size, f"tomography with {count} circuits", "Choose a smaller part")
     known, meaning = _known_noise(experiment, body)
     exact = _exact(circuits, part, known, (inputs, outputs))
@@ -164,10 +191,10 @@ def process_tomography(
 ) -> TomographyResult:
     """Measure the channel of a part of the circuits, and give the exact one beside it.
 
-    It takes ``4**inputs * 3**outputs`` circuits. The other arguments are those of ``run_memory``.
-    On hardware the job is recorded before the call waits, so after Ctrl-C ``load_job`` collects it.
+    It takes ``4**inputs * 3**outputs`` circuits. On hardware the job is recorded before the call
+    waits, so after Ctrl-C ``load_job`` collects it.
 
-    Of circuits that measure ``flags``, it is the map of the runs that are kept. That map is not
+    With post-selection, the channel is the map of the runs that are kept. That map is not
     renormalised: the trace of its output is the acceptance of its input.
 
     Args:
@@ -177,13 +204,24 @@ def process_tomography(
             ``"encoder"``, ``"corrector"`` and ``"decoder"`` are that circuit alone. They wait only
             if ``noise`` or ``delay`` is given: after the encoder, or before the other two.
         noise: The noise of the wait. Not for hardware.
-        delay: The wait in seconds, under the backend's own idle noise.
+        delay: The wait in seconds, under the backend's idle noise.
         shots: The shots of each circuit.
         seed: The simulator's seed.
         qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
         noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
         callback: Called with a ``Progress``.
-        echo: Whether a delay has echo pulses, as in ``run_memory``.
+        echo: Whether a delay has dynamical decoupling, as in ``run_memory``.
+
+    Returns:
+        The measured channel as a Choi matrix and as a Pauli transfer matrix with standard errors,
+        the exact channel, and for the logical part the mean fidelity.
+
+    Raises:
+        TypeError: If an argument has the wrong type, or the backend is of another provider.
+        ValueError: If the backend cannot run these circuits or this wait, or post-selection keeps
+            no shot.
+        TooLargeError: If it takes over 25,000 circuits, or too much memory or time to simulate.
+        OSError: If IBM cannot be reached, or the job ends without data.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train

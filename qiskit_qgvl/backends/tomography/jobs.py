@@ -115,7 +115,7 @@ def _analyse(settings: TomographySettings, tallies: Array, ptm: Array) -> tuple[
     )
 
     def linear_inversion(*_: Any, **__: Any) -> tuple[Array, dict[str, Any]]:
-        """Give what the library's own fitter does, which takes minutes from four qubits on."""
+        """Give what the library's fitter does, which takes minutes from four qubits on."""
         sizes = {"input_dims": (2,) * inputs, "output_dims": (2,) * outputs}
         return transfer.choi_matrix(ptm), {"fitter": "linear_inversion", **sizes}
 
@@ -131,7 +131,7 @@ def _analyse(settings: TomographySettings, tallies: Array, ptm: Array) -> tuple[
 
 
 class TomographyJob(ExperimentJob[TomographySettings, TomographyResult]):
-    """Submitted tomography."""
+    """Submitted tomography, whose ``result()`` is a ``TomographyResult``."""
 
     kind = "tomography"
     _settings_type = TomographySettings

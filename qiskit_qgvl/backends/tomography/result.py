@@ -13,7 +13,7 @@ from qiskit_qgvl.backends.tomography.transfer import choi_matrix, transfer_matri
 from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text, uneven_text
+from qiskit_qgvl.support.printing import Rows, Tabulated, fidelity_text, kept_text, uneven_text
 
 # A smaller acceptance is rounding.
 _NOTHING_KEPT = 1e-12
@@ -23,14 +23,14 @@ _NOTHING_KEPT = 1e-12
 class TomographyResult(Tabulated):
     """The outcome of ``process_tomography``.
 
-    Of circuits that measure flags, each channel is the map of the kept runs. It lowers the trace
+    With post-selection, each channel is the map of the kept runs. It lowers the trace
     to the input's acceptance, and the fidelities are among the kept runs, pooled over states.
 
     Attributes:
         part: Which channel was measured.
         choi: The measured channel, made positive by qiskit-experiments. That step pulls it
             towards noise by about the shot noise, so take numbers from ``ptm`` and ``fidelity``.
-        exact: The same part by the dense core, with perfect gates and readout.
+        exact: The same part computed exactly, with perfect gates and readout.
         ptm: The measured Pauli transfer matrix, ``Tr(P E(Q)) / 2**inputs`` with ``P`` by row.
         ptm_stderr: The standard error of each entry.
         fidelity: For the logical part, the mean fidelity over states; else None.
@@ -61,7 +61,7 @@ class TomographyResult(Tabulated):
 
     @property
     def acceptance(self) -> float:
-        """The share of shots that were kept, as a mean over all input states: ``ptm[0, 0]``."""
+        """The fraction of shots that were kept, as a mean over all input states: ``ptm[0, 0]``."""
         return min(float(self.ptm[0, 0]), 1.0) if self.settings["flags"] else 1.0
 
     @property
@@ -86,10 +86,10 @@ class TomographyResult(Tabulated):
         """Return the job's caveats, and one if the logical states are kept unevenly."""
         found = list(self.settings["caveats"])
         if self.part == "logical" and self.settings["flags"]:
-            shares = np.linalg.eigvalsh(choi_matrix(self.ptm[:1]))
+            acceptances = np.linalg.eigvalsh(choi_matrix(self.ptm[:1]))
             doubt = SURE_ERRORS * np.linalg.norm(self.ptm_stderr[0, 1:])
-            if shares[-1] - shares[0] > 2 * doubt:
-                found += uneven_text(*np.clip(shares[[0, -1]], 0, 1))
+            if acceptances[-1] - acceptances[0] > 2 * doubt:
+                found += uneven_text(*np.clip(acceptances[[0, -1]], 0, 1))
         return found
 
     @property
@@ -101,17 +101,22 @@ class TomographyResult(Tabulated):
         return float(np.linalg.norm(self.ptm - self.exact_ptm) / np.linalg.norm(self.ptm_stderr))
 
     def summary(self) -> dict[str, Any]:
-        """Return the figures and settings as JSON data."""
+        """Return the figures and settings as JSON data.
+
+        Returns:
+            The fidelities, the acceptances and ``deviation``, with the entries of ``settings``
+            beside them. ``flags`` is the number of post-selection bits. No matrix is included.
+        """
         names = ("part", "fidelity", "stderr", "exact_fidelity", "deviation")
         kept = ("acceptance", "acceptance_stderr", "exact_acceptance")
         figures = {name: getattr(self, name) for name in (*names, *kept)}
         return {**figures, **self.settings, "caveats": self._cautions()}
 
-    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+    def _table(self) -> tuple[str, Rows]:
         settings = self.settings
         rows = [
             ("wait", settings["wait"] or "none"),
-            *([("ZZ", settings["zz"])] if settings.get("zz") else []),
+            ("ZZ", settings.get("zz")),
             ("shots", f"{settings['shots']} on each of {settings['num_circuits']} circuits"),
             ("exact channel", settings["exact"]),
             ("distance from it", f"{self.deviation:.2f} times the shot noise"),

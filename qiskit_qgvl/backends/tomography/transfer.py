@@ -2,6 +2,10 @@
 
 A transfer matrix holds ``Tr(P E(Q)) / 2**inputs``, with a row for each output Pauli ``P`` and a
 column for each input Pauli ``Q``. Both run through I, X, Y, Z with qubit 0 changing fastest.
+
+Linear inversion needs no fit. The frequencies of a circuit give the mean of each Pauli that its
+basis measures, and each Pauli on the input is a linear combination of the four prepared states, as
+in ``X = 2 |+><+| - |0><0| - |1><1|``. So every entry is linear in the frequencies, and unbiased.
 """
 
 import functools
@@ -77,7 +81,9 @@ def invert(frequencies: Array, shots: int, *, post_selects: bool = False) -> tup
     by_qubit = [1 + axis + side * outputs for axis in range(outputs) for side in (0, 1)]
     paired = frequencies.reshape(-1, *[3] * outputs, *[2] * outputs).transpose(0, *by_qubit)
     means = on_each_wire([_FROM_OUTCOMES] * outputs, paired.reshape(4**inputs, -1))
+    # Each of a qubit's three bases measures its identity, and only one its X, Y or Z.
     samples = shots * functools.reduce(np.kron, [np.array([3, 1, 1, 1])] * outputs)
+    # A shot gives +1 or -1, or 0 if it is discarded. One more of each sign is counted.
     kept = (means[:, :1] * samples + 2) / (samples + 2)
     variances = (kept - (means * samples / (samples + 2)) ** 2) / samples
     kept = (means[:, 0] * samples[0] + 1) / (samples[0] + 2)
@@ -124,6 +130,20 @@ def expectation_values(transfer: Array, states: str, observables: str) -> Array:
 
 def stabilizer_channel(code: Code, noise: NoiseLike) -> qi.Kraus:
     """Return the decoder of ``Model.stabilizer_fidelity`` as a channel, with its rotations.
+
+    It measures the syndrome perfectly, applies the minimum-weight correction, and leaves the state
+    encoded. Plots of tomography show it beside a learned corrector.
+
+    Args:
+        code: A stabilizer code.
+        noise: The noise by which ties between corrections are broken, and rotations are chosen.
+
+    Returns:
+        A channel from ``n`` qubits to ``n``.
+
+    Raises:
+        ValueError: If the code has no stabilizers.
+        TooLargeError: If its Kraus operators would not fit in memory.
 
     Example:
         >>> from qiskit_qgvl import codes, noise
