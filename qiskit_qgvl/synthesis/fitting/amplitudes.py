@@ -1,7 +1,9 @@
 """The infidelity of an ansatz of perfect gates, and its exact gradient.
 
 Perfect gates can act on amplitudes, of which there are fewer than Pauli coefficients. The fidelity
-is then a quadratic form in the circuit's isometry. The tests hold it against ``Kernel``.
+is then a quadratic form in the decoder's isometry (``FitTask.form``), and with a moving code the
+form is that of the noisy codewords. This is a faster special case of ``Kernel``, and the tests hold
+it against that.
 """
 
 import functools
@@ -12,7 +14,7 @@ from qiskit_qgvl.core.channels import apply_channel
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, Pair
 from qiskit_qgvl.synthesis.fitting.kernel import gather
-from qiskit_qgvl.synthesis.fitting.quaternions import UNITS, real_gates, turned
+from qiskit_qgvl.synthesis.fitting.quaternions import UNITS, after_y_rotation, real_gates
 from qiskit_qgvl.synthesis.fitting.task import FitTask
 
 _SIGNS = np.array([[1.0, 1, 1, -1], [1, 1, 1, 1]])  # The diagonal of CZ, and of a block without.
@@ -80,13 +82,20 @@ class Amplitudes:
         self.start = np.zeros(2 * len(pairs)) if task.real else ansatz.rotations.ravel()
         self._units = UNITS.reshape(4, 4)
         if task.real:
-            # A turned gate is a sum of the gate and the gate after half a turn.
-            halves = [self._rotations, turned(self._rotations, np.full(len(self.start), np.pi))]
+            # A gate after a rotation about Y is a sum of it and of it after a rotation by pi.
+            halves = [
+                self._rotations,
+                after_y_rotation(self._rotations, np.full(len(self.start), np.pi)),
+            ]
             self._units = real_gates(np.stack(halves, axis=2)).reshape(-1, 2, 4)
 
     def rotations(self, parameters: Array) -> Array:
         """Return the quaternions for some parameters."""
-        return turned(self._rotations, _STRIDE * parameters) if self._task.real else parameters
+        return (
+            after_y_rotation(self._rotations, _STRIDE * parameters)
+            if self._task.real
+            else parameters
+        )
 
     def __call__(self, parameters: Array) -> tuple[float, Array]:
         """Return the infidelity and its gradient."""

@@ -1,4 +1,10 @@
-"""A circuit under fitting, and the edits that a search makes to it."""
+"""The ansatz of the fitted route, its edits, and its conversion to and from Qiskit circuits.
+
+An ansatz is a row of CZ gates with a free one-qubit gate before each on both of its wires, and at
+the end on each wire that matters. Any circuit of one-qubit gates and CX has that form. It holds a
+decoder alone, or an encoder, an idle window and a decoder. An encoder that is fitted alone is held
+as a decoder, and ``Ansatz.after`` puts it before another.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +21,9 @@ from qiskit_qgvl.synthesis.fitting.quaternions import gate_of, normalized, produ
 Pair = tuple[int, int]
 
 ENCODER, WAIT, DECODER, OUTPUT = range(4)
-"""The stages, in order. Blocks of ``WAIT`` and ``OUTPUT`` only hold each part's last rotations."""
+"""The stages, in order. The blocks of the even stages have a CZ. Those of ``WAIT`` and ``OUTPUT``
+only hold the last rotations of the encoder and of the decoder. The noise of the idle window acts
+after those of ``WAIT``."""
 
 IDENTITY = np.array([1.0, 0, 0, 0])
 _INVERT = np.array([1.0, -1, -1, -1])
@@ -39,7 +47,12 @@ class Ansatz:
 
     @classmethod
     def empty(cls, waiting: int, outputs: int) -> Ansatz:
-        """Return the identity, with a wait on the first ``waiting`` wires (which may be none)."""
+        """Return an ansatz without CZ gates that does nothing.
+
+        Args:
+            waiting: How many of the first wires pass the idle window, or 0 for a decoder alone.
+            outputs: How many of the first wires get a last rotation.
+        """
         waits, ends = _cover(waiting), _cover(outputs)
         stages = np.array([WAIT] * len(waits) + [OUTPUT] * len(ends))
         return cls((*waits, *ends), stages, np.tile(IDENTITY, (len(stages), 2, 1)))
@@ -72,13 +85,20 @@ class Ansatz:
             np.concatenate([encoder.rotations, self.rotations]),
         )
 
-    def insert(self, position: int, stage: int, frames: dict[int, Array]) -> Ansatz:
-        """Add a CZ on two wires, about the axis that each wire's quaternion turns into Z."""
-        low, high = sorted(frames)
+    def insert(self, position: int, stage: int, bases: dict[int, Array]) -> Ansatz:
+        """Return the ansatz with one more CZ, before the block at ``position``.
+
+        Args:
+            position: Where the new block goes, within ``span(stage)``.
+            stage: ``ENCODER`` or ``DECODER``.
+            bases: For each of the two wires, a quaternion that acts before the CZ and is undone
+                after it. The gate thus acts about the axis that this quaternion rotates onto Z.
+        """
+        low, high = sorted(bases)
         rotations = self.rotations.copy()
-        for wire, frame in frames.items():
-            self._pass_on(rotations, position, wire, frame * _INVERT)
-        block = [[frames[low], frames[high]]]
+        for wire, basis in bases.items():
+            self._pass_on(rotations, position, wire, basis * _INVERT)
+        block = [[bases[low], bases[high]]]
         return Ansatz(
             (*self.pairs[:position], (low, high), *self.pairs[position:]),
             np.concatenate([self.stages[:position], [stage], self.stages[position:]]),
@@ -89,8 +109,8 @@ class Ansatz:
         """Drop the CZ at ``position``, or put two quaternions in its place."""
         rotations = self.rotations.copy()
         for side, wire in enumerate(self.pairs[position]):
-            own = rotations[position, side]
-            merged = own if instead is None else product(instead[side], own)
+            old = rotations[position, side]
+            merged = old if instead is None else product(instead[side], old)
             self._pass_on(rotations, position + 1, wire, merged)
         kept = np.arange(len(self.pairs)) != position
         pairs = self.pairs[:position] + self.pairs[position + 1 :]
@@ -117,13 +137,19 @@ class Ansatz:
 
 def _cover(wires: int) -> list[Pair]:
     """Return pairs that touch each of the first ``wires`` wires, an odd one out first."""
-    if wires == 1:
-        return [(0, 1)]
-    return [(0, wires - 1)] * (wires % 2) + [(wire, wire + 1) for wire in range(0, wires - 1, 2)]
+    pairs = [(wire, wire + 1) for wire in range(0, wires - 1, 2)]
+    return [(0, max(1, wires - 1)), *pairs] if wires % 2 else pairs
 
 
 def to_circuit(ansatz: Ansatz, stage: int, width: int, outputs: int) -> QuantumCircuit:
-    """Return the encoder or the decoder in U and CX, whose first ``outputs`` wires matter."""
+    """Return one part of an ansatz as a circuit of U and CX gates.
+
+    Args:
+        ansatz: The fitted ansatz.
+        stage: ``ENCODER`` or ``DECODER``.
+        width: The number of wires of the circuit.
+        outputs: How many of the first wires matter at the end. The others get no last rotation.
+    """
     circuit = QuantumCircuit(width)
     pending = [np.eye(2, dtype=complex) for _ in range(width)]
 
@@ -149,7 +175,13 @@ def to_circuit(ansatz: Ansatz, stage: int, width: int, outputs: int) -> QuantumC
 
 
 def from_circuit(circuit: QuantumCircuit, outputs: int) -> Ansatz:
-    """Return a circuit of one-qubit gates, CX and CZ as a decoder, less its last resets."""
+    """Return a circuit as the ansatz of a decoder, of which the first ``outputs`` wires matter.
+
+    Barriers are left out, and so are resets of the other wires after their last gate.
+
+    Raises:
+        ValueError: If the circuit has anything else than one-qubit gates, CX and CZ.
+    """
     ansatz, hadamard = Ansatz.empty(0, outputs), quaternion_of(_HADAMARD)
     for instruction in reversed(circuit.data):
         wires = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
@@ -160,8 +192,8 @@ def from_circuit(circuit: QuantumCircuit, outputs: int) -> Ansatz:
             gate = quaternion_of(Operator(instruction.operation).data)
             ansatz = ansatz.rotated(0, wires[0], gate)
         elif instruction.name in ("cx", "cz"):
-            frames = (IDENTITY, hadamard if instruction.name == "cx" else IDENTITY)
-            ansatz = ansatz.insert(0, DECODER, dict(zip(wires, frames, strict=True)))
+            bases = (IDENTITY, hadamard if instruction.name == "cx" else IDENTITY)
+            ansatz = ansatz.insert(0, DECODER, dict(zip(wires, bases, strict=True)))
         else:
             raise ValueError(
                 f"a circuit to fit from takes one-qubit gates, cx and cz, got {instruction.name}"

@@ -1,4 +1,9 @@
-"""An encoder and a decoder, fitted together to a mean fidelity."""
+"""An encoder and a decoder, fitted together to a mean fidelity.
+
+``fit_circuits`` finds an encoder if it is given none, collects decoders to start from (a given one,
+imitations of the trained one, the inverse encoder, and no gates at all), hands them to
+``problem.shorten``, and converts the Pareto front to circuits.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -71,19 +76,39 @@ def fit_circuits(
     post_selection: tasks.PostSelectionPenalty | None = None,
     trained: float = 1.0,
 ) -> tuple[FittedCircuits, ...]:
-    """Search for the shortest encoder and decoder that reach the mean fidelity ``target``.
+    """Search for the shortest encoder and decoder that reach a mean fidelity.
 
-    ``kraus`` is the trained decoder, of shape ``(rank, 2**k, 2**n)``, and a ``movable`` code may
-    change. ``edges`` are the pairs of wires that may be coupled, by default all; wires from ``n``
-    up may serve as ancillas. An ``encoder`` of ``codewords`` and a ``decoder`` to start from are
-    made of one-qubit gates, CX and CZ. ``max_two_qubit_gates`` counts both circuits, and
-    ``effort`` scales the work, which is counted in evaluations so that a seed always repeats.
-    With ``post_selection``, a fidelity is that among the kept runs less their penalty, and
-    ``trained`` is the best that there is.
+    Args:
+        codewords: One codeword in each column, of shape ``(2**n, 2**k)``.
+        channel: The noise between the encoder and the decoder.
+        kraus: The trained decoder, of shape ``(rank, 2**k, 2**n)``.
+        target: The mean fidelity to reach.
+        movable: Whether the code may change, so that the encoder is fitted too.
+        max_two_qubit_gates: The most in the encoder and the decoder together.
+        edges: The pairs of wires that a gate may couple, by default all. Wires from ``n`` up may
+            serve as ancillas.
+        encoder: An encoder of ``codewords``, made of one-qubit gates, CX and CZ.
+        decoder: A decoder of such gates to start from.
+        effort: Scales the work, which is counted in evaluations so that a seed always repeats.
+        seed: Fixes the search.
+        watch: Is told of the progress, and may stop the search.
+        post_selection: The wires that are measured to discard a run. A fidelity is then that among
+            the kept runs, less the penalty for keeping too few.
+        trained: With post-selection, the best such fidelity that there is.
 
     Returns:
         Fits that rise in both gates and fidelity, up to the first that reaches the target. That
         one may be missing, and a code that ``can_fit`` refuses has no fits at all.
+
+    Raises:
+        ValueError: If ``edges`` do not connect the code's wires, or a circuit has other gates.
+
+    Example:
+        >>> repetition = np.eye(4)[:, [0, 3]]
+        >>> kraus = np.stack([repetition.T, np.eye(4)[[1, 2]]])
+        >>> fits = fit_circuits(repetition, (), kraus, target=1, movable=False, effort=0.01, seed=1)
+        >>> fits[-1].two_qubit_gates, round(fits[-1].fidelity, 6)
+        (2, 1.0)
     """
     n, k = map(qubit_count, codewords.shape)
     if not tasks.can_fit(n, k):
@@ -95,14 +120,9 @@ def fit_circuits(
     ancillas, without = 0, trained
     if post_selection is None:
         trained, ancillas, without = ancillas_needed(codewords, channel, kraus, target, room)
+    recovery, width = stacked(kraus), n + ancillas
     problem = CircuitProblem(
-        codewords,
-        channel,
-        stacked(kraus),
-        pairs,
-        n + ancillas,
-        1 - without,
-        post_selection=post_selection,
+        codewords, channel, recovery, pairs, width, 1 - without, post_selection
     )
     if post_selection is None:
         problem = replace(problem, on_amplitudes=True, real=_is_real(codewords, channel))
@@ -128,7 +148,7 @@ def fit_circuits(
             starts = _imitations(problem, search, moved) + starts
         shorten(problem, search, starts, moved)
     fits = []
-    for infidelity, ansatz in search.frontier():
+    for infidelity, ansatz in search.frontier(until=goal):
         if ansatz.count > search.budget:
             break
         if movable:
@@ -138,8 +158,6 @@ def fit_circuits(
         fits.append(
             FittedCircuits(encoder.copy(), ending, codewords, 1 - infidelity, fixed + ansatz.count)
         )
-        if infidelity <= goal:
-            break
     return tuple(fits)
 
 
@@ -155,19 +173,19 @@ def _imitations(
     """Put decoders that imitate the trained one in ``search``, and return the best as a start."""
     if (guide := problem.guide(problem.n)) is None:
         return []
-    own, total = search.aside(search.goal, search.floor), search.effort.left
+    found, total = search.aside(search.goal, search.floor), search.effort.left
     if problem.n <= _ANNEALED_QUBITS:
         work = 0.7 * total
         for ansatz in imitation.annealed(problem, replace(guide, real=False), search, work):
-            own.keep(own.descend(problem.task(ansatz, False), ansatz, patience=2))
+            found.keep(found.descend(problem.task(ansatz, False), ansatz, patience=2))
     # A decoder that has most of the gain is a better start than a random one, however long.
-    near = own.best and own.leader().infidelity < 1.1 * own.goal
+    near = found.best and found.best_point().infidelity < 1.1 * found.goal
     if not near and encoder is None and (wide := problem.guide(problem.width)):
-        imitation.scattered(problem, wide, own, 0.4 * total)
-    for _, ansatz in own.frontier():
+        imitation.scattered(problem, wide, found, 0.4 * total)
+    for _, ansatz in found.frontier():
         whole = ansatz if encoder is None else ansatz.after(encoder)
-        search.keep(own.descend(problem.task(whole, encoder is not None), whole))
-    return [own.leader().ansatz] if own.best else []
+        search.keep(found.descend(problem.task(whole, encoder is not None), whole))
+    return [found.best_point().ansatz] if found.best else []
 
 
 def _encoder(
@@ -184,5 +202,7 @@ def _encoder(
         return None if given is None else (given, None)
     if given is not None:
         return given, from_circuit(given, n)
-    found = encoders(problem.codewords, problem.edges, search, work, _NEAR_ENOUGH, True)
+    found = encoders(
+        problem.codewords, problem.edges, search, work, _NEAR_ENOUGH, on_amplitudes=True
+    )
     return (to_circuit(found[0], DECODER, n, n), found[0]) if found else None

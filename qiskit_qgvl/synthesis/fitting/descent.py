@@ -1,7 +1,8 @@
 """BFGS for the thousands of small, ill-conditioned problems of a search.
 
-SciPy's BFGS spends two matrix products a step, and its L-BFGS forgets the curvature that
-rare errors need.
+The inverse Hessian is kept whole, and updated in place by one symmetric rank-two BLAS call a step.
+SciPy's BFGS spends two matrix products a step, and its L-BFGS forgets the curvature that rare
+errors need. A step is shortened by quadratic interpolation until Armijo's condition holds.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,7 @@ _BACKTRACKS = 12
 """The most times that a step is shortened before the descent counts as stuck."""
 
 _ARMIJO = 1e-4
-"""The share of the predicted decrease that a step must reach; the usual value for BFGS."""
+"""The fraction of the predicted decrease that a step must reach; the usual value for BFGS."""
 
 _ROUNDING = 1e-16
 """A smaller predicted decrease is lost in the rounding of a fidelity near 1."""
@@ -26,7 +27,13 @@ _ROUNDING = 1e-16
 def minimize(
     objective: Loss, x: Array, calls: int, done: Callable[[list[float]], bool]
 ) -> tuple[Array, float, int]:
-    """Descend for about ``calls`` evaluations, or until ``done`` accepts the values so far.
+    """Descend from ``x``.
+
+    Args:
+        objective: Gives the value and the gradient at a point.
+        x: The start.
+        calls: About the most evaluations. The last line search may take a few more.
+        done: Is given the values after each step so far, and says whether to stop.
 
     Returns:
         The point, its value, and the number of evaluations.
@@ -62,7 +69,11 @@ def minimize(
 
 
 def newton(objective: Loss, x: Array) -> Array:
-    """Refine a minimum by Newton steps, which use only gradients and so lose less to rounding."""
+    """Refine a minimum by Newton steps, with a Hessian from differences of gradients.
+
+    Near a minimum the value changes only with the square of the distance, so a method that compares
+    values finds half of the digits. This one compares gradients, and finds them all.
+    """
     spacing = 1e-5
     rows = [objective(x + step)[1] - objective(x - step)[1] for step in spacing * np.eye(len(x))]
     hessian = (np.array(rows) + np.array(rows).T) / (4 * spacing)

@@ -1,4 +1,8 @@
-"""Short circuits that prepare given codewords."""
+"""Short circuits that prepare given codewords, by the same search as for a decoder.
+
+The task is the mean fidelity between the prepared state and the encoded one, which is 1 only if the
+circuit prepares the codewords up to a common phase.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -32,20 +36,27 @@ def encoders(
     parent: GateSearch,
     work: float,
     goal: float,
-    quick: bool = False,
+    *,
+    on_amplitudes: bool = False,
 ) -> list[Ansatz]:
     """Return circuits that prepare ``codewords`` to an infidelity of ``goal``, shortest first.
 
-    A ``quick`` search descends on amplitudes.
+    Args:
+        codewords: One codeword in each column.
+        edges: The pairs of wires that a gate may couple.
+        parent: The search whose work and random numbers are used.
+        work: The most of that work to spend.
+        goal: The infidelity allowed.
+        on_amplitudes: Whether to descend with ``Amplitudes``, which is faster.
     """
-    task, effort = replace(encoding(codewords, edges), on_amplitudes=quick), parent.effort
+    task, effort = replace(encoding(codewords, edges), on_amplitudes=on_amplitudes), parent.effort
     search, end = GateSearch(effort, parent.rng, goal), effort.spent + work
     for _ in range(4):
         point = climb(search, task, task.empty(), work / 8)
         point = grow(search, task, point.ansatz, end - effort.spent, None)
         if point.infidelity <= goal:
-            share = min(work / 4, end - effort.spent)
-            search.walk(task, point.ansatz, share, idle=8 * point.ansatz.count)
+            allowance = min(work / 4, end - effort.spent)
+            search.walk(task, point.ansatz, allowance, idle=8 * point.ansatz.count)
         if effort.spent >= end or effort.left <= 0:
             break
     return [point.ansatz for _, point in sorted(search.best.items()) if point.infidelity <= goal]
@@ -56,7 +67,7 @@ def exact_encoder(
 ) -> QuantumCircuit | None:
     """Return a circuit that prepares ``codewords``, phase included, or None if none was found."""
     n, k = map(qubit_count, codewords.shape)
-    for ansatz in encoders(codewords, edges, parent, work, _EXACT, True):
+    for ansatz in encoders(codewords, edges, parent, work, _EXACT, on_amplitudes=True):
         kernel = Kernel(encoding(codewords, edges), ansatz)
         polished = ansatz.with_rotations(newton(kernel, ansatz.rotations.ravel()))
         circuit = to_circuit(polished, DECODER, n, n)
@@ -77,8 +88,24 @@ def fit_encoder(
 ) -> QuantumCircuit | None:
     """Search for a short circuit of U and CX that prepares ``codewords`` from its first wires.
 
-    It couples only the pairs in ``edges``, if given, and ``effort`` scales its work. The result is
-    None if the code is too large or the search found nothing.
+    Args:
+        codewords: One codeword in each column, of shape ``(2**n, 2**k)``.
+        edges: The pairs of wires that a gate may couple, by default all.
+        seed: Fixes the search.
+        watch: Is told of the progress, and may stop the search.
+        effort: Scales the work.
+
+    Returns:
+        The circuit, global phase included, or None if the code is too large for ``can_fit`` or the
+        search found nothing.
+
+    Raises:
+        ValueError: If ``edges`` do not connect the code's wires.
+
+    Example:
+        >>> repetition = np.eye(4)[:, [0, 3]]
+        >>> fit_encoder(repetition, seed=1, effort=0.01).count_ops()["cx"]
+        1
     """
     n, k = map(qubit_count, codewords.shape)
     if not can_fit(n, k):

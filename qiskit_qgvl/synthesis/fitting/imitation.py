@@ -1,16 +1,17 @@
 """First decoders, found by imitating the trained one.
 
-The fidelity is mostly that of the likeliest syndrome, so a search on it seldom leaves a circuit
-that decodes that one alone. Imitation weighs all syndromes alike.
+The fidelity is mostly that of the most probable syndrome, so a search on it seldom leaves a circuit
+that decodes that one alone. Imitation (``task.imitating``) weighs all syndromes alike. On few
+qubits, short layouts are annealed to imitate. On more, long random layouts are fitted, which
+``problem.shorten`` then thins out.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UCRZGate
 
@@ -26,34 +27,8 @@ from qiskit_qgvl.synthesis.fitting.search import MOST_GATES, GateSearch
 from qiskit_qgvl.synthesis.fitting.task import FitTask
 
 _RUNS = 8  # The most fresh walks. Whether one finds a short layout is settled early in it.
-_EXACTNESS = 0.04  # Losing a hundredth as much is then worth two gates, however small the loss.
 _POLAR_STARTS, _POLAR_STEPS = 3, 150  # Enough for the best unitary on up to four wires.
 _LONGER = 1.3  # Each random layout has this many times the gates of the one before.
-
-
-@dataclass
-class _SoftSearch(GateSearch):
-    """A search in which an infidelity below ``softness`` is nearly as good as none.
-
-    Its walks can pass through circuits that are slightly wrong, on their way to shorter ones.
-    """
-
-    # Cheaper gates lead to long circuits without structure, which cannot be shortened.
-    prices: tuple[float, float] = (0.05, 0.15)
-    temperature: float = 0.05
-    patience: float = 0.7
-    edits: tuple[moves.Edit, ...] = moves.SMALL_MOVES
-    softness: float = 0.0
-
-    def bar(self, infidelity: float, allowance: float) -> float:
-        def height(log: float) -> float:
-            return math.log(math.exp(log) + self.softness) + _EXACTNESS * log
-
-        level = height(math.log(self.excess(infidelity))) + allowance
-        if not height(lowest := math.log(self.excess(-math.inf))) < level < height(1.0):
-            return self.floor if allowance < 0 else math.inf
-        root = scipy.optimize.brentq(lambda log: height(log) - level, lowest, 1.0, xtol=1e-3)
-        return self.floor + math.exp(root)
 
 
 def _infidelity(task: FitTask, unitary: Array) -> float:
@@ -74,28 +49,28 @@ def _best_unitary(task: FitTask, rng: np.random.Generator) -> Array:
 
 
 class ConditionalReset(NamedTuple):
-    """Where all the ``controls`` are 1, wire 0 goes to the state that ``frame`` turns into |0>."""
+    """Where all the ``controls`` are 1, wire 0 goes to the state that ``basis`` takes to |0>."""
 
     controls: range
-    frame: Array
+    basis: Array
 
     def circuit(self, ancilla: int) -> QuantumCircuit:
         """Return it in ``2**len(controls) + 3`` CX."""
         circuit, angles = QuantumCircuit(ancilla + 1), [0.0] * (2 ** len(self.controls) - 1)
-        circuit.unitary(self.frame, [0])
+        circuit.unitary(self.basis, [0])
         circuit.ch(0, ancilla)
         circuit.append(UCRZGate([*angles, np.pi]), [ancilla, *self.controls])
         circuit.ch(0, ancilla)
         circuit.cx(ancilla, 0)
-        circuit.unitary(dagger(self.frame), [0])
+        circuit.unitary(dagger(self.basis), [0])
         return tidy(circuit)
 
     def before(self, task: FitTask) -> FitTask:
         """Return the task of the gates that come before it."""
         side = 2 << len(self.controls)
-        kraus, turn = np.zeros((2, side, side)), np.kron(np.eye(side // 2), self.frame)
+        kraus, rotation = np.zeros((2, side, side)), np.kron(np.eye(side // 2), self.basis)
         kraus[0, :-1, :-1], kraus[1, -2, -1] = np.eye(side - 1), 1
-        reset = Kraus(dagger(turn) @ kraus @ turn, (0, *self.controls))
+        reset = Kraus(dagger(rotation) @ kraus @ rotation, (0, *self.controls))
         targets = apply_channel((reset,), to_operators(task.targets), adjoint=True)
         return replace(task, targets=to_vectors(targets), outputs=self.controls.stop)
 
@@ -109,9 +84,9 @@ def _ending(problem: CircuitProblem, guide: FitTask, search: GateSearch) -> Cond
     n, k, surplus = problem.n, problem.k, guide.states[:3, 0]
     if problem.width == n or not surplus.any():
         return None
-    frame = gate_of(onto_z(normalized(surplus)))
+    basis = gate_of(onto_z(normalized(surplus)))
     for stop in range(k + 1, n + 1):
-        reset = ConditionalReset(range(k, stop), frame)
+        reset = ConditionalReset(range(k, stop), basis)
         if all((wire, n) in problem.edges for wire in (0, *reset.controls)):
             unitary = _best_unitary(reset.before(guide), search.rng)
             left = _infidelity(reset.before(problem.decoding(n)), unitary) - search.goal
@@ -123,33 +98,42 @@ def _ending(problem: CircuitProblem, guide: FitTask, search: GateSearch) -> Cond
 def annealed(
     problem: CircuitProblem, guide: FitTask, search: GateSearch, work: float
 ) -> Iterator[Ansatz]:
-    """Yield the best short decoders of walks that keep to few gates, shortest first."""
+    """Yield the best short decoders of walks that keep to few gates, shortest first.
+
+    The walks are on the code's wires. If the recovery needs an ancilla and a conditional reset can
+    do its job, they fit what comes before that reset, which is then appended.
+    """
     n, k, effort, rng = problem.n, problem.k, search.effort, search.rng
     if (reset := _ending(problem, guide, search)) is not None:
         guide = reset.before(guide)
-    best, tolerance = (
-        _infidelity(guide, _best_unitary(guide, rng)),
-        (search.goal - search.floor) / 2,
+    best = _infidelity(guide, _best_unitary(guide, rng))
+    tolerance = (search.goal - search.floor) / 2
+    pool = GateSearch(
+        effort,
+        rng,
+        best + tolerance,
+        best - tolerance,
+        # Cheaper gates lead to long circuits without structure, which cannot be shortened.
+        prices=(0.05, 0.15),
+        temperature=0.05,
+        patience=0.7,
+        edits=moves.SMALL_MOVES,
+        softness=2.0 ** (k - n - 2),  # About half of what one wrong syndrome costs.
     )
-    # The softness is about half of what one wrong syndrome costs.
-    pool = _SoftSearch(effort, rng, best + tolerance, best - tolerance, softness=2.0 ** (k - n - 2))
     end, size = effort.spent + work, n * n - 1
     for _ in range(_RUNS):
-        own, share = replace(pool, best={}), min(work / 3, end - effort.spent)
-        own.walk(guide, moves.scattered(guide, size + 1, rng), share, size=size, idle=6 * n**3)
-        for point in own.best.values():
-            pool.keep(point)
+        run, allowance = replace(pool, best={}), min(work / 3, end - effort.spent)
+        run.walk(guide, moves.scattered(guide, size + 1, rng), allowance, size=size, idle=6 * n**3)
+        pool.merge(run)
         hopeful = pool.frontier()[-1].infidelity < best + pool.softness
         if effort.left <= 0 or effort.spent >= end - (0 if hopeful else work / 3):
             break
-    for infidelity, ansatz in pool.frontier():
+    for _, ansatz in pool.frontier(until=best + tolerance / 100):
         if reset is None:
             yield ansatz
         else:
             circuit = plain(to_circuit(ansatz, DECODER, n, guide.outputs), n + 1)
             yield from_circuit(circuit.compose(reset.circuit(n)), k)
-        if infidelity <= best + tolerance / 100:
-            break
 
 
 def scattered(problem: CircuitProblem, guide: FitTask, search: GateSearch, work: float) -> None:

@@ -1,7 +1,10 @@
 """The infidelity of an ansatz and its exact gradient.
 
-This is the dense chain for two-qubit gates in a real basis, where a gate is one gather and one
-small matrix product. The tests hold it against ``core.chain``.
+States go forward through the blocks and targets go backward, and the product of the two at a block
+is the derivative by that block's matrix. This is the dense chain for two-qubit gates in the real
+basis of Pauli coefficients, so each block may be followed by any noise. The vectors are always laid
+out with the digits of the next block's wires in front, which makes a gate one gather and one small
+matrix product. The tests hold it against ``core.chain``.
 """
 
 import functools
@@ -54,7 +57,7 @@ class Kernel:
     Attributes:
         offset: A change to the circuit has the infidelity ``offset - sum(E * M)``, for the ``E``
             of ``between`` or ``instead``. With post-selection, that holds to first order.
-        acceptance: The share of runs that are kept.
+        acceptance: The fraction of runs that are kept.
     """
 
     def __init__(self, task: FitTask, ansatz: Ansatz) -> None:
@@ -85,8 +88,8 @@ class Kernel:
         columns = rotations.reshape(-1, 4, 1)
         rows = columns.swapaxes(1, 2)
         scaled = columns / (rows @ columns)
-        turns = (scaled * rows).reshape(-1, 16) @ ROTATION
-        low, high = turns[::2, :, None], turns[1::2, None, :]
+        transfers = (scaled * rows).reshape(-1, 16) @ ROTATION
+        low, high = transfers[::2, :, None], transfers[1::2, None, :]
         self._local = _reshuffle(low * high)
         np.matmul(self._fixed, self._local, out=self._matrices)
 
@@ -94,12 +97,13 @@ class Kernel:
         infidelity, targets = self._scored(end)
         self._sweep(targets, self._backward, count - self._wait or count, adjoint=True)
 
+        # The chain rule, from each block's matrix to its two transfer matrices and quaternions.
         meeting = self._targets @ self._states.swapaxes(1, 2)
         by_product = _reshuffle(self._fixed.swapaxes(1, 2) @ meeting)
-        by_turn = np.empty((count, 2, 16))
-        np.matmul(by_product, high.swapaxes(1, 2), out=by_turn[:, 0, :, None])
-        np.matmul(low.swapaxes(1, 2), by_product, out=by_turn[:, 1, None, :])
-        slope = (by_turn.reshape(-1, 16) @ _ROTATION_SLOPE).reshape(-1, 4, 4) @ scaled
+        by_transfer = np.empty((count, 2, 16))
+        np.matmul(by_product, high.swapaxes(1, 2), out=by_transfer[:, 0, :, None])
+        np.matmul(low.swapaxes(1, 2), by_product, out=by_transfer[:, 1, None, :])
+        slope = (by_transfer.reshape(-1, 16) @ _ROTATION_SLOPE).reshape(-1, 4, 4) @ scaled
         return infidelity, (scaled * (rows @ slope) - slope).reshape(rotations.shape)
 
     def _scored(self, end: Array) -> tuple[float, Array]:
@@ -133,7 +137,7 @@ class Kernel:
         entries = self._states[position].take(order).reshape(4, 4, -1)
         parts = (entries.swapaxes(0, 1) if wire else entries).reshape(4, -1)
         overlaps = parts @ parts.T
-        axis, among = np.zeros(3), slice(None, None, 1 + self._task.real)
+        axis, among = np.zeros(3), slice(None, None, 2 if self._task.real else 1)
         axis[among] = np.linalg.eigh(overlaps[1:, 1:][among, among])[1][:, -1]
         return axis if axis @ overlaps[0, 1:] >= 0 else -axis
 

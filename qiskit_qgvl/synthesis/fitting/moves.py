@@ -1,4 +1,10 @@
-"""Random changes to an ansatz's CZ gates, each made so as to disturb the circuit little."""
+"""Random changes to the CZ gates of an ansatz, each made so as to disturb the circuit little.
+
+The fidelity is linear in the transfer matrix of any one gate. So after a single evaluation,
+``Kernel.between`` and ``Kernel.instead`` give the exact effect of hundreds of ways to put a gate in
+or take one out, and a move takes the least harmful. The descent that follows then starts near a
+good point. Every move has the signature ``Edit``.
+"""
 
 import functools
 import itertools
@@ -10,11 +16,20 @@ from numpy.random import Generator
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, Ansatz, Pair
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated
-from qiskit_qgvl.synthesis.fitting.quaternions import CZ, both, normalized, onto_z, turn, turned
+from qiskit_qgvl.synthesis.fitting.quaternions import (
+    CZ,
+    about,
+    after_y_rotation,
+    normalized,
+    onto_z,
+    pair_transfer,
+)
 from qiskit_qgvl.synthesis.fitting.task import FitTask
 
 Edit = Callable[[FitTask, Ansatz, Generator], Ansatz]
 _Place = tuple[int, int, Pair]
+
+_IN_ENCODER = 0.25  # The fraction of new gates that go into the encoder, which is the shorter part.
 
 
 def _spread_axes(count: int) -> Array:
@@ -25,24 +40,27 @@ def _spread_axes(count: int) -> Array:
 
 
 @functools.cache
-def _frames(real: bool) -> tuple[Array, Array]:
+def _bases(real: bool) -> tuple[Array, Array]:
     """Return pairs of quaternions for the axes of a new CZ, and its flat transfer matrices."""
-    circle = [turn(2, angle) for angle in np.arange(12) * np.pi / 6]
-    frames = np.array(
+    circle = [about(2, angle) for angle in np.arange(12) * np.pi / 6]
+    bases = np.array(
         list(itertools.product(circle if real else map(onto_z, _spread_axes(18)), repeat=2))
     )
-    return frames, np.array([(both(pair).T @ CZ @ both(pair)).ravel() for pair in frames])
+    return bases, np.array(
+        [(pair_transfer(pair).T @ CZ @ pair_transfer(pair)).ravel() for pair in bases]
+    )
 
 
 @functools.cache
 def _phases(real: bool) -> tuple[Array, Array]:
     """Return pairs of quaternions that may stand in for a CZ, and their flat transfer matrices."""
-    turns = [turn(3, i * np.pi / 2).round(15) for i in range(0, 4, 1 + real)]
-    phases = np.array(list(itertools.product(turns, repeat=2)))
-    return phases, np.array([both(pair).ravel() for pair in phases])
+    quarters = (0, 2) if real else (0, 1, 2, 3)
+    rotations = [about(3, i * np.pi / 2).round(15) for i in quarters]
+    phases = np.array(list(itertools.product(rotations, repeat=2)))
+    return phases, np.array([pair_transfer(pair).ravel() for pair in phases])
 
 
-def _random_turns(task: FitTask, count: int, rng: Generator) -> Array:
+def _random_rotations(task: FitTask, count: int, rng: Generator) -> Array:
     return normalized(rng.normal(size=(count, 4)) * ((1, 0, 1, 0) if task.real else 1))
 
 
@@ -51,13 +69,14 @@ def shake(ansatz: Ansatz, size: float, rng: Generator, *, real: bool = False) ->
     noise = size * rng.normal(size=ansatz.rotations.shape)
     rotations = ansatz.rotations
     return ansatz.with_rotations(
-        turned(rotations, 3 * noise[..., 0]) if real else rotations + noise
+        after_y_rotation(rotations, 3 * noise[..., 0]) if real else rotations + noise
     )
 
 
 def _place(task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = None) -> _Place:
+    """Draw the position, stage and wires of a new gate, anywhere or ``near`` a position."""
     if near is None:
-        stage = ENCODER if task.waiting and rng.random() < 0.25 else DECODER
+        stage = ENCODER if task.waiting and rng.random() < _IN_ENCODER else DECODER
         first, last = ansatz.span(stage)
         position = int(rng.integers(first, last + 1))
     else:
@@ -66,6 +85,7 @@ def _place(task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = Non
         position = min(max(near + int(rng.integers(-2, 3)), first), last)
     pairs = task.pairs(stage)
     if stage == DECODER and position == last:
+        # A last gate between two discarded wires would do nothing.
         pairs = [pair for pair in pairs if pair[0] < task.outputs]
     return position, stage, pairs[rng.integers(len(pairs))]
 
@@ -74,12 +94,12 @@ def _insert(
     task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = None
 ) -> tuple[Ansatz, int]:
     """Add a CZ at one of a few random places, about the axes that do the least harm."""
-    kernel, (choices, maps) = evaluated(task, ansatz), _frames(task.real)
+    kernel, (choices, maps) = evaluated(task, ansatz), _bases(task.real)
     places = [_place(task, ansatz, rng, near) for _ in range(3)]
     scores = np.array([kernel.between(at, pair).ravel() for at, _, pair in places]) @ maps.T
-    which, frames = divmod(int(scores.argmax()), len(choices))
+    which, bases = divmod(int(scores.argmax()), len(choices))
     at, stage, pair = places[which]
-    return ansatz.insert(at, stage, dict(zip(pair, choices[frames], strict=True))), at
+    return ansatz.insert(at, stage, dict(zip(pair, choices[bases], strict=True))), at
 
 
 def _remove(task: FitTask, ansatz: Ansatz, rng: Generator) -> tuple[Ansatz, int]:
@@ -109,8 +129,8 @@ def add_two(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
 def add_twins(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
     """Add two CZ that cancel until the rotations between them move."""
     at, stage, pair = _place(task, ansatz, rng)
-    frames = dict(zip(pair, _random_turns(task, 2, rng), strict=True))
-    return ansatz.insert(at, stage, frames).insert(at, stage, frames)
+    bases = dict(zip(pair, _random_rotations(task, 2, rng), strict=True))
+    return ansatz.insert(at, stage, bases).insert(at, stage, bases)
 
 
 def add_four(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
@@ -137,16 +157,16 @@ def add_multiplexer(task: FitTask, ansatz: Ansatz, rng: Generator, controls: int
     # Rotating a discarded wire helps only if that reaches an output, so outputs come first.
     others = sorted(others, key=lambda wire: wire >= task.outputs)[:controls]
     others = [int(wire) for wire in rng.permutation(others)]
-    frames = {wire: onto_z(kernel.axis(at, wire)) for wire in (target, *others)}
-    (random,) = _random_turns(task, 1, rng)
+    bases = {wire: onto_z(kernel.axis(at, wire)) for wire in (target, *others)}
+    (random,) = _random_rotations(task, 1, rng)
     if target < task.outputs:
-        frames[target] = random
+        bases[target] = random
     elif target in ancillas and not any(target in pair for pair in ansatz.pairs[:at]):
         # The ancilla is still |0>, so this does nothing until the fit rotates it.
-        ansatz = ansatz.insert(at, DECODER, {min(others): random, target: frames[target]})
+        ansatz = ansatz.insert(at, DECODER, {min(others): random, target: bases[target]})
     for step in range(1, 2 ** len(others) + 1):
         control = others[min((step & -step).bit_length(), len(others)) - 1]
-        ansatz = ansatz.insert(at, DECODER, {w: frames[w] for w in (control, target)})
+        ansatz = ansatz.insert(at, DECODER, {w: bases[w] for w in (control, target)})
     return ansatz
 
 
@@ -194,8 +214,8 @@ def scattered(task: FitTask, count: int, rng: Generator) -> Ansatz:
         )
         pair = task.edges[int(scores.argmin())]
         used[list(pair)] = step
-        frames = dict(zip(pair, _random_turns(task, 2, rng), strict=True))
-        ansatz = ansatz.insert(0, DECODER, frames)
+        bases = dict(zip(pair, _random_rotations(task, 2, rng), strict=True))
+        ansatz = ansatz.insert(0, DECODER, bases)
     return ansatz
 
 

@@ -1,4 +1,10 @@
-"""The plan of a search for one code: count its ancillas, grow a decoder, and shorten it."""
+"""The plan of a search for one code: count its ancillas, grow a decoder, and shorten it.
+
+``shorten`` spends its work in three parts. Several attempts each grow a decoder to the goal and
+anneal it briefly. The most promising result is annealed with most of the work that is left. At the
+end, gates are removed from the best circuit a few at a time, which fills in the shorter points of
+the Pareto front.
+"""
 
 import math
 from collections.abc import Sequence
@@ -29,11 +35,11 @@ _STARTS = 6
 """The most fresh starts. They end sooner once half of the work is spent."""
 
 
-class Need(NamedTuple):
+class AncillaNeed(NamedTuple):
     """What a decoder's Kraus rank asks for.
 
     Attributes:
-        trained: The decoder's own fidelity.
+        trained: The fidelity of the trained decoder.
         ancillas: The fewest that allow the target, or all there are.
         without: The best fidelity found without any, if some are needed.
     """
@@ -45,29 +51,29 @@ class Need(NamedTuple):
 
 def ancillas_needed(
     codewords: Array, channel: Channel, kraus: Array, target: float, most: int
-) -> Need:
+) -> AncillaNeed:
     """Return how many ancillas, up to ``most``, the decoder ``kraus`` needs for ``target``.
 
-    Each value of the discarded wires is one Kraus operator, so a circuit on the code's own wires
+    Each value of the discarded wires is one Kraus operator, so a circuit on the code's wires
     has a Kraus rank of at most ``2**(n - k)``, and each ancilla doubles that.
     """
     side, d = codewords.shape
     chain = Chain(
         [Isometry(0, qubit_count(d))], noisy_units(codewords, channel), uniform_targets(d)
     )
-    trained, heaviest = chain.fidelity([stacked(kraus)]), fewest_operators(kraus)
+    trained, operators = chain.fidelity([stacked(kraus)]), fewest_operators(kraus)
     without = trained
     for ancillas in range(most):
         rank = side // d << ancillas
         # Cut down, the decoder sits on a saddle point, which the iteration could not leave.
         nudge = 1e-2 * random_isometry(d * rank, side, np.random.default_rng(0))
-        isometry = [polar(stacked(heaviest, rank) + nudge)]
+        isometry = [polar(stacked(operators, rank) + nudge)]
         for _ in range(_SWEEPS):
             fidelity, isometry = chain.sweep(isometry, lambda _, gradient: polar(gradient))
             if fidelity >= target:
-                return Need(trained, ancillas, without)
+                return AncillaNeed(trained, ancillas, without)
         without = without if ancillas else fidelity
-    return Need(trained, most, without)
+    return AncillaNeed(trained, most, without)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +85,7 @@ class CircuitProblem:
         edges: The pairs of wires that a gate may couple.
         width: The wires that the goal needs, ancillas included.
         plateau: The least infidelity without ancillas, if there are any.
-        post_selection: What is measured to give up a run, or None.
+        post_selection: What is measured to discard a run, or None.
         on_amplitudes: As for a ``FitTask``.
         real: Whether the problem is real, so that long circuits of real gates can stay so.
     """
@@ -120,23 +126,25 @@ class CircuitProblem:
 
     def task(self, ansatz: Ansatz, moving: bool) -> FitTask:
         """Return the task on an ansatz's wires: of its decoder, or if ``moving`` of all of it."""
-        own = replace(self, real=self.real and ansatz.count > _LONG and are_real(ansatz.rotations))
+        problem = replace(
+            self, real=self.real and ansatz.count > _LONG and are_real(ansatz.rotations)
+        )
         if not moving:
-            return own.decoding(ansatz.width)
+            return problem.decoding(ansatz.width)
         width = max(ansatz.width, self.n)
         task = tasks.memory(self.n, self.k, self.channel, width, self.edges, self.post_selection)
-        return own._quickest(task)
+        return problem._quickest(task)
 
     def guide(self, width: int) -> FitTask | None:
-        """Return the task of imitating the trained decoder, unless that gives up."""
+        """Return the task of imitating the trained decoder, unless that post-selects."""
         if self.post_selection is not None:
             return None
         task = tasks.imitating(self.recovery, self.k, max(width, self.n), self.edges)
         return self._quickest(task)
 
 
-def reach(problem: CircuitProblem, search: GateSearch, start: Ansatz, work: float) -> Scored:
-    """Grow a decoder to the goal: first on the code's own wires, and then with ancillas."""
+def _reach(problem: CircuitProblem, search: GateSearch, start: Ansatz, work: float) -> Scored:
+    """Grow a decoder to the goal: first on the code's wires, and then with ancillas."""
     end = search.effort.spent + work
     narrow = max(problem.n, start.width)
     point = climb(search, problem.decoding(narrow), start, min(work / 4, 1.5))
@@ -161,18 +169,19 @@ def _attempt(
     work: float,
 ) -> bool:
     """Grow one decoder and shorten it for ``work``. Return whether the goal looks within reach."""
-    own = search.aside(search.goal, search.floor)
-    share = 0.2 if search.shortest() else 0.75
-    infidelity, ansatz = reach(replace(problem, real=False), own, start, share * search.effort.left)
+    trial = search.aside(search.goal, search.floor)
+    fraction = 0.2 if search.shortest() else 0.75
+    infidelity, ansatz = _reach(
+        replace(problem, real=False), trial, start, fraction * search.effort.left
+    )
     near = infidelity - search.floor < 10 * (search.goal - search.floor)
     hopeful = near or search.budget < math.inf
     if encoder is not None:
-        own, ansatz = search.aside(search.goal, search.floor), ansatz.after(encoder)
+        trial, ansatz = search.aside(search.goal, search.floor), ansatz.after(encoder)
     task = problem.task(ansatz, encoder is not None)
-    own.walk(task, ansatz, work * hopeful, idle=problem.patience // 2)
-    own.cut(task, own.leader().ansatz, search.budget)
-    for point in own.best.values():
-        search.keep(point)
+    trial.walk(task, ansatz, work if hopeful else 0.0, idle=problem.patience // 2)
+    trial.cut(task, trial.best_point().ansatz, search.budget)
+    search.merge(trial)
     return hopeful
 
 
@@ -182,14 +191,22 @@ def shorten(
     starts: Sequence[Ansatz],
     encoder: Ansatz | None,
 ) -> None:
-    """Fill ``search`` with decoders, or with whole circuits if there is an ``encoder`` to move."""
+    """Fill ``search`` with good circuits of each size, using up the work that it has left.
+
+    Args:
+        problem: The code and the noise.
+        search: Holds the goal, the budget and the work, and receives the results.
+        starts: Decoders from which the attempts start, one after another.
+        encoder: If given, the code may move: this encoder is fitted together with each decoder,
+            and the results hold both.
+    """
     effort, total, moving = search.effort, search.effort.left, encoder is not None
-    nothing = Ansatz.empty(problem.n * moving, problem.task(starts[0], moving).outputs)
+    nothing = Ansatz.empty(problem.n if moving else 0, problem.task(starts[0], moving).outputs)
     search.keep(search.descend(problem.task(nothing, moving), nothing))
     hopeful = search.shortest() is not None
     for attempt in range(_STARTS):
         hopeful |= _attempt(problem, search, starts[attempt % len(starts)], encoder, 0.1 * total)
-        effort.fidelity = 1 - search.leader().infidelity
+        effort.fidelity = 1 - search.best_point().infidelity
         if effort.left <= (0.5 if hopeful else 0.7) * total:
             break
     if hopeful:
@@ -199,9 +216,9 @@ def shorten(
 
 
 def _most_promising(search: GateSearch) -> Scored:
-    """Return the leader, or a point that only just misses the goal with far fewer gates."""
+    """Return the best point, or one that only just misses the goal with far fewer gates."""
     if search.budget < math.inf or search.shortest() is None:
-        return search.leader()
+        return search.best_point()
     return min(
         search.frontier(),
         key=lambda p: math.log(search.excess(p.infidelity)) + search.prices[0] * p.ansatz.count,
@@ -215,12 +232,12 @@ def _thin_out(problem: CircuitProblem, search: GateSearch, moving: bool, work: f
     def converged(ansatz: Ansatz) -> Ansatz:
         return search.keep(strict.descend(problem.task(ansatz, moving), ansatz, patience=2))[1]
 
-    ansatz = converged(search.leader().ansatz)
+    ansatz = converged(search.best_point().ansatz)
     sizes = range(ansatz.count - 1, -1, -max(1, ansatz.count // 16))
     end = max(0.0, effort.left - work)
     for done, size in enumerate(sizes):
         if effort.left <= end:
             break
-        task, share = problem.task(ansatz, moving), (effort.left - end) / (len(sizes) - done + 2)
-        search.walk(task, search.cut(task, ansatz, size), share, size=size, idle=20)
+        task, fraction = problem.task(ansatz, moving), (effort.left - end) / (len(sizes) - done + 2)
+        search.walk(task, search.cut(task, ansatz, size), fraction, size=size, idle=20)
         ansatz = converged(search.best[size].ansatz)

@@ -23,7 +23,7 @@ _STIFFNESS = 1.0
 _CALLS = 120
 """The most evaluations in one trial. There is a trial for each rotation and each tilt."""
 
-# The share of a unit quaternion that tilts Z, and the pulses that each share saves.
+# The fraction of a unit quaternion that tilts Z, and the pulses that each fraction saves.
 _TILTS = ((0.0, 2), (0.5, 1), (1.0, 1))
 _TILTING = np.array([0.0, 1, 1, 0])
 
@@ -36,10 +36,10 @@ def _snapped(quaternions: Array, wanted: Array) -> Array:
     """Return the nearest quaternions that have the ``wanted`` tilts, where those are not NaN."""
     result = quaternions.copy()
     for index in np.flatnonzero(~np.isnan(wanted)):
-        for parts, share in (([1, 2], wanted[index]), ([0, 3], 1 - wanted[index])):
+        for parts, fraction in (([1, 2], wanted[index]), ([0, 3], 1 - wanted[index])):
             length = np.linalg.norm(result[index, parts])
             direction = result[index, parts] / length if length else np.array([1.0, 0.0])
-            result[index, parts] = np.sqrt(share) * direction
+            result[index, parts] = np.sqrt(fraction) * direction
     return result
 
 
@@ -61,8 +61,8 @@ def _held(
         # At 0 and 1 the tilt is already the square of a distance.
         pull = np.where(middle, 2 * off, held * (1 - 2 * aim)) * _STIFFNESS
         slopes = 2 * rows * (_TILTING - tilts[:, None]) / (rows**2).sum(axis=1, keepdims=True)
-        energy = _STIFFNESS * np.where(middle, off**2, abs(off)).sum()
-        return value + energy, gradient + (pull[:, None] * slopes).ravel()
+        penalty = _STIFFNESS * np.where(middle, off**2, abs(off)).sum()
+        return value + penalty, gradient + (pull[:, None] * slopes).ravel()
 
     def done(values: list[float]) -> bool:
         if len(values) < 12:
@@ -78,7 +78,17 @@ def _held(
 def fewer_pulses(
     task: FitTask, ansatz: Ansatz, pulse_errors: Sequence[float], effort: Effort
 ) -> Ansatz:
-    """Simplify each rotation where that loses less than the error of the pulses that it saves."""
+    """Simplify each rotation where that loses less than the error of the pulses that it saves.
+
+    One rotation after another is held at a cheap tilt while all are fitted again, and is released
+    if the infidelity rises by too much.
+
+    Args:
+        task: What the ansatz has been fitted to.
+        ansatz: The fitted ansatz.
+        pulse_errors: For each wire, the error of one pulse.
+        effort: Is charged for the work, which is done even if none is left.
+    """
     kernel, quaternions = Kernel(task, ansatz), ansatz.rotations.reshape(-1, 4)
     errors = [pulse_errors[wire] for pair in ansatz.pairs for wire in pair]
     wanted, value = np.full(len(quaternions), np.nan), kernel(quaternions)[0]

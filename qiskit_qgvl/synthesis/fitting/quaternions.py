@@ -1,8 +1,13 @@
-"""One-qubit gates as quaternions, and the transfer matrices that a fit multiplies."""
+"""One-qubit gates as quaternions, and the transfer matrices that a fit multiplies.
+
+The unit quaternion ``(w, x, y, z)`` is the gate ``w - i (x X + y Y + z Z)``. Unlike Euler angles,
+quaternions have no singular points, and the gate's Pauli transfer matrix is quadratic in them,
+which makes gradients cheap.
+"""
 
 import numpy as np
 
-from qiskit_qgvl.core.channels import Channel, Kraus
+from qiskit_qgvl.core.channels import Kraus
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.transfer import BASIS, transfer_matrix
 
@@ -10,17 +15,6 @@ UNITS = BASIS * np.array([1, -1j, -1j, -1j])[:, None, None]
 """The matrices of the quaternions 1, i, j and k. A unit quaternion is a one-qubit gate."""
 
 _REAL_UNITS = (UNITS.real - UNITS.imag).reshape(4, 4)
-
-
-def wire_by_wire(channel: Channel, wires: int) -> Array | None:
-    """Return one transfer matrix for each wire, or None if the channel couples wires."""
-    matrices = np.tile(np.eye(4), (wires, 1, 1))
-    for factor in channel:
-        if not isinstance(factor, Kraus) or len(factor.wires) > 1:
-            return None
-        (wire,) = factor.wires
-        matrices[wire] = transfer_matrix((Kraus(factor.operators, (0,)),), 1) @ matrices[wire]
-    return matrices
 
 
 def gate_of(quaternion: Array) -> Array:
@@ -34,12 +28,12 @@ def real_gates(quaternions: Array) -> Array:
 
 
 def are_real(quaternions: Array) -> bool:
-    """Return whether each gate is real up to a phase: a turn about Y, with or without Z."""
+    """Return whether each gate is real up to a phase: a rotation about Y, with or without Z."""
     parts = np.linalg.norm(quaternions.reshape(-1, 2, 2), axis=1)
     return bool(parts.min(axis=1).max() < 1e-12)
 
 
-def turned(quaternions: Array, angles: Array) -> Array:
+def after_y_rotation(quaternions: Array, angles: Array) -> Array:
     """Return each gate after a rotation about Y."""
     halves = angles.reshape(*quaternions.shape[:-1], 1) / 2
     return np.cos(halves) * quaternions + np.sin(halves) * (quaternions @ _PRODUCT[:, :, 2].T)
@@ -55,7 +49,7 @@ def product(after: Array, before: Array) -> Array:
     return after @ (_PRODUCT @ before).T
 
 
-def turn(axis: int, angle: float) -> Array:
+def about(axis: int, angle: float) -> Array:
     """Return the quaternion of a rotation about X (1), Y (2) or Z (3)."""
     quaternion = np.zeros(4)
     quaternion[[0, axis]] = np.cos(angle / 2), np.sin(angle / 2)
@@ -63,9 +57,9 @@ def turn(axis: int, angle: float) -> Array:
 
 
 def onto_z(axis: Array) -> Array:
-    """Return a quaternion that turns a unit vector into Z."""
+    """Return a quaternion that rotates a unit vector onto Z."""
     x, y, z = axis
-    return normalized(np.array([1 + z, y, -x, 0])) if z > -1 + 1e-9 else turn(1, np.pi)
+    return normalized(np.array([1 + z, y, -x, 0])) if z > -1 + 1e-9 else about(1, np.pi)
 
 
 def normalized(vectors: Array) -> Array:
@@ -73,7 +67,7 @@ def normalized(vectors: Array) -> Array:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def both(rotations: Array) -> Array:
+def pair_transfer(rotations: Array) -> Array:
     """Return the transfer matrix of two quaternions, the first on the higher digit."""
     first, second = ((np.outer(q, q).ravel() @ ROTATION).reshape(4, 4) for q in rotations)
     return kron(first, second)

@@ -1,4 +1,17 @@
-"""Searching over ansatzes: a random walk, and growth. The best of each size is kept."""
+"""The search over ansatzes: simulated annealing of the gates' layout, and growth.
+
+A step of a walk makes a random change from ``moves``, fits all rotations again, and accepts the
+result by Metropolis' rule on
+
+    log(infidelity - floor) + multiplier * gates.
+
+The logarithm makes a gate worth the same factor at any noise. The random threshold is drawn before
+the fit, so that a fit which is too slow to pass it can be dropped early. The best point for each
+number of gates is kept, whether or not the walk accepts it.
+
+A walk adds few gates at a time. ``grow`` adds whole multiplexed rotations, for corrections that
+gain nothing until all their gates are there.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +20,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import scipy.optimize
 
+from qiskit_qgvl.support.search import pareto_front
 from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import moves
 from qiskit_qgvl.synthesis.fitting.amplitudes import Amplitudes
@@ -29,7 +44,7 @@ _HORIZON = 5
 """A descent is dropped if so many more windows at its present rate would not reach its bar."""
 
 _SLACK = 0.8
-"""Below this share of the goal, a lower infidelity earns nothing, so that fewer gates win."""
+"""Below this fraction of the goal, a lower infidelity earns nothing, so that fewer gates win."""
 
 MOST_GATES = 250
 """Growth ends here, since a step of BFGS costs the square of the number of gates."""
@@ -38,7 +53,7 @@ _MANY = 24
 """With no work left, removing more gates than this one by one would take as long as a search."""
 
 _TRIAL = 0.3
-"""The share of its work after which growth is judged by its rate."""
+"""The fraction of its work after which growth is judged by its rate."""
 
 _LAST_LEAP = 30.0
 """Once the excess has fallen by so much more, the rest of it often goes at once."""
@@ -46,6 +61,12 @@ _LAST_LEAP = 30.0
 _TRIES = 4
 """After so many additions that do not help, the best is kept, since two together may help."""
 
+
+_EXACTNESS = 0.04
+"""With a softness, losing a hundredth as much is still worth two gates, however small the loss."""
+
+_ADAPTATION = 1.03
+"""The factor by which each move changes the Lagrange multiplier of the gates."""
 
 _ALWAYS_ALLOWED = 150
 """The evaluations that a descent gets even with no work left, to give a usable result."""
@@ -74,15 +95,18 @@ class GateSearch:
     """Looks for the fewest gates that reach an infidelity, or the best within a budget.
 
     Attributes:
-        effort: The work that is left, which several searches may share.
+        effort: The work that is left, which several searches may fraction.
         goal: The infidelity wanted.
         floor: Infidelities are compared by their ratio above this, which is below ``goal``.
         budget: The most gates allowed.
-        prices: The least and the most that a gate must gain, as the logarithm of that ratio.
+        prices: The range of the Lagrange multiplier of the number of gates, which is what a
+            gate must gain, as the logarithm of that ratio.
         best: The best point found for each number of gates.
         temperature: The mean loss that a move may bring, as that logarithm.
         patience: That of the descent after each move.
         edits: The moves that a walk draws from.
+        softness: An excess below this is nearly as good as none, so that a walk can pass through
+            circuits that are slightly wrong on its way to shorter ones.
     """
 
     effort: Effort
@@ -95,24 +119,27 @@ class GateSearch:
     temperature: float = _TEMPERATURE
     patience: float = 1.0
     edits: tuple[moves.Edit, ...] = moves.MOVES
+    softness: float = 0.0
 
     def aside(self, goal: float = RESOLUTION, floor: float = 0.0) -> GateSearch:
         """Return a search with its own best points, which shares this one's work and budget."""
         return GateSearch(self.effort, self.rng, goal, floor, self.budget)
 
-    def frontier(self) -> list[Scored]:
-        """Return the points that no other beats with as few gates, shortest first."""
-        points: list[Scored] = []
-        for _, point in sorted(self.best.items()):
-            if not points or point.infidelity < points[-1].infidelity - 1e-13:
-                points.append(point)
-        return points
+    def frontier(self, until: float = -math.inf) -> list[Scored]:
+        """Return the Pareto front, shortest first, up to a point with the infidelity ``until``."""
+        return pareto_front(
+            self.best.values(),
+            cost=lambda point: point.ansatz.count,
+            loss=lambda point: point.infidelity,
+            margin=RESOLUTION / 10,
+            enough=lambda point: point.infidelity <= until,
+        )
 
     def shortest(self) -> Scored | None:
         """Return the shortest point that reaches the goal."""
         return next((point for point in self.frontier() if point.infidelity <= self.goal), None)
 
-    def leader(self) -> Scored:
+    def best_point(self) -> Scored:
         """Return the shortest point that reaches the goal within the budget, or else the best."""
         points = self.frontier()
         within = [point for point in points if point.ansatz.count <= self.budget] or points[:1]
@@ -134,10 +161,22 @@ class GateSearch:
             self.best[point.ansatz.count] = point
         return point
 
+    def merge(self, other: GateSearch) -> None:
+        """Record the best points of another search."""
+        for point in other.best.values():
+            self.keep(point)
+
     def descend(
         self, task: FitTask, ansatz: Ansatz, *, bar: float = math.inf, patience: float = 1.0
     ) -> Scored:
-        """Fit the rotations until progress stalls, or is too slow to get below ``bar``."""
+        """Fit the rotations of an ansatz, and charge the work. The result is not recorded.
+
+        Args:
+            task: What to fit to.
+            ansatz: The gates, and the rotations to start from.
+            bar: The descent ends as soon as it is too slow to get below this infidelity.
+            patience: Scales the evaluations, and how slow the progress must be to count as stalled.
+        """
         window = round(patience * (6 + ansatz.count / 6))
 
         def done(values: list[float]) -> bool:
@@ -168,24 +207,27 @@ class GateSearch:
     ) -> Scored:
         """Anneal the layout of the gates, and return the point where the walk ended.
 
-        Each gate has a price, which rises while the circuit has more than ``size`` gates and
-        falls while it has fewer. By default that is one below the shortest success so far, and
-        within the budget. The walk ends when ``work`` is spent, after ``idle`` moves without a
-        clearly better point, or, if ``size`` is infinite, at the goal.
+        Args:
+            task: What to fit to.
+            start: The first ansatz.
+            work: The walk ends when it has spent so much.
+            size: The number of gates to stay near: the Lagrange multiplier rises while there are
+                more, and falls while there are fewer. By default it is one below the shortest
+                success so far, and within the budget. If it is infinite, the walk ends at the goal.
+            idle: The walk also ends after so many moves without a clearly better point.
         """
         point = self.keep(self.descend(task, start))
-        end, price, waited = self.effort.left - work, 0.04, 0
-        while self.effort.left > max(end, 0) and waited < idle:
+        end, multiplier, stalled = self.effort.left - work, 0.04, 0
+        while self.effort.left > max(end, 0) and stalled < idle:
             if size == math.inf and point.infidelity <= self.goal:
                 break
-            waited += 1
+            stalled += 1
             wanted, count = self._size() if size is None else size, point.ansatz.count
-            price = min(
-                max(price * 1.03 ** np.sign(count - wanted), self.prices[0]), self.prices[1]
-            )
+            multiplier *= _ADAPTATION ** np.sign(count - wanted)
+            multiplier = min(max(multiplier, self.prices[0]), self.prices[1])
             move = self.edits[self.rng.integers(len(self.edits))]
             trial = move(task, point.ansatz, self.rng)
-            allowance = price * (count - trial.count) + self.rng.exponential(self.temperature)
+            allowance = multiplier * (count - trial.count) + self.rng.exponential(self.temperature)
             bar = self.bar(point.infidelity, allowance)
             if bar <= self.floor + self.excess(-math.inf):
                 continue
@@ -194,14 +236,25 @@ class GateSearch:
             )
             found = self.descend(task, shaken, bar=bar, patience=self.patience)
             if self._is_clearly_better(found, wanted):
-                waited = 0
+                stalled = 0
             if self.keep(found).infidelity < bar:
                 point = found
         return point
 
     def bar(self, infidelity: float, allowance: float) -> float:
         """Return the infidelity that is worse than this one by a logarithmic ``allowance``."""
-        return self.floor + self.excess(infidelity) * math.exp(allowance)
+        if not self.softness:
+            return self.floor + self.excess(infidelity) * math.exp(allowance)
+
+        def height(log: float) -> float:
+            return math.log(math.exp(log) + self.softness) + _EXACTNESS * log
+
+        lowest = math.log(self.excess(-math.inf))
+        level = height(math.log(self.excess(infidelity))) + allowance
+        if not height(lowest) < level < height(1.0):
+            return self.floor if allowance < 0 else math.inf
+        root = scipy.optimize.brentq(lambda log: height(log) - level, lowest, 1.0, xtol=1e-3)
+        return self.floor + math.exp(root)
 
     def _size(self) -> float:
         shortest = self.shortest()
@@ -212,11 +265,11 @@ class GateSearch:
         return max(infidelity - self.floor, _SLACK * (self.goal - self.floor))
 
     def _is_clearly_better(self, point: Scored, size: float) -> bool:
+        """Return whether a point near ``size`` gates is 3 % better than all that are no longer."""
         count = point.ansatz.count
-        rivals = [rival.infidelity for gates, rival in self.best.items() if gates <= count]
-        return count <= size + 1 and self.excess(point.infidelity) < 0.97 * self.excess(
-            min(rivals, default=math.inf)
-        )
+        known = [other.infidelity for gates, other in self.best.items() if gates <= count]
+        record = self.excess(min(known, default=math.inf))
+        return count <= size + 1 and self.excess(point.infidelity) < 0.97 * record
 
 
 def grow(
@@ -247,6 +300,7 @@ def grow(
         failures.append(found)
         if found.infidelity < max(bar, search.goal) or len(failures) == _TRIES:
             point, failures = min(failures, key=lambda failure: failure.infidelity), []
+        # End early if, at the rate so far, the work that is left would not reach the goal.
         spent = 1 - (effort.left - end) / work
         gained = math.log(search.excess(first.infidelity) / search.excess(point.infidelity))
         needed = math.log(
@@ -261,8 +315,7 @@ def climb(search: GateSearch, task: FitTask, start: Ansatz, work: float) -> Scor
     """Add and move a few gates at a time, until the goal is reached or that stops helping."""
     fresh = search.aside(search.goal, search.floor)
     fresh.walk(task, start, work, size=math.inf, idle=12 * len(task.edges) + 10 * task.width)
-    for point in fresh.best.values():
-        search.keep(point)
+    search.merge(fresh)
     points = fresh.frontier()
     nearly = search.floor + 1.05 * (points[-1].infidelity - search.floor)
     return fresh.shortest() or next(p for p in points if p.infidelity <= nearly)

@@ -1,4 +1,16 @@
-"""What a circuit is fitted to: states that go in, targets that should come out, and the wiring."""
+"""What a circuit is fitted to: states that go in, targets that should come out, and the wiring.
+
+For a channel ``E`` on ``d`` logical dimensions, the mean fidelity is
+
+    1/d + (sum over the logical Paulis P other than 1 of Tr[P E(P)]) / (d**2 (d + 1)).
+
+So every task is a list of operators that go in and of operators that are measured, both as real
+vectors of Pauli coefficients. ``encoding``, ``decoding``, ``imitating`` and ``memory`` build the
+four kinds.
+
+With post-selection the identity goes in too. What comes out of it is the acceptance, by which the
+fidelity is divided.
+"""
 
 import functools
 import itertools
@@ -7,13 +19,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_qgvl.core.channels import Channel, apply_channel
+from qiskit_qgvl.core.channels import Channel, Kraus, apply_channel
 from qiskit_qgvl.core.ensembles import encode
 from qiskit_qgvl.core.linalg import EPSILON, Array, qubit_count
 from qiskit_qgvl.core.steps import Isometry
-from qiskit_qgvl.core.transfer import to_operators, to_vectors
+from qiskit_qgvl.core.transfer import to_operators, to_vectors, transfer_matrix
+from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, WAIT, Ansatz, Pair
-from qiskit_qgvl.synthesis.fitting.quaternions import kron, wire_by_wire
+from qiskit_qgvl.synthesis.fitting.quaternions import kron
 
 MAX_FITTED_QUBITS = 6
 """The most wires in a fitted circuit, ancillas included."""
@@ -21,6 +34,7 @@ MAX_FITTED_QUBITS = 6
 _MOST_ENTRIES = 4**8
 """The most Pauli coefficients in a task's states, to which the time of a gate is proportional."""
 
+# The Pauli coefficients of the state |0>, and of the identity, which traces a wire out.
 _ZERO = np.array([1.0, 0, 0, 1]) / np.sqrt(2)
 _TRACE = np.array([np.sqrt(2), 0, 0, 0])
 
@@ -31,7 +45,7 @@ class PostSelectionPenalty:
 
     Attributes:
         misreads: For each such wire, the probability that it is read wrongly.
-        acceptance: The share of runs below which a fit pays ``stiffness * shortfall**2``.
+        acceptance: The fraction of runs below which a fit pays ``stiffness * shortfall**2``.
         stiffness: A fit falls short by ``slope / (2 * stiffness)``, where ``slope`` is the
             infidelity that one more unit of acceptance costs. Raise ``acceptance`` to make up.
     """
@@ -54,11 +68,11 @@ class FitTask:
         edges: The pairs of wires that a gate may couple.
         outputs: How many of the first wires hold the result, or are measured to post-select.
         ancillas: How many of the last wires start the decoder in |0>.
-        waiting: How many of the first wires the encoder and the wait act on. With 0, the
-            circuit has neither, and is a decoder alone.
-        channel: The noise of the wait.
+        waiting: How many of the first wires the encoder and the idle window act on. With 0,
+            the circuit has neither, and is a decoder alone.
+        channel: The noise of the idle window.
         factors: That noise as one transfer matrix a wire, where it has that form.
-        post_selection: What is measured to give up a run, or None.
+        post_selection: What is measured to discard a run, or None.
         on_amplitudes: Whether to descend with ``Amplitudes``, which needs perfect gates
             and no post-selection.
         real: Whether that is to use real gates alone, which needs a task of real numbers.
@@ -89,7 +103,11 @@ class FitTask:
 
     @functools.cached_property
     def form(self) -> Array:
-        """For a decoder alone, ``Q`` such that the sum is that of ``K Q K*`` over Kraus rows."""
+        """For a decoder alone, the matrix ``Q`` of the fidelity as a quadratic form.
+
+        The infidelity is ``offset`` less the sum of ``K Q K†`` over the decoder's Kraus operators,
+        each flattened to a row ``K``.
+        """
         states = to_operators(self.states[:, : 4**self.inputs]) * 2 ** (self.ancillas / 2)
         targets = to_operators(self.targets[:, : 4**self.outputs])
         form = sum(map(np.kron, targets.conj(), states)) / 2 ** ((self.width - self.outputs) / 2)
@@ -104,9 +122,10 @@ class FitTask:
         return Ansatz.empty(self.waiting, self.outputs)
 
     def score(self, overlaps: Array) -> tuple[float, Array]:
-        """Return the cost of flagged runs and each row's weight in its slope, from the rows' sums.
+        """Return the cost of a post-selected circuit, and the weight of each row in its gradient.
 
-        The cost is the infidelity among the kept runs, and the penalty for keeping too few.
+        ``overlaps`` has the product of each row's output with its target. The cost is the
+        infidelity among the kept runs, plus the penalty for keeping too few.
         """
         assert self.post_selection is not None
         kept, stiffness = max(overlaps[0], EPSILON), self.post_selection.stiffness
@@ -132,14 +151,20 @@ def can_fit(width: int, k: int) -> bool:
 
 
 def wiring(edges: Iterable[Sequence[int]] | None, n: int, widest: int) -> tuple[Pair, ...]:
-    """Return the edges among the code's ``n`` wires and the ancillas joined to them, sorted."""
+    """Return the sorted edges among a code's ``n`` wires and the ancillas that are joined to them.
+
+    Args:
+        edges: The coupled pairs, or None for all.
+        n: The number of the code's wires, which come first.
+        widest: The most wires, ancillas included.
+
+    Raises:
+        ValueError: If the edges do not connect the code's wires.
+    """
     if edges is None:
         return tuple(itertools.combinations(range(widest), 2))
     pairs = sorted({(min(edge), max(edge)) for edge in edges})
-    joined = {0}
-    for _ in range(n):
-        joined.update(*(pair for pair in _within(pairs, n) if not joined.isdisjoint(pair)))
-    if len(joined) < n:
+    if len(Graph(_within(pairs, n)).distances([0])) < n:
         raise ValueError(f"edges must connect the code's {n} wires, got {pairs}")
     width = n
     while width < widest and any(high == width for _, high in pairs):
@@ -148,6 +173,7 @@ def wiring(edges: Iterable[Sequence[int]] | None, n: int, widest: int) -> tuple[
 
 
 def _pad(vectors: Array, wire: Array, width: int) -> Array:
+    """Add wires above those of some vectors, each with the Pauli coefficients ``wire``."""
     while vectors.shape[1] < 4**width:
         vectors = np.kron(wire, vectors)
     return vectors
@@ -160,7 +186,11 @@ def _task_arrays(
     width: int,
     post_selection: PostSelectionPenalty | None = None,
 ) -> tuple[Array, Array, float]:
-    """Pad the images of the logical Paulis, and weigh them for the mean fidelity."""
+    """Return the states, targets and offset of a task, from the images of the logical Paulis.
+
+    Further wires start in |0>. At the end they are traced out, or projected on the reading 0 if
+    they are post-selection bits.
+    """
     misreads = post_selection.misreads if post_selection else {}
     for wire in range(qubit_count(targets.shape[1]) // 2, width):
         reads_zero = _ZERO * (1, 0, 0, 1 - 2 * misreads.get(wire, 0))
@@ -172,15 +202,16 @@ def _task_arrays(
 
 
 def _logical_paulis(d: int, post_selection: PostSelectionPenalty | None = None) -> Array:
-    """The identity is needed only where runs may be lost."""
-    return np.eye(d * d)[0 if post_selection else 1 :]
+    """Return the logical Paulis as coefficients, with the identity only for post-selection."""
+    return np.eye(d * d) if post_selection else np.eye(d * d)[1:]
 
 
 def _encoded(codewords: Array, post_selection: PostSelectionPenalty | None = None) -> Array:
     return encode(codewords, to_operators(_logical_paulis(codewords.shape[1], post_selection)))
 
 
-def _read(k: int, post_selection: PostSelectionPenalty | None) -> int:
+def _outputs(k: int, post_selection: PostSelectionPenalty | None) -> int:
+    """Return how many of the first wires hold the logical qubits or post-selection bits."""
     return 1 + max(post_selection.misreads, default=k - 1) if post_selection else k
 
 
@@ -206,7 +237,7 @@ def decoding(
     side, d = codewords.shape
     noisy = to_vectors(apply_channel(channel, _encoded(codewords, post_selection)))
     arrays = _task_arrays(noisy, _logical_paulis(d, post_selection), d, width, post_selection)
-    outputs, ancillas = _read(qubit_count(d), post_selection), width - qubit_count(side)
+    outputs, ancillas = _outputs(qubit_count(d), post_selection), width - qubit_count(side)
     return FitTask(*arrays, _within(edges, width), outputs, ancillas, post_selection=post_selection)
 
 
@@ -223,6 +254,17 @@ def imitating(recovery: Array, k: int, width: int, edges: Sequence[Pair]) -> Fit
     return FitTask(*arrays, _within(edges, width), k, width - qubit_count(recovery.shape[1]))
 
 
+def _wire_by_wire(channel: Channel, wires: int) -> Array | None:
+    """Return one transfer matrix for each wire, or None if the channel couples wires."""
+    matrices = np.tile(np.eye(4), (wires, 1, 1))
+    for factor in channel:
+        if not isinstance(factor, Kraus) or len(factor.wires) > 1:
+            return None
+        (wire,) = factor.wires
+        matrices[wire] = transfer_matrix((Kraus(factor.operators, (0,)),), 1) @ matrices[wire]
+    return matrices
+
+
 def memory(
     n: int,
     k: int,
@@ -232,12 +274,12 @@ def memory(
     post_selection: PostSelectionPenalty | None = None,
 ) -> FitTask:
     """Return the task of carrying ``k`` qubits through ``channel`` in any code on ``n``."""
-    paulis, factors = _logical_paulis(2**k, post_selection), wire_by_wire(channel, n)
+    paulis, factors = _logical_paulis(2**k, post_selection), _wire_by_wire(channel, n)
     arrays = _task_arrays(paulis, paulis, 2**k, width, post_selection)
     return FitTask(
         *arrays,
         _within(edges, width),
-        _read(k, post_selection),
+        _outputs(k, post_selection),
         width - n,
         n,
         channel,

@@ -1,4 +1,8 @@
-"""Putting a code's qubits on a device so that its light stabilizers sit close together."""
+"""Putting a code's qubits on a device so that its low-weight stabilizers sit close together.
+
+Which physical qubit plays which qubit of the code decides how many gates an encoder needs on sparse
+couplers. The order is improved by exchanging pairs, from several random starts.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -37,7 +41,10 @@ def _by_gates(group: Group, graph: Graph) -> Callable[[list[int]], float]:
 
 
 def arranged(device: Device, code: Code) -> Device:
-    """Return the same physical qubits in the order that suits a stabilizer code."""
+    """Return the same physical qubits in the order that suits a stabilizer code.
+
+    The device is returned as it is if all its pairs are coupled or the code has no stabilizers.
+    """
     n, k, graph = code.n, code.k, device.graph
     if graph.is_complete(n) or (form := stabilizer_form(code, movable=code.learned)) is None:
         return device

@@ -1,4 +1,4 @@
-"""Finding the one-qubit gates that turn a code into a stabilizer code, if there are any.
+"""Finding the one-qubit gates that make a code a stabilizer code, if there are any.
 
 The projector on a stabilizer code has only the Pauli coefficients 0 and ±1. One-qubit gates keep
 the sum of their squares, so the gates are those after which the sum of fourth powers is largest.
@@ -17,11 +17,11 @@ _ROUGHLY = 0.02  # A learned code only comes near the coefficients 0 and ±1.
 
 
 def _ascend(tensor: Array, n: int, rng: np.random.Generator) -> tuple[float, list[Array]]:
-    """Turn one qubit after another, and return the sum of fourth powers with the rotations."""
-    turns = [np.eye(4) for _ in range(n)]
-    for turn in turns:
-        turn[1:, 1:] = Rotation.from_quat(rng.normal(size=4)).as_matrix()
-    tensor = on_each_wire(turns, tensor)
+    """Rotate one qubit after another, and return the sum of fourth powers with the rotations."""
+    rotations = [np.eye(4) for _ in range(n)]
+    for rotation in rotations:
+        rotation[1:, 1:] = Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    tensor = on_each_wire(rotations, tensor)
     for _ in range(_SWEEPS):
         moved = 0.0
         for qubit in range(n):
@@ -29,30 +29,34 @@ def _ascend(tensor: Array, n: int, rng: np.random.Generator) -> tuple[float, lis
             axes = letters[:, 1:]
             # The added identity keeps the axes that the code does not single out.
             step[1:, 1:] = polar((axes * axes * axes).T @ axes + 1e-6 * np.eye(3))
-            tensor, turns[qubit] = (step @ letters.T).ravel(), step @ turns[qubit]
+            tensor, rotations[qubit] = (step @ letters.T).ravel(), step @ rotations[qubit]
             moved = max(moved, abs(step - np.eye(4)).max())
         if moved < 1e-10:
             break
-    return float((tensor**4).sum()), [turn[1:, 1:] for turn in turns]
+    return float((tensor**4).sum()), [rotation[1:, 1:] for rotation in rotations]
 
 
 def local_gates(codewords: Array) -> list[Array] | None:
-    """Return a gate for each qubit, to follow a stabilizer code that is then roughly this one."""
+    """Return a gate for each qubit, to follow a stabilizer code that is then roughly this one.
+
+    The result is None if no such gates were found, or if the code has too many qubits to try.
+    """
     n, k = map(qubit_count, codewords.shape)
     if n > _MOST_QUBITS:
         return None
     state = codewords @ dagger(codewords) / 2**k
     tensor, rng = to_vectors(state[None])[0] * 2 ** (n / 2), np.random.default_rng(0)
+    # The sums of the squares on each set of wires do not change, so they must be whole already.
     by_support = on_each_wire(
         [np.array([[1, 0, 0, 0], [0, 1, 1, 1], [0] * 4, [0] * 4])] * n, tensor**2
     )
     if abs(by_support - by_support.round()).max() > _ROUGHLY:
         return None
     for _ in range(_STARTS):
-        total, turns = _ascend(tensor, n, rng)
+        total, rotations = _ascend(tensor, n, rng)
         if total > (1 - _ROUGHLY) * 2 ** (n - k):
             # A reflection becomes a rotation if all three axes are reversed, which keeps Paulis.
-            proper = [turn.T * np.linalg.det(turn) for turn in turns]
+            proper = [rotation.T * np.linalg.det(rotation) for rotation in rotations]
             quaternions = Rotation.from_matrix(proper).as_quat()[:, [3, 0, 1, 2]]
             return list(np.tensordot(quaternions * [1, -1j, -1j, -1j], BASIS, 1))
     return None

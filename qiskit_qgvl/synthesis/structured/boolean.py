@@ -1,22 +1,32 @@
-"""Writing a Boolean function, of which some values are free, with few parities.
+"""A Pauli correction that depends on the syndrome, as a few Pauli rotations.
 
-A Pauli ``P`` applied where ``f(s)`` is 1 is, up to a phase for each syndrome ``s``, the rotation of
-``P`` by ``pi * F(s)`` for any integer function ``F`` that is odd where ``f`` is 1. Each term of the
-Walsh spectrum of ``F`` is one rotation, and terms that are multiples of a half cost nothing.
+A Pauli ``P`` applied where ``f(s)`` is 1 is, up to a phase for each syndrome ``s``, the rotation
+about ``P`` by ``pi * F(s)``, for any integer function ``F`` that is odd where ``f`` is 1. Write
+``F(s) = sum(c[u] * (-1)**(u . s))``, its Walsh spectrum. Each term is then one rotation, about
+``P`` times the stabilizers in ``u``. Terms that are multiples of a half are Clifford gates, and
+cost nothing.
+
+``sparse_spectrum`` looks for an ``F`` with few other terms. It uses the freedom in syndromes that
+never occur or hardly matter, in the choice of variables, and in the signs of the monomials.
+``append_walk`` writes a spectrum as gates where the syndrome is already on wires.
 """
 
 import functools
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.core.transfer import on_each_wire
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, parity_signs, walsh
+from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 
 _SOLVED_BITS = 9  # Free values are solved for up to here: that takes 2**bits monomials.
 _CLIMBED_BITS = 9  # Variables are changed up to here: a step scores bits**2 tables.
 _PLACED_TERMS = 24  # Signs are chosen for at most so many monomials, each in two passes.
+_ORDERED = 1024  # The most terms whose order is improved, which takes time as their square.
 _SUBSETS = np.tri(2)
 
 
@@ -60,13 +70,17 @@ def _drop_variables(
         sign = 1 - 2 * flips
         required = np.sign(required[near] + sign * required[near ^ direction])
         preferred = preferred[near] + sign * preferred[near ^ direction]
-        linear ^= forms[pivot] * flips
-        forms = [forms[bit] ^ forms[pivot] * (direction >> bit & 1) for bit in kept]
+        if flips:
+            linear ^= forms[pivot]
+        forms = [forms[bit] ^ forms[pivot] if direction >> bit & 1 else forms[bit] for bit in kept]
     return required, preferred, forms, linear
 
 
 def _completed(required: Array, preferred: Array, rng: np.random.Generator) -> Array:
-    """Return a truth table with the required values and a low degree."""
+    """Return a truth table with the required values and a low degree.
+
+    Monomials are taken by rising degree until they span all functions on the required points.
+    """
     points = np.flatnonzero(required)
     if not 0 < len(points) < len(required) or len(required) > 2**_SOLVED_BITS:
         return np.where(required == 0, preferred, required) < 0
@@ -96,6 +110,7 @@ def _substitutions(bits: int) -> Array:
 
 
 def _costs(tables: Array) -> Array:
+    """Return for each truth table its costly terms, plus a little for monomials of high degree."""
     terms = _subset_sums(tables) % 2
     degrees = np.bitwise_count(np.arange(tables.shape[-1]))
     size = terms @ np.where(degrees > 1, 2.0**degrees, 0)
@@ -115,7 +130,8 @@ def _better_variables(table: Array, rng: np.random.Generator) -> Array:
         best = 1 + int(np.argmin(costs[1:] + 0.1 * rng.random(len(costs) - 1)))
         if costs[best] > costs[0]:
             break
-        sideways -= costs[best] == costs[0]
+        if costs[best] == costs[0]:
+            sideways -= 1
         order = orders[best]
     return order
 
@@ -167,3 +183,67 @@ def sparse_spectrum(required: Array, preferred: Array, rng: np.random.Generator)
     for bit, form in enumerate(forms):
         variables |= (parity_signs(syndromes & form) < 0) << bit
     return walsh(best[1][variables] + (parity_signs(syndromes & linear) < 0)) / len(syndromes)
+
+
+def _tour(spectrum: Array) -> Array:
+    """Return 0 and a spectrum's terms in an order in which few bits change, also back to 0.
+
+    It starts from the Gray code, which is best for a full spectrum, and improves that by 2-opt.
+    """
+    gray = np.arange(len(spectrum)) ^ np.arange(len(spectrum)) >> 1
+    best = gray[(spectrum[gray] != 0) | (gray == 0)]
+    if len(best) > _ORDERED or len(best) == len(gray):
+        return best
+    # Reversing a part of the tour changes only the steps at its two ends.
+    improved = True
+    while improved:
+        improved = False
+        for first in range(1, len(best) - 1):
+            ends, after = best[first:], np.append(best[first + 1 :], 0)
+            before, start = best[first - 1], best[first]
+            old = np.bitwise_count(before ^ start) + np.bitwise_count(ends ^ after).astype(int)
+            gains = old - np.bitwise_count(before ^ ends) - np.bitwise_count(start ^ after)
+            if gains[last := int(gains.argmax())] > 0:
+                ends[: last + 1], improved = ends[last::-1].copy(), True
+    return best
+
+
+def walk_length(spectrum: Array) -> int:
+    """Return the CX that ``append_walk`` takes for a Pauli on one wire."""
+    order = _tour(spectrum)
+    return int(np.bitwise_count(order ^ np.roll(order, 1)).sum())
+
+
+def append_walk(
+    circuit: QuantumCircuit, pauli: Pauli, wires: Sequence[int], spectrum: Array
+) -> None:
+    """Append a Pauli where the function with this Walsh spectrum is odd, up to a phase for each.
+
+    The Pauli is brought to Z on one wire, which then collects one parity after another by CX gates,
+    and is rotated about Z for each.
+
+    Args:
+        circuit: The circuit to extend.
+        pauli: The correction, on other wires than ``wires``.
+        wires: The wires that hold the function's variables, the lowest bit first.
+        spectrum: The Walsh spectrum, as from ``sparse_spectrum``.
+    """
+    if not spectrum.any():
+        return
+    target, *others = support = [q for q in range(circuit.num_qubits) if pauli.digit(q)]
+    onto_z = QuantumCircuit(circuit.num_qubits)
+    for wire in support:
+        if LETTERS[pauli.digit(wire)] == "X":
+            onto_z.h(wire)
+        elif LETTERS[pauli.digit(wire)] == "Y":
+            onto_z.sx(wire)
+    for wire in others:
+        onto_z.cx(wire, target)
+    circuit.compose(onto_z, inplace=True)
+    order = _tour(spectrum).tolist()
+    for term, following in zip(order, [*order[1:], 0], strict=True):
+        circuit.rz(np.pi * float(spectrum[term]), target)
+        for bit, wire in enumerate(wires):
+            if (term ^ following) >> bit & 1:
+                circuit.cx(wire, target)
+    circuit.compose(onto_z.inverse(), inplace=True)

@@ -20,6 +20,7 @@ from qiskit_qgvl.support.resources import TooLargeError, require_memory
 from qiskit_qgvl.synthesis.feed_forward import branched
 from qiskit_qgvl.synthesis.job import Candidate, Job
 from qiskit_qgvl.synthesis.selection import rounded_up
+from qiskit_qgvl.synthesis.structured.boolean import append_walk, walk_length
 from qiskit_qgvl.synthesis.structured.corrections import TableCorrections
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder, quick_encoder
 from qiskit_qgvl.synthesis.structured.readings import (
@@ -31,7 +32,6 @@ from qiskit_qgvl.synthesis.structured.readings import (
     fits,
     smaller_levels,
 )
-from qiskit_qgvl.synthesis.structured.walks import append_walk, walk_length
 from qiskit_qgvl.synthesis.swaps import swapped
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.objectives import MEAN

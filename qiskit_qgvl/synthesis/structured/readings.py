@@ -1,4 +1,11 @@
-"""Which bits of a large code's syndrome a decoder reads, and for which logical errors."""
+"""Which bits of a large code's syndrome a decoder reads, and for which logical errors.
+
+A table on ``b`` bits takes about ``2**b`` gates, so a decoder is split into tables that each read
+few. ``best_parts`` splits it without loss, where the noise makes parts of the syndrome independent.
+``smaller_levels`` trades fidelity for gates: each logical error gets a table that grows by one bit
+at a time, always the one that leaves the least conditional entropy of that error. The failures of
+the tables add up to a bound.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -12,6 +19,7 @@ from qiskit_qgvl.stabilizer.gf2 import Span, combined, transposed
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.pauli_noise import errors_in
 from qiskit_qgvl.stabilizer.syndromes import MarginalTables
+from qiskit_qgvl.support.search import pareto_front
 
 MAX_READ_BITS = 14
 """The most bits for one correction. It then takes up to 16,384 CX or branches, and some seconds."""
@@ -31,7 +39,7 @@ class TableShape(NamedTuple):
     errors: tuple[int, ...]
 
     def table(self, group: Group, patterns: MarginalTables) -> Array:
-        """Return the chance of each value of the bits (row) with each set of errors (column)."""
+        """Return the probability of each value of the bits (row) and set of errors (column)."""
         logicals = [*group.logical_z, *group.logical_x]
         checks = [group.stabilizers[bit] for bit in self.bits]
         return patterns.table(checks, [logicals[error] for error in self.errors]).probabilities
@@ -79,7 +87,7 @@ def best_parts(group: Group, patterns: MarginalTables) -> list[TableShape]:
 
 
 def failure_of(table: Array) -> float:
-    """Return the chance that the likeliest errors for the bits that were read are wrong."""
+    """Return the probability that the maximum-likelihood correction for the bits read is wrong."""
     return float(np.sort(table, axis=1)[:, :-1].sum())
 
 
@@ -88,7 +96,7 @@ def _growing(
 ) -> Iterator[Level]:
     """Yield ever better tables for one logical error, each with the bit that says most about it."""
 
-    def doubt(part: TableShape) -> float:
+    def entropy(part: TableShape) -> float:
         table = part.table(group, patterns)
         return float(f"{entr(table).sum() - entr(table.sum(axis=1)).sum():.9e}")
 
@@ -99,7 +107,7 @@ def _growing(
             best, least = part, failure
         yield Level([best], least)
         if others := [bit for bit in whole.bits if bit not in part.bits]:
-            part = min((TableShape((*part.bits, bit), (error,)) for bit in others), key=doubt)
+            part = min((TableShape((*part.bits, bit), (error,)) for bit in others), key=entropy)
 
 
 def smaller_levels(
@@ -110,9 +118,8 @@ def smaller_levels(
     found: list[Level] = []
     for _ in range(MAX_READ_BITS + 1):
         each = list(map(next, chains))
-        level = Level([own.parts[0] for own in each], sum(own.failure for own in each))
+        level = Level([one.parts[0] for one in each], sum(one.failure for one in each))
         if not fits(level.parts, len(group.logical_x)):
             break
-        if not found or level.failure < found[-1].failure:
-            found.append(level)
-    return found
+        found.append(level)
+    return pareto_front(found, cost=lambda level: level.entries, loss=lambda level: level.failure)

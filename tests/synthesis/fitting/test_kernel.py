@@ -114,14 +114,14 @@ def test_gates_that_cancel_leave_the_fidelity(seed, shape):
 @given(seeds, shapes)
 def test_environments_foretell_an_edit(seed, shape):
     task, ansatz, rng = random_case(seed, shape)
-    kernel, frames = evaluated(task, ansatz), quaternions.normalized(rng.normal(size=(2, 4)))
-    turned, at, pair = quaternions.both(frames), ansatz.span(DECODER)[0], task.edges[-1]
-    added = ansatz.insert(at, DECODER, dict(zip(pair, frames, strict=True)))
-    overlap = np.sum(kernel.between(at, pair) * (turned.T @ quaternions.CZ @ turned))
+    kernel, bases = evaluated(task, ansatz), quaternions.normalized(rng.normal(size=(2, 4)))
+    transfer, at, pair = quaternions.pair_transfer(bases), ansatz.span(DECODER)[0], task.edges[-1]
+    added = ansatz.insert(at, DECODER, dict(zip(pair, bases, strict=True)))
+    overlap = np.sum(kernel.between(at, pair) * (transfer.T @ quaternions.CZ @ transfer))
     assert infidelity_of(task, added) == pytest.approx(task.offset - overlap)
     at = ansatz.gates[2]
-    overlap = np.sum(kernel.instead()[at] * turned)
-    assert infidelity_of(task, ansatz.remove(at, frames)) == pytest.approx(task.offset - overlap)
+    overlap = np.sum(kernel.instead()[at] * transfer)
+    assert infidelity_of(task, ansatz.remove(at, bases)) == pytest.approx(task.offset - overlap)
 
 
 @given(seeds)
@@ -189,8 +189,8 @@ def test_descent_solves_an_ill_conditioned_problem_and_newton_finishes_it():
 def test_flagged_runs_against_qiskit_and_finite_differences(seed, case):
     (n, k, misreads), rng = case, np.random.default_rng(seed)
     lost = noise.per_qubit([qi.random_quantum_channel(2, seed=rng) for _ in range(n)])
-    flags = tasks.PostSelectionPenalty(misreads, acceptance=0.9, stiffness=3.0)
-    task = tasks.memory(n, k, lost.factors(n), n, tasks.wiring(None, n, n), flags)
+    post_selection = tasks.PostSelectionPenalty(misreads, acceptance=0.9, stiffness=3.0)
+    task = tasks.memory(n, k, lost.factors(n), n, tasks.wiring(None, n, n), post_selection)
     ansatz = task.empty()
     for _ in range(5):
         ansatz = moves.add_one(task, ansatz, rng)
