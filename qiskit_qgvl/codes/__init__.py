@@ -1,4 +1,16 @@
-"""What is protected: textbook codes, and any code from stabilizers, states, a circuit or a file."""
+"""What is protected: textbook codes, and any code from stabilizers, states, a circuit or a file.
+
+In reading order:
+
+- ``code``: the ``Code`` type, and its form in files.
+- ``build``: a code from stabilizers, from codewords, or from an encoder.
+- ``generators`` and ``gates``: checking the operators, and reading the circuits, that it is given.
+- ``subsystem``: the gauge operators of a subsystem code.
+- ``named``: the textbook codes.
+- ``detection``: the distance, and the Hamming bound.
+- ``formats``: codes from text and from other programs' files.
+- ``spec``: a code as the command line names it.
+"""
 
 from qiskit_qgvl.codes.build import from_circuit, from_codewords, from_stabilizers
 from qiskit_qgvl.codes.code import Code

@@ -1,7 +1,11 @@
-"""Codes from stabilizers, from codewords and from encoder circuits."""
+"""Making a ``Code`` from its stabilizers, from its codewords, or from a circuit that encodes it.
+
+Whichever is given, a code that is a stabilizer code gets its stabilizers, since training and
+compiling are much faster with them.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +15,9 @@ from qiskit.circuit import Qubit
 from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.codes.code import Code, checked_codewords
-from qiskit_qgvl.codes.gates import circuit_gates
+from qiskit_qgvl.codes.gates import circuit_gates, unitary_part
 from qiskit_qgvl.codes.generators import clean_labels, is_stim
 from qiskit_qgvl.codes.subsystem import check_subsystem
-from qiskit_qgvl.codes.tableau import tableau_group, unitary_part
 from qiskit_qgvl.core.linalg import qubit_count
 from qiskit_qgvl.core.wires import multiply, sub_indices
 from qiskit_qgvl.stabilizer.group import Group
@@ -42,7 +45,7 @@ def _name(name: str | None, n: int, k: int) -> str:
 
 def from_group(group: Group, name: str | None, gauges: tuple[str, ...] = ()) -> Code:
     """Return the code of operators that have been checked."""
-    return Code(None, _name(name, group.n, len(group.logical_x)), *group.labels(), gauges=gauges)
+    return Code(None, _name(name, group.n, group.k), *group.labels(), gauges=gauges)
 
 
 def from_stabilizers(
@@ -56,8 +59,8 @@ def from_stabilizers(
     """The code that commuting Pauli operators fix.
 
     The first codeword is the +1 eigenstate of every logical Z, and the logical X give the others.
-    Logical operators that are not given depend on the code alone, not on its generators: each Z
-    is the lightest product of Z that serves, and each X is a product of X wherever one exists.
+    Logical operators that are not given depend on the code alone, not on its generators: each Z is
+    the product of Z of least weight that serves, and each X is a product of X wherever one exists.
     Past 18 qubits the Z may be heavier. The code may have up to 300 qubits.
 
     >>> from_stabilizers(["XXXX", "ZZZZ"])
@@ -70,7 +73,15 @@ def from_stabilizers(
         logical_z: The Z of each logical qubit.
         gauges: The gauge operators of a subsystem code. A product of them that commutes with them
             all is a stabilizer, and is added if it is not given, so ``stabilizers`` may be empty.
-        name: What to call the code.
+        name: What to call the code: by default ``[[n,k]]``.
+
+    Returns:
+        The code. Its codewords are not built until they are asked for.
+
+    Raises:
+        TypeError: If an operator is neither a label nor a Pauli.
+        ValueError: If the generators differ in length, do not commute, contradict each other in
+            sign or leave nothing to encode, or if the logical operators do not fit them.
     """
     xs = None if logical_x is None else clean_labels("logical_x", logical_x)
     zs = None if logical_z is None else clean_labels("logical_z", logical_z)
@@ -91,7 +102,14 @@ def from_codewords(matrix: ArrayLike, *, name: str | None = None) -> Code:
     Args:
         matrix: Orthonormal columns of ``2**n`` amplitudes, one for each of the ``2**k`` logical
             basis states, or a list of Qiskit ``Statevector`` objects.
-        name: What to call the code.
+        name: What to call the code: by default ``[[n,k]]``.
+
+    Returns:
+        The code, with a copy of the codewords that is orthonormal to rounding.
+
+    Raises:
+        ValueError: If the matrix has another shape or more than 16 qubits, or if its columns are
+            further than 1e-6 from orthonormal.
     """
     if isinstance(matrix, list | tuple) and all(isinstance(s, qi.Statevector) for s in matrix):
         if len({state.dim for state in matrix}) > 1:
@@ -104,6 +122,7 @@ def from_codewords(matrix: ArrayLike, *, name: str | None = None) -> Code:
 
 
 def _inputs(inputs: Iterable[int | Qubit] | None, circuit: QuantumCircuit) -> list[int]:
+    """Return the wires that the user's ``inputs`` name."""
     if inputs is None:
         return [0]
     if not isinstance(inputs, Iterable):
@@ -118,6 +137,27 @@ def _inputs(inputs: Iterable[int | Qubit] | None, circuit: QuantumCircuit) -> li
     if not wires or len(set(wires)) < len(wires):
         raise ValueError(f"inputs must be one or more different qubits, got {wires}")
     return wires
+
+
+def _from_images(xs: Sequence[Any], zs: Sequence[Any], inputs: list[int], name: str | None) -> Code:
+    """Return the code of a Clifford encoder from what it makes of the X and Z of each wire."""
+    return from_stabilizers(
+        [z for wire, z in enumerate(zs) if wire not in inputs],
+        logical_x=[xs[wire] for wire in inputs],
+        logical_z=[zs[wire] for wire in inputs],
+        name=name,
+    )
+
+
+def _from_stim(encoder: Any, inputs: Iterable[int | Qubit] | None, name: str | None) -> Code:
+    """Return the code of an encoder that is a Stim circuit."""
+    tableau, reset = unitary_part(encoder, MAX_OPERATIONS)
+    n = checks.integer("its qubits", len(tableau), minimum=1)
+    wires = _inputs(inputs, QuantumCircuit(n))
+    if lost := reset.intersection(wires):
+        raise ValueError(f"the encoder resets its input {min(lost)}, so it prepares one state")
+    xs, zs = (list(map(output, range(n))) for output in (tableau.x_output, tableau.z_output))
+    return _from_images(xs, zs, wires, name)
 
 
 def _from_clifford(
@@ -138,12 +178,7 @@ def _from_clifford(
         label[0] + "".join(label[n - wire] for wire in reversed(end))
         for label in images.to_labels(mode="B")
     ]
-    return from_stabilizers(
-        [labels[n + wire] for wire in range(n) if wire not in inputs],
-        logical_x=[labels[wire] for wire in inputs],
-        logical_z=[labels[n + wire] for wire in inputs],
-        name=name,
-    )
+    return _from_images(labels[:n], labels[n:], inputs, name)
 
 
 def from_circuit(
@@ -167,16 +202,18 @@ def from_circuit(
             A transpiled circuit is read on its original qubits, as ``Operator.from_circuit`` does.
         inputs: The qubits that hold logical qubit 0, 1, ... at the start: qubit 0 by default.
             The others start in |0>.
-        name: What to call the code.
+        name: What to call the code: by default ``[[n,k]]``.
+
+    Returns:
+        The code, on as many qubits as the circuit has.
+
+    Raises:
+        TypeError: If the encoder is not a circuit.
+        ValueError: If it is not unitary, has parameters without values or is too large, or if
+            the inputs are not different qubits of it.
     """
     if is_stim(encoder, "Circuit"):
-        tableau, reset = unitary_part(encoder, MAX_OPERATIONS)
-        wires = _inputs(
-            inputs, QuantumCircuit(checks.integer("its qubits", len(tableau), minimum=1))
-        )
-        if lost := reset.intersection(wires):
-            raise ValueError(f"the encoder resets its input {min(lost)}, so it prepares one state")
-        return from_group(tableau_group(tableau, wires), name)
+        return _from_stim(encoder, inputs, name)
     if isinstance(encoder, qi.Clifford):
         encoder = encoder.to_circuit()
     if not isinstance(encoder, QuantumCircuit):
@@ -199,8 +236,8 @@ def from_circuit(
     states[np.arange(len(states)), sub_indices(tuple(wires))] = 1
     # Stored sweeps know a code by its last digits. So the gates act one by one, and on rows:
     # ``circuit_isometry`` fuses them and acts on columns, and either changes the rounding.
-    for gate, own in circuit_gates(encoder, wires, limit=MAX_OPERATIONS):
-        states = multiply(gate, states, own) if own else gate[0, 0] * states
+    for gate, places in circuit_gates(encoder, wires, limit=MAX_OPERATIONS):
+        states = multiply(gate, states, places) if places else gate[0, 0] * states
     states = states[:, sub_indices(tuple(end))].T
     for part in (states.real, states.imag):
         part[abs(part) < _ROUNDING] = 0

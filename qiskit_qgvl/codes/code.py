@@ -1,4 +1,9 @@
-"""The ``Code`` type, and its form in files."""
+"""The ``Code`` type, and its form in files.
+
+A code is an isometry from ``k`` logical qubits to ``n`` physical ones. It is held as its codewords,
+or as its stabilizers and logical operators, or as both. A stabilizer code of hundreds of qubits is
+an ordinary ``Code``, for as long as nobody asks for its codewords.
+"""
 
 import functools
 import hashlib
@@ -44,7 +49,7 @@ class Code:
         stabilizers: Independent signed generators, or None if it is not a stabilizer code.
         logical_x: The X of each logical qubit, or None without stabilizers.
         logical_z: The Z of each logical qubit, or None without stabilizers.
-        learned: Whether a search found it, so that a gate-level fit may move it.
+        learned: Whether a search found it, so that a gate-level fit may change it.
         gauges: The gauge operators of a subsystem code, and otherwise empty. Its logical operators
             commute with them all, and its codewords have each gauge qubit in a fixed state.
     """
@@ -83,7 +88,8 @@ class Code:
     def codewords(self) -> Array:
         """A read-only ``2**n x 2**k`` matrix with one logical basis state in each column.
 
-        If it does not fit in memory, asking for it raises ``ValueError`` at once.
+        Raises:
+            ValueError: If it would not fit in memory. Nothing is allocated then.
         """
         if self._given is not None:
             return self._given
@@ -94,6 +100,7 @@ class Code:
 
     @functools.cached_property
     def _group(self) -> Group | None:
+        """The labels as bit masks. ``group_of`` hands out copies, whose lists may be changed."""
         if self.stabilizers is None or self.logical_x is None or self.logical_z is None:
             return None
         group = Group.from_labels(self.stabilizers, self.logical_x, self.logical_z)
@@ -151,6 +158,7 @@ class Code:
 
 
 def _is_small(code: Code) -> bool:
+    """Return whether a code is known by its codewords in hashes and in stored sweeps."""
     return code.n <= MAX_QUBITS and code.n + code.k <= _DIGESTED
 
 

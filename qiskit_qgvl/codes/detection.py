@@ -1,4 +1,10 @@
-"""How many errors a code detects, and how many qubits that takes."""
+"""How many errors a code detects, and how many qubits that takes.
+
+A code with the codewords ``C`` detects an error ``E`` if ``C† E C`` is a multiple of the identity.
+Its distance is the least weight of a Pauli error for which that fails. For a stabilizer code such
+an error is a logical operator, and ``stabilizer.trellis`` finds the least weight of one. For any
+other code the condition is tested on every set of qubits, from the smallest sets up.
+"""
 
 import itertools
 import math
@@ -21,6 +27,7 @@ TOLERANCE = 1e-3
 
 
 def _letters(paulis: str) -> list[int]:
+    """Return the index in ``LETTERS`` of each of the user's letters."""
     if not isinstance(paulis, str) or not paulis or set(paulis.upper()) - set("XYZ"):
         raise ValueError(f"paulis must be some of the letters X, Y and Z, got {paulis!r}")
     return sorted(set(map(LETTERS.index, paulis.upper())))
@@ -40,6 +47,12 @@ def hamming_bound(k: int = 1, *, errors: int = 1, paulis: str = "XYZ") -> int:
         k: The number of logical qubits.
         errors: On how many qubits at once errors are to be corrected.
         paulis: The errors that may hit a qubit.
+
+    Returns:
+        The number of physical qubits.
+
+    Raises:
+        ValueError: If ``k`` or ``errors`` is out of range, or ``paulis`` has other letters.
     """
     k = checks.integer("k", k, minimum=1, maximum=10**6)
     errors = checks.integer("errors", errors, maximum=100)
@@ -109,6 +122,11 @@ def distance(
 
     Returns:
         The distance, or None if no error made of ``paulis`` passes undetected.
+
+    Raises:
+        TypeError: If ``code`` is not a ``Code``.
+        ValueError: If ``paulis`` has other letters, the tolerance is not between 0 and 1, or the
+            search is too large.
     """
     group = group_of(as_code(code, subsystem=True))
     if not checks.positive("tolerance", tolerance) < 1:

@@ -1,20 +1,29 @@
-"""Reading a unitary Qiskit circuit as matrices."""
+"""Reading a unitary circuit: one of Qiskit as matrices, and one of Stim as a tableau.
+
+An encoder may come from a stranger's file, so its depth of nesting and its length have limits, and
+whatever is not unitary is refused by name.
+"""
 
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
-from qiskit.circuit import CircuitInstruction, ControlFlowOp, Gate, Instruction, Operation
+from qiskit.circuit import CircuitInstruction, ControlFlowOp, Instruction, Operation
 from qiskit.circuit.library import Isometry, StatePreparation, UnitaryGate
 from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.core.gates import GateMatrix, apply_gates
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.core.wires import Wires, sub_indices
-from qiskit_qgvl.support.resources import TooLargeError, require_memory
+from qiskit_qgvl.support.resources import TooLargeError, require_memory, require_stabilizer_qubits
+
+_ANNOTATIONS = ("TICK", "QUBIT_COORDS", "SHIFT_COORDS")
+_RESETS = {"R": "I", "RX": "H", "RY": "H_YZ"}
+"""The gate that makes the state of each of Stim's resets from |0>."""
 
 _MAX_DEPTH = 100
 """The deepest nesting of gate definitions, well within Python's recursion limit."""
@@ -22,16 +31,12 @@ _MAX_DEPTH = 100
 
 def _is_leaf(operation: Operation) -> bool:
     """Return whether to use an operation as it is, rather than through its definition."""
-    return (
-        not isinstance(operation, Instruction)
-        or isinstance(operation, UnitaryGate | Isometry | StatePreparation | ControlFlowOp)
-        or (isinstance(operation, Gate) and operation.num_qubits <= 3 and _standard(operation))
-        or operation.definition is None
-    )
-
-
-def _standard(gate: Gate) -> bool:
-    return gate.base_class.__module__.startswith("qiskit.circuit.library.standard_gates")
+    if isinstance(operation, UnitaryGate | Isometry | StatePreparation | ControlFlowOp):
+        return True
+    if not isinstance(operation, Instruction):
+        return True
+    standard = operation.base_class.__module__.startswith("qiskit.circuit.library.standard_gates")
+    return (standard and operation.num_qubits <= 3) or operation.definition is None
 
 
 def _flatten(
@@ -43,14 +48,15 @@ def _flatten(
     yield float(circuit.global_phase), ()
     wire_of = dict(zip(circuit.qubits, wires, strict=True))
     for item in circuit.data:
-        own = tuple(wire_of[qubit] for qubit in item.qubits)
+        places = tuple(wire_of[qubit] for qubit in item.qubits)
         if _is_leaf(item.operation):
-            yield item, own
+            yield item, places
         else:
-            yield from _flatten(item.operation.definition, own, depth + 1)
+            yield from _flatten(item.operation.definition, places, depth + 1)
 
 
 def _matrix(item: CircuitInstruction, wires: Wires, used: set[int]) -> Array:
+    """Return an operation's matrix, given the wires that may have left |0>, or refuse it."""
     operation = item.operation
     if item.is_standard_gate() and all(map(math.isfinite, item.params)):
         # Not item.matrix, whose last digits differ: stored sweeps know a code by its digits.
@@ -107,3 +113,36 @@ def circuit_isometry(circuit: QuantumCircuit, inputs: Sequence[int]) -> Array:
     start = np.zeros((2**n, 2**k), complex)
     start[sub_indices(tuple(inputs)), np.arange(2**k)] = 1
     return apply_gates(circuit_gates(circuit, inputs), start)
+
+
+def _stim_length(circuit: Any) -> int:
+    """Return the number of instructions in a Stim circuit, with its loops unrolled."""
+    return sum(
+        item.repeat_count * max(1, _stim_length(item.body_copy())) if item.name == "REPEAT" else 1
+        for item in circuit
+    )
+
+
+def unitary_part(circuit: Any, limit: int) -> tuple[Any, set[int]]:
+    """Return the tableau of a Stim circuit, and the qubits that it resets before it uses them."""
+    import stim
+
+    require_stabilizer_qubits(circuit.num_qubits, "the encoder")
+    if _stim_length(circuit) > limit:
+        raise TooLargeError(f"the encoder has more than the limit of {limit:,} operations")
+    gates, used, reset = stim.Circuit(), set[int](), set[int]()
+    gates.append("I", range(circuit.num_qubits))
+    for item in circuit.flattened():
+        if item.name in _ANNOTATIONS:
+            continue
+        targets = item.targets_copy()
+        qubits = {target.qubit_value for target in targets if not target.is_combiner}
+        if item.name in _RESETS and used.isdisjoint(qubits):
+            gates.append(_RESETS[item.name], sorted(qubits))
+            reset |= qubits
+        elif stim.gate_data(item.name).is_unitary and None not in qubits:
+            gates.append(item)
+        else:
+            raise ValueError(f"an encoder must be unitary, but this one has {item!s:.40}")
+        used |= qubits
+    return stim.Tableau.from_circuit(gates), reset

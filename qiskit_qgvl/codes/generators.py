@@ -11,6 +11,7 @@ from qiskit import quantum_info as qi
 from qiskit_qgvl.stabilizer.gf2 import Span
 from qiskit_qgvl.stabilizer.group import Group, conjugate_logicals, diagonal_logicals
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli, product
+from qiskit_qgvl.support.printing import counted
 from qiskit_qgvl.support.resources import require_stabilizer_qubits
 
 Labelled = Sequence[tuple[str, str]]
@@ -23,13 +24,14 @@ def is_stim(item: object, kind: str) -> bool:
 
 
 def _clean(where: str, item: object) -> str:
+    """Return one operator as a label in capitals, with a minus sign or none."""
     if is_stim(item, "PauliString"):
         letters = str(item).lstrip("+-i")
         item = str(item).removesuffix(letters) + letters[::-1].replace("_", "I")
     elif isinstance(item, qi.Pauli):
         item = item.to_label()
     elif isinstance(item, qi.SparsePauliOp) and len(item) == 1 and item.coeffs[0] in (1, -1):
-        item = "-" * bool(item.coeffs[0] == -1) + item.paulis[0].to_label()
+        item = (item.paulis[0] * item.coeffs[0].real).to_label()
     if not isinstance(item, str):
         raise TypeError(f"{where} must be a Pauli label such as 'IZZ' or a Pauli, got {item!r:.80}")
     text = "".join(item.split()).replace("\N{MINUS SIGN}", "-")
@@ -41,7 +43,7 @@ def _clean(where: str, item: object) -> str:
         raise ValueError(
             f"{where} must be a sign and the letters I, X, Y and Z, got {item!r:.80}{hint}"
         )
-    return "-" * text.startswith("-") + letters.upper()
+    return text.removeprefix("+").upper()
 
 
 def clean_labels(name: str, items: object) -> Labelled:
@@ -54,15 +56,17 @@ def clean_labels(name: str, items: object) -> Labelled:
 
 
 def _size(labelled: Labelled) -> int:
+    """Return the number of qubits, which all the labels must have."""
     first, n = labelled[0][0], len(labelled[0][1].lstrip("-"))
     for where, label in labelled:
         if (size := len(label.lstrip("-"))) != n:
-            raise ValueError(f"{where} has {size} qubit{'s' * (size != 1)} and {first} has {n}")
+            raise ValueError(f"{where} has {counted(size, 'qubit')} and {first} has {n}")
     require_stabilizer_qubits(n, "the code")
     return n
 
 
 def _independent(generators: Labelled, n: int) -> list[tuple[str, Pauli]]:
+    """Return the generators that are no products of earlier ones, if all fix a common state."""
     span = Span()
     kept: list[tuple[str, Pauli]] = []
     for where, label in generators:
@@ -85,7 +89,7 @@ def _independent(generators: Labelled, n: int) -> list[tuple[str, Pauli]]:
             )
     if len(kept) == n:
         raise ValueError(
-            f"{n} independent generator{'s' * (n != 1)} on {n} qubit{'s' * (n != 1)} "
+            f"{counted(n, 'independent generator')} on {counted(n, 'qubit')} "
             "leave nothing to encode: a code needs fewer generators than qubits"
         )
     return kept
@@ -94,6 +98,7 @@ def _independent(generators: Labelled, n: int) -> list[tuple[str, Pauli]]:
 def _checked_logicals(
     name: str, given: Labelled, stabilizers: list[tuple[str, Pauli]], n: int
 ) -> list[Pauli]:
+    """Return logical operators of one kind, if they suit the stabilizers and each other."""
     if len(given) != (k := n - len(stabilizers)):
         raise ValueError(
             f"{name} must have one operator for each logical qubit, {k}, got {len(given)}"

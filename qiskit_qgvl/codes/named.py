@@ -1,4 +1,4 @@
-"""The textbook codes."""
+"""The textbook codes, and the names by which the command line knows them."""
 
 import itertools
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -10,6 +10,7 @@ from qiskit_qgvl.support.resources import require_stabilizer_qubits
 
 
 def _on(letter: str, qubits: Collection[int], n: int) -> str:
+    """Return the label with one letter on some of ``n`` qubits."""
     return "".join(letter if qubit in qubits else "I" for qubit in reversed(range(n)))
 
 
@@ -24,13 +25,22 @@ def repetition(n: int = 3) -> Code:
 
     >>> repetition(3).stabilizers
     ('IZZ', 'ZZI')
+
+    Args:
+        n: The number of qubits.
+
+    Returns:
+        A code that corrects ``(n - 1) // 2`` bit flips, and no phase flip.
+
+    Raises:
+        ValueError: If ``n`` is not from 1 to 300.
     """
     n = checks.integer("n of repetition", n, minimum=1)
     require_stabilizer_qubits(n, "the repetition code")
     return from_stabilizers(
-        ["I" * (n - 2 - qubit) + "ZZ" + "I" * qubit for qubit in range(n - 1)],
+        [_on("Z", (qubit, qubit + 1), n) for qubit in range(n - 1)],
         logical_x="X" * n,
-        logical_z="I" * (n - 1) + "Z",
+        logical_z=_on("Z", [0], n),
         name=f"repetition:{n}",
     )
 
@@ -40,6 +50,9 @@ def five_qubit() -> Code:
 
     >>> five_qubit().stabilizers
     ('XZZXI', 'IXZZX', 'XIXZZ', 'ZXIXZ')
+
+    Returns:
+        The smallest code that corrects any error on one qubit.
     """
     generators = ["XZZXI", "IXZZX", "XIXZZ", "ZXIXZ"]
     return from_stabilizers(generators, logical_x="X" * 5, logical_z="Z" * 5, name="five_qubit")
@@ -50,6 +63,9 @@ def steane() -> Code:
 
     >>> steane().stabilizers[:3]
     ('IIIXXXX', 'IXXIIXX', 'XIXIXIX')
+
+    Returns:
+        A CSS code whose logical X and Z act on all seven qubits.
     """
     rows = ["IIIXXXX", "IXXIIXX", "XIXIXIX"]
     generators = [*rows, *(row.replace("X", "Z") for row in rows)]
@@ -61,8 +77,11 @@ def shor() -> Code:
 
     >>> shor().stabilizers[-2:]
     ('IIIXXXXXX', 'XXXXXXIII')
+
+    Returns:
+        A code whose logical X is Z on all nine qubits, and whose logical Z is X on them.
     """
-    pairs = ["I" * (7 - qubit) + "ZZ" + "I" * qubit for qubit in (0, 1, 3, 4, 6, 7)]
+    pairs = [_on("Z", (qubit, qubit + 1), 9) for qubit in (0, 1, 3, 4, 6, 7)]
     generators = [*pairs, "IIIXXXXXX", "XXXXXXIII"]
     return from_stabilizers(generators, logical_x="Z" * 9, logical_z="X" * 9, name="shor")
 
@@ -72,6 +91,9 @@ def leung() -> Code:
 
     >>> leung().codewords[:, 1].nonzero()[0].tolist()
     [3, 12]
+
+    Returns:
+        A code of distance 2 that corrects amplitude damping to first order.
     """
     generators = ["IIZZ", "ZZII", "XXXX"]
     return from_stabilizers(generators, logical_x="IIXX", logical_z="IZIZ", name="leung")
@@ -82,6 +104,15 @@ def iceberg(n: int = 4) -> Code:
 
     >>> iceberg(4)
     <Code 'iceberg:4': n=4, k=2, stabilizers XXXX ZZZZ>
+
+    Args:
+        n: The number of physical qubits.
+
+    Returns:
+        A code of ``n - 2`` logical qubits, whose generators are X and Z on all the qubits.
+
+    Raises:
+        ValueError: If ``n`` is odd, or not from 4 to 300.
     """
     n = checks.integer("n of iceberg", n, minimum=4)
     require_stabilizer_qubits(n, "the iceberg code")
@@ -100,6 +131,9 @@ def gottesman() -> Code:
 
     >>> gottesman().stabilizers[2:]
     ('IXIXYZYZ', 'IXZYIXZY', 'IYXZXZIY')
+
+    Returns:
+        A code of three logical qubits that corrects any error on one qubit.
     """
     generators = ["X" * 8, "Z" * 8, "IXIXYZYZ", "IXZYIXZY", "IYXZXZIY"]
     return from_stabilizers(generators, name="gottesman")
@@ -114,6 +148,9 @@ def reed_muller() -> Code:
     >>> code = reed_muller()
     >>> code.stabilizers[0], len(code.stabilizers)
     ('XIXIXIXIXIXIXIX', 14)
+
+    Returns:
+        A CSS code with 4 X checks and 10 Z checks.
     """
     cells = [{qubit for qubit in range(15) if qubit + 1 >> bit & 1} for bit in range(4)]
     faces = [first & second for first, second in itertools.combinations(cells, 2)]
@@ -125,6 +162,9 @@ def golay() -> Code:
 
     >>> golay().stabilizers[0]
     'IIIIIIIIIIXIXIIXIIXXXXX'
+
+    Returns:
+        A CSS code that corrects any errors on three qubits.
     """
     rows = [[shift + power for power in (0, 1, 2, 3, 4, 7, 10, 12)] for shift in range(11)]
     return _css("golay", 23, rows, rows)
@@ -138,6 +178,15 @@ def surface(d: int = 3) -> Code:
 
     >>> surface(3).stabilizers[:2], surface(7).n
     (('IIIIIIXXI', 'IIIIXXIXX'), 49)
+
+    Args:
+        d: The distance, which is the side of the grid.
+
+    Returns:
+        A CSS code of one logical qubit, whose checks have weight 4 and 2.
+
+    Raises:
+        ValueError: If ``d`` is not from 2 to 17.
     """
     d = checks.integer("d of surface", d, minimum=2)
     n, inner, outer = d * d, range(d - 1), range(-1, d)
@@ -160,6 +209,15 @@ def color(d: int = 3) -> Code:
 
     >>> color(3) == steane(), color(5).n, color(7).n
     (True, 17, 31)
+
+    Args:
+        d: The distance.
+
+    Returns:
+        A CSS code of one logical qubit. At distance 3 it is Steane's code.
+
+    Raises:
+        ValueError: If ``d`` is even, or not from 3 to 23.
     """
     d = checks.integer("d of color", d, minimum=3)
     require_stabilizer_qubits((d * d + 2 * d - 1) // 2, "the color code")

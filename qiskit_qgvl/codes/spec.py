@@ -19,6 +19,7 @@ _GENERATORS = re.compile(r"[\s\d,;*+'\"\[\]_IXYZ-]*[XYZ][\s\d,;*+'\"\[\]_IXYZ-]*
 
 
 def _options(order: str | None, form: str | None) -> Options:
+    """Return the options of reading that the command line's words stand for."""
     options = Options(form=form and form.lower().replace("_", "-"))
     if order is None:
         return options
@@ -39,6 +40,7 @@ def files_of(text: str) -> tuple[list[str], str | None]:
 
 
 def _named(name: str, size: str | None) -> Code:
+    """Return a textbook code, with a size if it takes one."""
     if name not in SIZES:
         if size:
             raise ValueError(f"the code {name} takes no size, got {size!r:.40}")
@@ -50,7 +52,15 @@ def _named(name: str, size: str | None) -> Code:
 
 
 def resolve_code(text: str, *, order: str | None = None, form: str | None = None) -> Reading:
-    """Return the code that ``text`` names and, unless it is a textbook one, how it was read."""
+    """Return the code that ``text`` names and, unless it is a textbook one, how it was read.
+
+    Args:
+        text: A name such as ``steane``, ``surface:5`` or ``[[8,3,3]]``; a file, with
+            ``@0,1`` after an encoder for its inputs or ``@name`` after a database for its entry;
+            the halves of a CSS code, as in ``hx.txt,hz.txt``; or generators, as in ``IZZ,ZZI``.
+        order: An order of ``codes.read``, or ``from-0`` or ``from-1`` for its ``first_index``.
+        form: The format of the file, where it is not to be worked out from its contents.
+    """
     text, options = text.strip(), _options(order, form)
     text = BY_PARAMETERS.get(text.replace(" ", ""), text)
     call = _CALL.fullmatch(text) if len(text) < 80 else None
@@ -68,15 +78,3 @@ def resolve_code(text: str, *, order: str | None = None, form: str | None = None
     except ValueError as error:
         raise ValueError(str(error).replace("; got", ", a file, or generators; got", 1)) from None
     raise ValueError(f"cannot read the code {text!r:.80}")
-
-
-def parse_code(text: str, *, order: str | None = None) -> Code:
-    """Return the code that ``text`` names.
-
-    Args:
-        text: A name such as ``steane``, ``surface:5`` or ``[[8,3,3]]``; a file, with
-            ``@0,1`` after an encoder for its inputs or ``@name`` after a database for its entry;
-            the halves of a CSS code, as in ``hx.txt,hz.txt``; or generators, as in ``IZZ,ZZI``.
-        order: An order of ``codes.read``, or ``from-0`` or ``from-1`` for its ``first_index``.
-    """
-    return resolve_code(text, order=order).code

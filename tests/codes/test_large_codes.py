@@ -12,7 +12,7 @@ from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes
 from qiskit_qgvl.codes.code import Code, fingerprint, from_record, to_record
-from qiskit_qgvl.codes.spec import parse_code
+from qiskit_qgvl.codes.spec import resolve_code
 from qiskit_qgvl.stabilizer import trellis
 from qiskit_qgvl.support.resources import TooLargeError
 
@@ -34,7 +34,7 @@ PARAMETERS = {
 
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_named_codes_have_their_parameters_in_any_disguise(name, disguised):
-    code = parse_code(name)
+    code = resolve_code(name).code
     for each in (code, disguised(code), *[disguised(code, local=True)] * (code.n < 50)):
         assert (each.n, each.k, codes.distance(each)) == PARAMETERS[name]
         assert "codewords" not in vars(each)

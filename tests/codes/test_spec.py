@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 from qiskit_qgvl import codes
-from qiskit_qgvl.codes.spec import parse_code
+from qiskit_qgvl.codes.spec import resolve_code
+
+
+def parse_code(text, **options):
+    return resolve_code(text, **options).code
 
 
 @pytest.mark.parametrize(

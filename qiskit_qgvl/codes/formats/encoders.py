@@ -7,7 +7,7 @@ from qiskit_qgvl.codes.build import MAX_OPERATIONS, from_circuit
 from qiskit_qgvl.codes.formats import isolated, lines, qasm
 from qiskit_qgvl.codes.formats.findings import Findings, Statement, is_header
 from qiskit_qgvl.codes.formats.options import STATE_INPUTS, Reading
-from qiskit_qgvl.codes.tableau import unitary_part
+from qiskit_qgvl.codes.gates import unitary_part
 
 _STIM_GATE = re.compile(
     r"(?im)^[ \t]*(?:((?:[XYZ]?C[XYZ]|CNOT|I?SWAP|CXSWAP|SQRT_\w+)(?:\[.*\])?|QUBIT_COORDS\(.*\))"

@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from qiskit_qgvl import codes
-from qiskit_qgvl.codes.spec import parse_code
+from qiskit_qgvl.codes.spec import resolve_code
 from qiskit_qgvl.noise.parse import parse_noise
 
 ROUNDS = 150
@@ -43,7 +43,7 @@ SAMPLES = [
     (codes.parse, "0.7071,0\n0,0.7071\n0,0.7071j\n0.7071,0"),
     (codes.parse, "S_1 & \\sigma_x & X^{\\otimes 1} & I \\\\\nand cyclic shifts"),
     (parse_noise, "(pauli:0.1,0,pz=1%;relaxation:1ms,1ms,[3us])+correlated({'IX': 0.1})"),
-    (parse_code, "repetition:3"),
+    (resolve_code, "repetition:3"),
 ]
 
 
@@ -80,7 +80,7 @@ WIDE_GATE = f"gate g {','.join('abcdefijklmnop')} {{ x a; }}"
         (codes.parse, f"OPENQASM 3; {WIDE_GATE} qubit[14] q; pow(0.5) @ x q;", "whole matrix"),
         (codes.parse, "OPENQASM 3; qubit q; for int i in [0:999999999] { x q; }", "control flow"),
         (codes.parse, f"OPENQASM 2.0;\n// input: {'1' * 99}!", "number of qubits"),
-        (parse_code, "~nobody-of-that-name/code.txt", "No such file"),
+        (resolve_code, "~nobody-of-that-name/code.txt", "No such file"),
         (parse_noise, "correlated:I\nX=a", "probability of I X"),
     ],
     ids=range(11),

@@ -16,7 +16,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from qiskit_qgvl import codes
-from qiskit_qgvl.codes.spec import parse_code
+from qiskit_qgvl.codes.spec import resolve_code
 
 N = 6
 CASES = 40
@@ -87,9 +87,9 @@ def test_two_files_of_any_names(tmp_path):
     np.savetxt(paths[0], parts["hx"])
     np.save(paths[1], parts["hz"])
     assert codes.read(paths).stabilizers == css_labels(parts)
-    assert parse_code(f"{paths[0]},{paths[1]}").stabilizers == css_labels(parts)
+    assert resolve_code(f"{paths[0]},{paths[1]}").code.stabilizers == css_labels(parts)
     with pytest.raises(FileNotFoundError):
-        parse_code(f"{paths[0]},absent.txt")
+        resolve_code(f"{paths[0]},absent.txt")
 
 
 def test_a_name_pairs_only_what_is_half_of_a_code(tmp_path):
@@ -192,7 +192,7 @@ ENTRIES = [
 def test_a_database_needs_an_entry(tmp_path, text, entry):
     (path := tmp_path / "codes.db").write_text(text)
     assert codes.read(path, entry=entry).stabilizers == ("XXXX", "ZZZZ")
-    assert parse_code(f"{path}@{entry}").stabilizers == ("XXXX", "ZZZZ")
+    assert resolve_code(f"{path}@{entry}").code.stabilizers == ("XXXX", "ZZZZ")
     for wrong in (None, "absent"):
         with pytest.raises(ValueError, match=r"2 entries .*FILE@"):
             codes.read(path, entry=wrong)
