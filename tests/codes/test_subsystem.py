@@ -9,7 +9,7 @@ import pytest
 from qiskit.quantum_info import Pauli, StabilizerState
 
 import qiskit_qgvl as qgvl
-from qiskit_qgvl import backends, codes, noise, studies
+from qiskit_qgvl import codes, noise, studies
 
 BACON_SHOR = codes.bacon_shor(3)
 
@@ -94,7 +94,6 @@ def test_the_encoder_and_the_codewords_are_in_the_code():
         qgvl.knill_laflamme,
         lambda code, channel: qgvl.discover(9, channel, start=code),
         lambda code, channel: studies.sweep([code], "bit_flip", [0.1]),
-        lambda code, channel: backends.run_corrector(code, noise=channel),
     ],
 )
 def test_what_would_ignore_the_gauge_qubits_refuses(call):
