@@ -6,9 +6,8 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.channel import logical_channel
-from qiskit_qgvl.circuits.following import followed_fidelities, prepared_group
 from qiskit_qgvl.circuits.gates import after_rotations
-from qiskit_qgvl.circuits.turns import NotFollowedError
+from qiskit_qgvl.circuits.propagation import PropagationError, prepared_group, propagated_fidelities
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.codes.gates import circuit_isometry
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
@@ -91,8 +90,8 @@ def simulate_fidelities(
             undo, rest = unrotated(noise.factors(n), n)
             redo, patterns = list(map(dagger, undo)), MarginalTables(group, rest)
             first, second = (after_rotations(redo, part) for part in (corrector, decoder))
-            return Figures(*followed_fidelities(encoder, first, second, group, patterns))
-        except NotFollowedError:
+            return Figures(*propagated_fidelities(encoder, first, second, group, patterns))
+        except PropagationError:
             # Other routes than the structured one still serve a code that fits in memory.
             if simulation_memory(n, k, n) > available_memory():
                 raise

@@ -71,7 +71,8 @@ class Pauli(NamedTuple):
 
     def label(self, n: int) -> str:
         """Write a Hermitian operator on ``n`` qubits as Qiskit does."""
-        return "-" * self.negative + "".join(LETTERS[self.digit(q)] for q in reversed(range(n)))
+        letters = "".join(LETTERS[self.digit(qubit)] for qubit in reversed(range(n)))
+        return "-" + letters if self.negative else letters
 
     def vector(self, n: int) -> int:
         """Return both masks as one integer, with Z above X."""
@@ -85,6 +86,10 @@ class Pauli(NamedTuple):
         """Return the matrix product, with ``other`` on the right."""
         phase = self.phase + other.phase + 2 * (self.z & other.x).bit_count()
         return Pauli(self.x ^ other.x, self.z ^ other.z, phase % 4)
+
+    def negated(self) -> Pauli:
+        """Return minus the operator."""
+        return self._replace(phase=(self.phase + 2) % 4)
 
     def commutes(self, other: Pauli) -> bool:
         """Return whether the two commute."""
@@ -101,11 +106,11 @@ IDENTITY = Pauli(0, 0, 0)
 
 
 def product(paulis: Sequence[Pauli], chosen: int) -> Pauli:
-    """Multiply the operators whose bits are set in ``chosen``."""
-    result = IDENTITY
-    for index, pauli in enumerate(paulis):
-        if chosen >> index & 1:
-            result = result.times(pauli)
+    """Multiply the operators whose bits are set in ``chosen``, with the first on the left."""
+    result, chosen = IDENTITY, int(chosen)
+    while chosen:
+        result = result.times(paulis[(chosen & -chosen).bit_length() - 1])
+        chosen &= chosen - 1
     return result
 
 
@@ -132,14 +137,14 @@ def reduced(paulis: Iterable[Pauli], key: Callable[[Pauli], int]) -> list[Pauli]
     """
     rows: dict[int, Pauli] = {}
     for pauli in paulis:
-        own = key(pauli)
+        vector = key(pauli)
         for other, row in rows.items():
-            if own ^ other < own:
-                own, pauli = own ^ other, pauli.times(row)
-        for other in [other for other in rows if own ^ other < other]:
-            rows[own ^ other] = rows.pop(other).times(pauli)
-        rows[own] = pauli
-    return [rows[own] for own in sorted(rows)]
+            if vector ^ other < vector:
+                vector, pauli = vector ^ other, pauli.times(row)
+        for other in [other for other in rows if vector ^ other < other]:
+            rows[vector ^ other] = rows.pop(other).times(pauli)
+        rows[vector] = pauli
+    return [rows[vector] for vector in sorted(rows)]
 
 
 def expanded(operators: Array) -> Array:

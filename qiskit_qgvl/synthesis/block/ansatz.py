@@ -21,6 +21,7 @@ from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.stabilizer.gf2 import all_sums, parity_signs
 from qiskit_qgvl.stabilizer.paulis import Pauli, expanded
+from qiskit_qgvl.stabilizer.propagation import after_controlled
 from qiskit_qgvl.synthesis.block.newton import SparseGenerator
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.structured import moves as gates
@@ -199,7 +200,7 @@ class BlockAnsatz:
             tuple(found),
             (*self.generators, *found.values()),
             self.origins | changed,
-            [gates.conjugated(pauli, move) for pauli in self.logicals],
+            [after_controlled(pauli, *move) for pauli in self.logicals],
             self.gates + 1,
         )
 

@@ -21,7 +21,7 @@ from qiskit_qgvl.synthesis.job import ROUNDING, Candidate, Job, UnsuitedError
 from qiskit_qgvl.synthesis.structured.corrections import Plan
 from qiskit_qgvl.synthesis.structured.decoder import decoder_circuit
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder
-from qiskit_qgvl.synthesis.structured.moves import Moves, negated
+from qiskit_qgvl.synthesis.structured.moves import Moves
 from qiskit_qgvl.synthesis.structured.recognize import Form, stabilizer_form
 from qiskit_qgvl.synthesis.structured.rotations import Decoding, best_decoding, plain_decoding
 from qiskit_qgvl.synthesis.structured.route import SIDE_EFFORT, dressed, search_plans
@@ -99,7 +99,7 @@ def _decoder(
     for output, (bits, flipped) in enumerate(checks.parities.values(), k):
         parity = product(group.stabilizers, sum(1 << checks.free.index(bit) for bit in bits))
         check = group.logical_z[output].times(parity)
-        group.logical_z[output] = negated(check) if flipped else check
+        group.logical_z[output] = check.negated() if flipped else check
     graph = Graph(tuple((place[a], place[b]) for a, b in job.graph.pairs(len(order))))
     found = search_plans(job, group, [plan], Moves(group.n, graph), effort)
     found = found or search_plans(job, group, [plan], Moves(group.n, Graph()), effort)

@@ -14,10 +14,10 @@ from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, walsh
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
+from qiskit_qgvl.stabilizer.propagation import before_rotation
 from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
 from qiskit_qgvl.synthesis.structured.boolean import costly, sparse_spectrum
 from qiskit_qgvl.synthesis.structured.decoder import Rotation, RotationSequence
-from qiskit_qgvl.synthesis.structured.moves import negated
 
 _TIE = 1e-9  # Losses within this share are equal, so that rounding decides no tie.
 _BLUR = 1e-14  # Under other than Pauli noise, terms of both signs leave this error in a sum.
@@ -130,16 +130,6 @@ class TableCorrections(Corrections):
         self._take(table)
 
 
-def _before_clifford(pauli: Pauli, axis: Pauli, quarter_turns: int) -> Pauli:
-    """Return what an operator that follows a Clifford rotation is if it comes before it."""
-    if pauli.commutes(axis):
-        return pauli
-    if quarter_turns == 2:
-        return negated(pauli)
-    turned = axis.times(pauli)
-    return turned._replace(phase=(turned.phase + quarter_turns) % 4)
-
-
 def rotations_of(plan: Plan, group: Group, rng: np.random.Generator) -> RotationSequence:
     """Return a plan as rotations of the physical qubits, in a random one of its equal forms."""
     logicals, k = [*group.logical_x, *group.logical_z], len(group.logical_x)
@@ -159,9 +149,9 @@ def rotations_of(plan: Plan, group: Group, rng: np.random.Generator) -> Rotation
             if hard[term]:
                 block.append(Rotation(axis, np.pi * float(spectrum[term])))
             elif turns := round(2 * spectrum[term]) % 4:
-                outputs = [_before_clifford(pauli, axis, turns) for pauli in outputs]
+                outputs = [before_rotation(pauli, axis, turns) for pauli in outputs]
                 blocks = [
-                    [Rotation(_before_clifford(p, axis, turns), angle) for p, angle in later]
+                    [Rotation(before_rotation(p, axis, turns), angle) for p, angle in later]
                     for later in blocks
                 ]
         blocks = [block, *blocks] if block else blocks

@@ -18,6 +18,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.paulis import Pauli
+from qiskit_qgvl.stabilizer.propagation import after_controlled
 from qiskit_qgvl.support.search import BeamSearch, Children, Ranked
 from qiskit_qgvl.synthesis.structured import moves as gates
 from qiskit_qgvl.synthesis.structured.moves import Move, Moves
@@ -262,8 +263,10 @@ def decoder_circuit(sequence: RotationSequence, path: Sequence[Move], n: int) ->
     for move in [None, *path]:
         if move is not None:
             gates.append_move(circuit, move)
-            blocks = [[Rotation(gates.conjugated(p, move), a) for p, a in b] for b in blocks]
-            logicals = [(gates.conjugated(x, move), gates.conjugated(z, move)) for x, z in logicals]
+            blocks = [[Rotation(after_controlled(p, *move), a) for p, a in b] for b in blocks]
+            logicals = [
+                (after_controlled(x, *move), after_controlled(z, *move)) for x, z in logicals
+            ]
         for index, block in enumerate(blocks):
             if not any(blocks[earlier] for earlier in waits[index]):
                 blocks[index] = [rotation for rotation in block if rotation.pauli.weight > 1]

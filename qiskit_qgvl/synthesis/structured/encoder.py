@@ -24,6 +24,7 @@ from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli, product
+from qiskit_qgvl.stabilizer.propagation import after_controlled
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.search import BeamSearch, Children, Ranked
 from qiskit_qgvl.support.stopping import Watch
@@ -182,7 +183,7 @@ def _disentangler(group: Group, path: list[Move]) -> QuantumCircuit:
     paulis = [*group.stabilizers, *group.logical_x, *group.logical_z]
     for move in path:
         gates.append_move(circuit, move)
-        paulis = [gates.conjugated(pauli, move) for pauli in paulis]
+        paulis = [after_controlled(pauli, *move) for pauli in paulis]
     stabilizers, k = paulis[:m], len(group.logical_x)
     span = Span(pauli.vector(group.n) for pauli in stabilizers)
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.following import prepared_group
 from qiskit_qgvl.circuits.gates import after_rotations, tidy
+from qiskit_qgvl.circuits.propagation import prepared_group
 from qiskit_qgvl.circuits.simulate import is_followed, simulation_memory
 from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.core.linalg import Array

@@ -105,20 +105,6 @@ def logical_rows(xs: Sequence[Pauli], zs: Sequence[Pauli], n: int) -> tuple[Arra
     return vectors(triples, n), np.repeat(1 << np.arange(len(xs), dtype=np.uint32), 3)
 
 
-def negated(pauli: Pauli) -> Pauli:
-    """Return minus an operator."""
-    return pauli._replace(phase=(pauli.phase + 2) % 4)
-
-
-def conjugated(pauli: Pauli, move: Move) -> Pauli:
-    """Return a signed operator after a move."""
-    p, q = move
-    first, second = not pauli.commutes(p), not pauli.commutes(q)
-    if first and second:
-        return negated(pauli.times(p).times(q))
-    return pauli.times(q) if first else pauli.times(p) if second else pauli
-
-
 def wire_of(pauli: Pauli) -> int:
     """Return the wire of an operator of weight one."""
     return (pauli.x | pauli.z).bit_length() - 1

@@ -1,4 +1,4 @@
-"""Following Paulis, against the dense simulation of the same small circuits."""
+"""Pauli propagation, against the dense simulation of the same small circuits."""
 
 import numpy as np
 import pytest
@@ -8,21 +8,22 @@ from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes, noise, to_circuits, to_encoder, train
-from qiskit_qgvl.circuits import following
+from qiskit_qgvl.circuits import propagation
 from qiskit_qgvl.circuits.gates import plain
+from qiskit_qgvl.circuits.propagation import PropagationError
 from qiskit_qgvl.circuits.simulate import simulate_fidelities
-from qiskit_qgvl.circuits.turns import NotFollowedError
 from qiskit_qgvl.codes.code import group_of
+from qiskit_qgvl.stabilizer import rotations
 from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 
 SEEDS = st.integers(0, 2**31)
 FIVE = codes.from_stabilizers(["-ZXXZI", "IZXXZ", "-ZIZXX", "XZIZX"])
 
 
-def followed(encoder, corrector, decoder, code, source):
+def propagated(encoder, corrector, decoder, code, source):
     group = group_of(code)
-    patterns = MarginalTables(group, source.factors(code.n))
-    return following.followed_fidelities(encoder, corrector, decoder, group, patterns)
+    marginals = MarginalTables(group, source.factors(code.n))
+    return propagation.propagated_fidelities(encoder, corrector, decoder, group, marginals)
 
 
 def agreed(encoder, decoder, code, source):
@@ -30,7 +31,7 @@ def agreed(encoder, decoder, code, source):
     corrector = plain(decoder)
     corrector.reset(range(code.k, decoder.num_qubits))
     parts = encoder, corrector.compose(encoder, range(code.n)), decoder, code, source
-    found = followed(*parts)
+    found = propagated(*parts)
     np.testing.assert_allclose(found, simulate_fidelities(*parts)[:2], rtol=0, atol=1e-11)
     return found[0]
 
@@ -78,7 +79,7 @@ def test_branches_on_a_measured_syndrome(random_code, uneven, k, seed):
 
 @pytest.mark.parametrize("source", [noise.amplitude_damping(0.2), noise.depolarizing(0.1)])
 def test_compiled_circuits_in_native_gates_and_in_small_chunks(monkeypatch, five, source):
-    monkeypatch.setattr(following, "_CHUNK", 16)
+    monkeypatch.setattr(rotations, "_CHUNK", 16)
     options = {"basis_gates": ["rz", "sx", "ecr"], "qubits_initially_zero": False}
     encoder, decoder = (
         plain(transpile(part, optimization_level=1, **options))
@@ -115,7 +116,7 @@ def test_a_logical_phase_costs_what_it_should(five, angle):
 def test_an_encoder_with_a_wrong_sign_is_refused(five, gate, wire):
     getattr(first := QuantumCircuit(5), gate)(wire)
     with pytest.raises(ValueError, match="does not prepare"):
-        followed(first.compose(five.encoder), five.corrector, five.decoder, FIVE, five.noise)
+        propagated(first.compose(five.encoder), five.corrector, five.decoder, FIVE, five.noise)
 
 
 def after(circuit, change):
@@ -141,8 +142,8 @@ def measure_the_output(circuit):
         ("decoder", lambda c: c.rx(0.01, 0), "must be a Pauli"),
     ],
 )
-def test_what_cannot_be_followed_is_named(five, part, change, message):
+def test_what_cannot_be_propagated_is_named(five, part, change, message):
     parts = {name: five.part(name) for name in ("encoder", "corrector", "decoder")}
     parts[part] = after(parts[part], change)
-    with pytest.raises(NotFollowedError, match=message):
-        followed(*parts.values(), FIVE, noise.amplitude_damping(0.1))
+    with pytest.raises(PropagationError, match=message):
+        propagated(*parts.values(), FIVE, noise.amplitude_damping(0.1))
