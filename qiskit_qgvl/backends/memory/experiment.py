@@ -122,10 +122,8 @@ def _exactly(
     if experiment.device.chip.has_reset:
         coded = exact.trip_outcomes(experiment, exact.code_trip(experiment), [*groups], report)
     else:
-        coded = [
-            list(map(experiment.probabilities, _code_circuits(experiment, rounds)))
-            for rounds in groups
-        ]
+        batches = (_code_circuits(experiment, rounds) for rounds in groups)
+        coded = [experiment.simulation(batch, None)(report) for batch in batches]
     found: list[Counts] = []
     for code_counts, (rounds, bare) in zip(coded, groups.items(), strict=True):
         found += code_counts
