@@ -60,6 +60,11 @@ class Span:
         return bool(rest)
 
 
+def packed(bits: Array) -> int:
+    """Return an array of zeros and ones as one integer, with the first entry as the lowest bit."""
+    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
+
+
 def transposed(rows: Sequence[int], width: int) -> list[int]:
     """Return the columns of the matrix with these rows of ``width`` bits."""
     if not rows or not width:

@@ -27,7 +27,11 @@ def _order(width: int, old: Pair | None, new: Pair | None) -> Array:
 
 
 class _GateRow:
-    """Blocks in a row, as an isometry from the first ``inputs`` of ``width`` wires."""
+    """Blocks in a row, as an isometry from the first ``inputs`` of ``width`` wires.
+
+    It keeps a view of ``blocks``, so each call of ``isometry`` sees the matrices that are there at
+    that time. ``slopes`` must follow such a call.
+    """
 
     def __init__(self, pairs: tuple[Pair, ...], blocks: Array, width: int, inputs: int) -> None:
         count, shape, kind = len(pairs), (2**width, 2**inputs), blocks.dtype
@@ -113,6 +117,7 @@ class Amplitudes:
         return value, ((slope - along * quaternions) / lengths).ravel()
 
     def _noisy(self, operator: Array, *, adjoint: bool = False) -> Array:
+        """Apply the noise to an operator on the code and its input, weighted for the mean."""
         d, task = 2**self._task.outputs, self._task
         (image,) = apply_channel(task.channel, operator[None], adjoint=adjoint)
         return (image.real if task.real else image) / (d * d + d)

@@ -20,13 +20,7 @@ from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import imitation
 from qiskit_qgvl.synthesis.fitting import task as tasks
-from qiskit_qgvl.synthesis.fitting.ansatz import (
-    DECODER,
-    ENCODER,
-    Ansatz,
-    from_circuit,
-    to_circuit,
-)
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, Ansatz, from_circuit, to_circuit
 from qiskit_qgvl.synthesis.fitting.encoder import encoders, exact_encoder
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem, ancillas_needed, shorten
 from qiskit_qgvl.synthesis.fitting.search import RESOLUTION, GateSearch
@@ -132,10 +126,9 @@ def fit_circuits(
     search = GateSearch(work, np.random.default_rng(seed), goal, max(0.0, goal - 2 * tolerance))
     search.budget = math.inf if max_two_qubit_gates is None else max_two_qubit_gates
     with work.running():
-        found = _encoder(problem, search, encoder, tolerance if movable else None)
-        if found is None:
+        encoder, moved = _encoder(problem, search, encoder, movable=movable)
+        if encoder is None:
             return ()
-        encoder, moved = found
         fixed = 0 if movable else from_circuit(encoder, n).count
         search.budget -= fixed
         if search.budget < 0:
@@ -189,20 +182,13 @@ def _imitations(
 
 
 def _encoder(
-    problem: CircuitProblem,
-    search: GateSearch,
-    given: QuantumCircuit | None,
-    tolerance: float | None,
-) -> tuple[QuantumCircuit, Ansatz | None] | None:
-    """Return an encoder, and with a ``tolerance`` also the ansatz from which it may move."""
-    work, n = search.effort.total / 5, problem.n
-    if tolerance is None:
-        if given is None:
-            given = exact_encoder(problem.codewords, problem.edges, search, work)
-        return None if given is None else (given, None)
+    problem: CircuitProblem, search: GateSearch, given: QuantumCircuit | None, *, movable: bool
+) -> tuple[QuantumCircuit | None, Ansatz | None]:
+    """Return an encoder, or None if none is found, and the ansatz from which it may move."""
+    work, n, codewords, edges = search.effort.total / 5, problem.n, problem.codewords, problem.edges
     if given is not None:
-        return given, from_circuit(given, n)
-    found = encoders(
-        problem.codewords, problem.edges, search, work, _NEAR_ENOUGH, on_amplitudes=True
-    )
-    return (to_circuit(found[0], DECODER, n, n), found[0]) if found else None
+        return given, from_circuit(given, n) if movable else None
+    if not movable:
+        return exact_encoder(codewords, edges, search, work), None
+    found = encoders(codewords, edges, search, work, _NEAR_ENOUGH, on_amplitudes=True)
+    return (to_circuit(found[0], DECODER, n, n), found[0]) if found else (None, None)

@@ -65,7 +65,11 @@ def encoders(
 def exact_encoder(
     codewords: Array, edges: Sequence[Pair], parent: GateSearch, work: float
 ) -> QuantumCircuit | None:
-    """Return a circuit that prepares ``codewords``, phase included, or None if none was found."""
+    """Return a circuit that prepares ``codewords``, phase included, or None if none was found.
+
+    The arguments are those of ``encoders``. Its results are refined by Newton steps, shortest
+    first, and checked amplitude by amplitude.
+    """
     n, k = map(qubit_count, codewords.shape)
     for ansatz in encoders(codewords, edges, parent, work, _EXACT, on_amplitudes=True):
         kernel = Kernel(encoding(codewords, edges), ansatz)

@@ -37,7 +37,11 @@ def _infidelity(task: FitTask, unitary: Array) -> float:
 
 
 def _best_unitary(task: FitTask, rng: np.random.Generator) -> Array:
-    """Return the best unitary for a decoder without ancillas, by the polar iteration."""
+    """Return the best unitary found for a decoder without ancillas.
+
+    Once the task's form is shifted to be positive, the fidelity is convex in the unitary. Stepping
+    to the polar factor of its gradient then never lowers it.
+    """
     side, form, found = 2**task.width, task.form, []
     form = form - np.linalg.eigvalsh(form)[0] * np.eye(len(form))
     for _ in range(_POLAR_STARTS):
@@ -66,7 +70,10 @@ class ConditionalReset(NamedTuple):
         return tidy(circuit)
 
     def before(self, task: FitTask) -> FitTask:
-        """Return the task of the gates that come before it."""
+        """Return the task of the gates that come before it.
+
+        Its targets are those of ``task``, sent backward through the reset.
+        """
         side = 2 << len(self.controls)
         kraus, rotation = np.zeros((2, side, side)), np.kron(np.eye(side // 2), self.basis)
         kraus[0, :-1, :-1], kraus[1, -2, -1] = np.eye(side - 1), 1

@@ -71,7 +71,7 @@ class Kernel:
         for position, noise in task.noise(ansatz).items():
             self._fixed[position] = noise @ self._fixed[position]
         # Noise that couples wires cannot be folded into the blocks, and interrupts the row.
-        self._wait = ansatz.span(DECODER)[0] if task.waiting and task.factors is None else count
+        self._idle_at = ansatz.span(DECODER)[0] if task.waiting and task.factors is None else count
         layouts = (None, *self._pairs, None)
         self._forward = [
             (self._move(layouts[i], pair), self._states[i], self._matrices[i])
@@ -83,7 +83,11 @@ class Kernel:
         ][::-1]
 
     def __call__(self, rotations: Array) -> tuple[float, Array]:
-        """Return the infidelity and its gradient, for quaternions of any length."""
+        """Return the infidelity and its gradient, for quaternions of any length.
+
+        Each quaternion is normalized first, so the gradient is orthogonal to it, and a descent
+        needs no constraint. ``rotations`` may have any shape, and the gradient has the same.
+        """
         count = len(self._pairs)
         columns = rotations.reshape(-1, 4, 1)
         rows = columns.swapaxes(1, 2)
@@ -93,9 +97,9 @@ class Kernel:
         self._local = _reshuffle(low * high)
         np.matmul(self._fixed, self._local, out=self._matrices)
 
-        end = self._sweep(self._task.states, self._forward, self._wait, adjoint=False)
+        end = self._sweep(self._task.states, self._forward, self._idle_at, adjoint=False)
         infidelity, targets = self._scored(end)
-        self._sweep(targets, self._backward, count - self._wait or count, adjoint=True)
+        self._sweep(targets, self._backward, count - self._idle_at or count, adjoint=True)
 
         # The chain rule, from each block's matrix to its two transfer matrices and quaternions.
         meeting = self._targets @ self._states.swapaxes(1, 2)
@@ -118,7 +122,11 @@ class Kernel:
         return cost, weights[:, None] * targets
 
     def between(self, position: int, pair: Pair) -> Array:
-        """Return ``E`` such that a map ``M`` put in before a block gives ``sum(E * M)``."""
+        """Return ``E`` such that a map ``M`` put in before a block gives ``sum(E * M)``.
+
+        ``M`` is a 16 x 16 Pauli transfer matrix on the wires ``pair``. ``E`` is the product of the
+        targets and the states at that place, summed over all other wires.
+        """
         order = self._move(self._pairs[position], pair)
         target = self._matrices[position].T @ self._targets[position]
         return target.take(order) @ self._states[position].take(order).T
@@ -141,17 +149,20 @@ class Kernel:
         axis[among] = np.linalg.eigh(overlaps[1:, 1:][among, among])[1][:, -1]
         return axis if axis @ overlaps[0, 1:] >= 0 else -axis
 
-    def _sweep(self, start: Array, steps: list[_Pass], wait: int, *, adjoint: bool) -> Array:
-        """Send vectors through the blocks, and keep what each block was given."""
+    def _sweep(self, start: Array, steps: list[_Pass], before: int, *, adjoint: bool) -> Array:
+        """Send vectors through the blocks, and keep what each block was given.
+
+        Noise that couples wires is applied after the first ``before`` of the steps, if more follow.
+        """
         current = start
-        for order, kept, matrix in steps[:wait]:
+        for order, kept, matrix in steps[:before]:
             current = matrix.dot(current.take(order, None, kept, "clip"))
-        if wait < len(steps):
-            pair = self._pairs[self._wait if adjoint else self._wait - 1]
+        if before < len(steps):
+            pair = self._pairs[self._idle_at if adjoint else self._idle_at - 1]
             operators = to_operators(current.take(self._move(pair, None)).reshape(start.shape))
             noisy = to_vectors(apply_channel(self._task.channel, operators, adjoint=adjoint))
             current = noisy.take(self._move(None, pair))
-            for order, kept, matrix in steps[wait:]:
+            for order, kept, matrix in steps[before:]:
                 current = matrix.dot(current.take(order, None, kept, "clip"))
         return current
 

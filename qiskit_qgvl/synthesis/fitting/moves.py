@@ -65,7 +65,11 @@ def _random_rotations(task: FitTask, count: int, rng: Generator) -> Array:
 
 
 def shake(ansatz: Ansatz, size: float, rng: Generator, *, real: bool = False) -> Ansatz:
-    """Move every rotation a little, which takes a circuit off a saddle point."""
+    """Move every rotation a little, which takes a circuit off a saddle point.
+
+    Each part of each quaternion gets Gaussian noise of this ``size``. A ``real`` circuit is only
+    rotated about Y, and so stays real.
+    """
     noise = size * rng.normal(size=ansatz.rotations.shape)
     rotations = ansatz.rotations
     return ansatz.with_rotations(
@@ -93,7 +97,11 @@ def _place(task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = Non
 def _insert(
     task: FitTask, ansatz: Ansatz, rng: Generator, near: int | None = None
 ) -> tuple[Ansatz, int]:
-    """Add a CZ at one of a few random places, about the axes that do the least harm."""
+    """Add a CZ at the best of a few random places, about the axes that do the least harm.
+
+    Returns:
+        The ansatz, and the position of the new gate.
+    """
     kernel, (choices, maps) = evaluated(task, ansatz), _bases(task.real)
     places = [_place(task, ansatz, rng, near) for _ in range(3)]
     scores = np.array([kernel.between(at, pair).ravel() for at, _, pair in places]) @ maps.T
@@ -103,7 +111,11 @@ def _insert(
 
 
 def _remove(task: FitTask, ansatz: Ansatz, rng: Generator) -> tuple[Ansatz, int]:
-    """Replace a CZ by the best phases, preferring a CZ whose removal loses little."""
+    """Replace a CZ by the best phases, and return the ansatz and the position.
+
+    The CZ is drawn with a probability inverse to the infidelity after its removal, by adding Gumbel
+    noise to the logarithms.
+    """
     gates = ansatz.gates
     if not len(gates):
         return ansatz, 0
@@ -127,7 +139,10 @@ def add_two(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
 
 
 def add_twins(task: FitTask, ansatz: Ansatz, rng: Generator) -> Ansatz:
-    """Add two CZ that cancel until the rotations between them move."""
+    """Add two CZ that cancel until the rotations between them move.
+
+    The fidelity stays exactly as it is, so the descent that follows can only gain.
+    """
     at, stage, pair = _place(task, ansatz, rng)
     bases = dict(zip(pair, _random_rotations(task, 2, rng), strict=True))
     return ansatz.insert(at, stage, bases).insert(at, stage, bases)

@@ -125,7 +125,11 @@ class CircuitProblem:
         return self._quickest(task)
 
     def task(self, ansatz: Ansatz, moving: bool) -> FitTask:
-        """Return the task on an ansatz's wires: of its decoder, or if ``moving`` of all of it."""
+        """Return the task on the wires of an ansatz: of its decoder, or if ``moving`` of all of it.
+
+        A long ansatz of real gates stays real, which halves its angles. A short one gets complex
+        gates, since they leave a search fewer dead ends.
+        """
         problem = replace(
             self, real=self.real and ansatz.count > _LONG and are_real(ansatz.rotations)
         )
@@ -136,7 +140,10 @@ class CircuitProblem:
         return problem._quickest(task)
 
     def guide(self, width: int) -> FitTask | None:
-        """Return the task of imitating the trained decoder, unless that post-selects."""
+        """Return the task of imitating the trained decoder, or None with post-selection.
+
+        Its optimum is much the same as that of ``decoding``, and it is far better conditioned.
+        """
         if self.post_selection is not None:
             return None
         task = tasks.imitating(self.recovery, self.k, max(width, self.n), self.edges)
@@ -168,7 +175,11 @@ def _attempt(
     encoder: Ansatz | None,
     work: float,
 ) -> bool:
-    """Grow one decoder and shorten it for ``work``. Return whether the goal looks within reach."""
+    """Grow one decoder and shorten it for ``work``. Return whether the goal looks within reach.
+
+    The decoder is grown for the fixed code. Only then is it put behind the ``encoder``, if there is
+    one, so that both can move.
+    """
     trial = search.aside(search.goal, search.floor)
     fraction = 0.2 if search.shortest() else 0.75
     infidelity, ansatz = _reach(
@@ -226,7 +237,10 @@ def _most_promising(search: GateSearch) -> Scored:
 
 
 def _thin_out(problem: CircuitProblem, search: GateSearch, moving: bool, work: float) -> None:
-    """Converge the best circuit, and then find good ones with fewer gates."""
+    """Converge the best circuit, and then find good ones with fewer gates.
+
+    Each smaller size starts from the best of the size before, and gets an equal part of ``work``.
+    """
     effort, strict = search.effort, search.aside(search.floor + RESOLUTION, search.floor)
 
     def converged(ansatz: Ansatz) -> Ansatz:

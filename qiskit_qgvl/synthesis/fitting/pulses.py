@@ -29,6 +29,7 @@ _TILTING = np.array([0.0, 1, 1, 0])
 
 
 def _tilts(quaternions: Array) -> Array:
+    """Return ``sin(theta / 2)**2`` for each gate, which tilts Z by the angle ``theta``."""
     return (quaternions**2 @ _TILTING) / (quaternions**2).sum(axis=1)
 
 

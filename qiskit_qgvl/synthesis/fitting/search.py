@@ -61,7 +61,6 @@ _LAST_LEAP = 30.0
 _TRIES = 4
 """After so many additions that do not help, the best is kept, since two together may help."""
 
-
 _EXACTNESS = 0.04
 """With a softness, losing a hundredth as much is still worth two gates, however small the loss."""
 
@@ -73,7 +72,11 @@ _ALWAYS_ALLOWED = 150
 
 
 def evaluation_work(task: FitTask, ansatz: Ansatz) -> float:
-    """Return the work of one evaluation and one step of descent, in seconds as once measured."""
+    """Return the work of one evaluation and one step of descent.
+
+    The formula is a fit to times in seconds on one machine. Only its proportions matter, and
+    changing it changes what every seed gives.
+    """
     blocks, size = len(ansatz.pairs), task.states.size
     if task.on_amplitudes:
         joint = 90 + 4 ** (task.waiting + task.outputs) / 30 if task.waiting else 0
@@ -95,7 +98,7 @@ class GateSearch:
     """Looks for the fewest gates that reach an infidelity, or the best within a budget.
 
     Attributes:
-        effort: The work that is left, which several searches may fraction.
+        effort: The work that is left, which several searches may use together.
         goal: The infidelity wanted.
         floor: Infidelities are compared by their ratio above this, which is below ``goal``.
         budget: The most gates allowed.
@@ -122,7 +125,7 @@ class GateSearch:
     softness: float = 0.0
 
     def aside(self, goal: float = RESOLUTION, floor: float = 0.0) -> GateSearch:
-        """Return a search with its own best points, which shares this one's work and budget."""
+        """Return a search without points, which draws on this one's work and has its budget."""
         return GateSearch(self.effort, self.rng, goal, floor, self.budget)
 
     def frontier(self, until: float = -math.inf) -> list[Scored]:
@@ -222,7 +225,10 @@ class GateSearch:
             if size == math.inf and point.infidelity <= self.goal:
                 break
             stalled += 1
-            wanted, count = self._size() if size is None else size, point.ansatz.count
+            wanted, count = size, point.ansatz.count
+            if wanted is None:
+                shortest = self.shortest()
+                wanted = min(self.budget, shortest.ansatz.count - 1 if shortest else math.inf)
             multiplier *= _ADAPTATION ** np.sign(count - wanted)
             multiplier = min(max(multiplier, self.prices[0]), self.prices[1])
             move = self.edits[self.rng.integers(len(self.edits))]
@@ -242,7 +248,11 @@ class GateSearch:
         return point
 
     def bar(self, infidelity: float, allowance: float) -> float:
-        """Return the infidelity that is worse than this one by a logarithmic ``allowance``."""
+        """Return the infidelity that is worse than this one by a logarithmic ``allowance``.
+
+        It raises the logarithm of the excess ``e`` by the allowance. With a softness ``s``, it
+        raises ``log(e + s) + _EXACTNESS * log(e)`` instead.
+        """
         if not self.softness:
             return self.floor + self.excess(infidelity) * math.exp(allowance)
 
@@ -255,10 +265,6 @@ class GateSearch:
             return self.floor if allowance < 0 else math.inf
         root = scipy.optimize.brentq(lambda log: height(log) - level, lowest, 1.0, xtol=1e-3)
         return self.floor + math.exp(root)
-
-    def _size(self) -> float:
-        shortest = self.shortest()
-        return min(self.budget, shortest.ansatz.count - 1 if shortest else math.inf)
 
     def excess(self, infidelity: float) -> float:
         """Return the height above the floor, but give little credit for passing the goal."""
@@ -312,7 +318,11 @@ def grow(
 
 
 def climb(search: GateSearch, task: FitTask, start: Ansatz, work: float) -> Scored:
-    """Add and move a few gates at a time, until the goal is reached or that stops helping."""
+    """Add and move a few gates at a time, until the goal is reached or that stops helping.
+
+    Returns:
+        The shortest point that reaches the goal, or else the shortest that is nearly the best.
+    """
     fresh = search.aside(search.goal, search.floor)
     fresh.walk(task, start, work, size=math.inf, idle=12 * len(task.edges) + 10 * task.width)
     search.merge(fresh)

@@ -14,8 +14,9 @@ fidelity is divided.
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,11 +69,11 @@ class FitTask:
         edges: The pairs of wires that a gate may couple.
         outputs: How many of the first wires hold the result, or are measured to post-select.
         ancillas: How many of the last wires start the decoder in |0>.
+        post_selection: What is measured to discard a run, or None.
         waiting: How many of the first wires the encoder and the idle window act on. With 0,
             the circuit has neither, and is a decoder alone.
         channel: The noise of the idle window.
         factors: That noise as one transfer matrix a wire, where it has that form.
-        post_selection: What is measured to discard a run, or None.
         on_amplitudes: Whether to descend with ``Amplitudes``, which needs perfect gates
             and no post-selection.
         real: Whether that is to use real gates alone, which needs a task of real numbers.
@@ -84,10 +85,10 @@ class FitTask:
     edges: tuple[Pair, ...]
     outputs: int
     ancillas: int = 0
+    post_selection: PostSelectionPenalty | None = None
     waiting: int = 0
     channel: Channel = ()
     factors: Array | None = None
-    post_selection: PostSelectionPenalty | None = None
     on_amplitudes: bool = False
     real: bool = False
 
@@ -135,7 +136,11 @@ class FitTask:
         return float(self.offset - mean + stiffness * shortfall**2), weights
 
     def noise(self, ansatz: Ansatz) -> dict[int, Array]:
-        """Return the transfer matrix of the noise that follows a block, by its position."""
+        """Return the transfer matrix of the noise that follows a block, by its position.
+
+        Here that is the noise of the idle window, after each wire's last rotation before it.
+        Tailoring overrides this method to add the errors of the gates.
+        """
         if self.factors is None:
             return {}
         left, matrices = dict(enumerate(self.factors)), {}
@@ -146,7 +151,20 @@ class FitTask:
 
 
 def can_fit(width: int, k: int) -> bool:
-    """Return whether circuits on ``width`` wires that carry ``k`` qubits are in reach."""
+    """Return whether circuits of a size are within reach of a fit.
+
+    Args:
+        width: The number of wires, ancillas included.
+        k: The number of logical qubits.
+
+    Returns:
+        Whether there are 2 to ``MAX_FITTED_QUBITS`` wires, and the ``4**(width + k)`` Pauli
+        coefficients that each gate acts on are few enough.
+
+    Example:
+        >>> can_fit(6, 1), can_fit(6, 4), can_fit(7, 1)
+        (True, False, False)
+    """
     return 2 <= width <= MAX_FITTED_QUBITS and 4 ** (width + k) <= _MOST_ENTRIES
 
 
@@ -172,33 +190,33 @@ def wiring(edges: Iterable[Sequence[int]] | None, n: int, widest: int) -> tuple[
     return _within(pairs, width)
 
 
-def _pad(vectors: Array, wire: Array, width: int) -> Array:
-    """Add wires above those of some vectors, each with the Pauli coefficients ``wire``."""
-    while vectors.shape[1] < 4**width:
-        vectors = np.kron(wire, vectors)
-    return vectors
-
-
-def _task_arrays(
+def _task(
     states: Array,
     targets: Array,
-    d: int,
+    inputs: int,
     width: int,
+    edges: Sequence[Pair],
     post_selection: PostSelectionPenalty | None = None,
-) -> tuple[Array, Array, float]:
-    """Return the states, targets and offset of a task, from the images of the logical Paulis.
+) -> FitTask:
+    """Return a task on ``width`` wires, from what each logical Pauli is before and after it.
 
-    Further wires start in |0>. At the end they are traced out, or projected on the reading 0 if
-    they are post-selection bits.
+    Wires above those of ``states`` start in |0>. Wires above those of ``targets`` are traced out,
+    or projected on the reading 0 if they are post-selection bits. The decoder is given a state on
+    ``inputs`` wires.
     """
+    # There is a row for each of the d**2 Paulis, or for all but the identity.
+    d, read = math.isqrt(len(states) + 1), qubit_count(targets.shape[1]) // 2
+    while states.shape[1] < 4**width:
+        states = np.kron(_ZERO, states)
     misreads = post_selection.misreads if post_selection else {}
-    for wire in range(qubit_count(targets.shape[1]) // 2, width):
+    for wire in range(read, width):
         reads_zero = _ZERO * (1, 0, 0, 1 - 2 * misreads.get(wire, 0))
         targets = np.kron(reads_zero if wire in misreads else _TRACE, targets)
     weighted = targets / (d * (d + 1))
     if post_selection:
         weighted[0] = targets[0]
-    return _pad(states, _ZERO, width), weighted, 1 - 1 / d
+    outputs, edges = 1 + max(misreads, default=read - 1), _within(edges, width)
+    return FitTask(states, weighted, 1 - 1 / d, edges, outputs, width - inputs, post_selection)
 
 
 def _logical_paulis(d: int, post_selection: PostSelectionPenalty | None = None) -> Array:
@@ -206,24 +224,17 @@ def _logical_paulis(d: int, post_selection: PostSelectionPenalty | None = None) 
     return np.eye(d * d) if post_selection else np.eye(d * d)[1:]
 
 
-def _encoded(codewords: Array, post_selection: PostSelectionPenalty | None = None) -> Array:
-    return encode(codewords, to_operators(_logical_paulis(codewords.shape[1], post_selection)))
-
-
-def _outputs(k: int, post_selection: PostSelectionPenalty | None) -> int:
-    """Return how many of the first wires hold the logical qubits or post-selection bits."""
-    return 1 + max(post_selection.misreads, default=k - 1) if post_selection else k
-
-
 def _within(edges: Sequence[Pair], width: int) -> tuple[Pair, ...]:
     return tuple(edge for edge in edges if edge[1] < width)
 
 
 def encoding(codewords: Array, edges: Sequence[Pair]) -> FitTask:
-    """Return the task of preparing ``codewords`` from the first wires."""
-    n, d = qubit_count(len(codewords)), codewords.shape[1]
-    arrays = _task_arrays(_logical_paulis(d), to_vectors(_encoded(codewords)), d, n)
-    return FitTask(*arrays, _within(edges, n), n, n - qubit_count(d))
+    """Return the task of preparing ``codewords`` from the first wires.
+
+    The logical Paulis go in, with the other wires in |0>, and their encoded forms are the targets.
+    """
+    (n, k), paulis = map(qubit_count, codewords.shape), _logical_paulis(codewords.shape[1])
+    return _task(paulis, to_vectors(encode(codewords, to_operators(paulis))), k, n, edges)
 
 
 def decoding(
@@ -233,12 +244,14 @@ def decoding(
     edges: Sequence[Pair],
     post_selection: PostSelectionPenalty | None = None,
 ) -> FitTask:
-    """Return the task of recovering the logical state from ``codewords`` after ``channel``."""
-    side, d = codewords.shape
-    noisy = to_vectors(apply_channel(channel, _encoded(codewords, post_selection)))
-    arrays = _task_arrays(noisy, _logical_paulis(d, post_selection), d, width, post_selection)
-    outputs, ancillas = _outputs(qubit_count(d), post_selection), width - qubit_count(side)
-    return FitTask(*arrays, _within(edges, width), outputs, ancillas, post_selection=post_selection)
+    """Return the task of recovering the logical state from ``codewords`` after ``channel``.
+
+    The encoded logical Paulis go in as the noise leaves them, and the targets are the bare Paulis
+    on the first wires. Wires from the code's up to ``width`` are ancillas.
+    """
+    paulis = _logical_paulis(codewords.shape[1], post_selection)
+    noisy = to_vectors(apply_channel(channel, encode(codewords, to_operators(paulis))))
+    return _task(noisy, paulis, qubit_count(len(codewords)), width, edges, post_selection)
 
 
 def imitating(recovery: Array, k: int, width: int, edges: Sequence[Pair]) -> FitTask:
@@ -250,8 +263,7 @@ def imitating(recovery: Array, k: int, width: int, edges: Sequence[Pair]) -> Fit
     paulis = _logical_paulis(2**k)
     measured = Isometry(0, k).backward([recovery], to_operators(paulis))
     states = to_vectors(measured) * (2**k / recovery.shape[1])
-    arrays = _task_arrays(states, paulis, 2**k, width)
-    return FitTask(*arrays, _within(edges, width), k, width - qubit_count(recovery.shape[1]))
+    return _task(states, paulis, qubit_count(recovery.shape[1]), width, edges)
 
 
 def _wire_by_wire(channel: Channel, wires: int) -> Array | None:
@@ -273,16 +285,11 @@ def memory(
     edges: Sequence[Pair],
     post_selection: PostSelectionPenalty | None = None,
 ) -> FitTask:
-    """Return the task of carrying ``k`` qubits through ``channel`` in any code on ``n``."""
-    paulis, factors = _logical_paulis(2**k, post_selection), _wire_by_wire(channel, n)
-    arrays = _task_arrays(paulis, paulis, 2**k, width, post_selection)
-    return FitTask(
-        *arrays,
-        _within(edges, width),
-        _outputs(k, post_selection),
-        width - n,
-        n,
-        channel,
-        factors,
-        post_selection,
-    )
+    """Return the task of carrying ``k`` qubits through ``channel`` in any code on ``n``.
+
+    The ansatz then has an encoder too, so the code is fitted together with its decoder. Wires from
+    ``n`` up to ``width`` are ancillas of the decoder.
+    """
+    paulis = _logical_paulis(2**k, post_selection)
+    task = _task(paulis, paulis, n, width, edges, post_selection)
+    return replace(task, waiting=n, channel=channel, factors=_wire_by_wire(channel, n))

@@ -17,7 +17,11 @@ _ROUGHLY = 0.02  # A learned code only comes near the coefficients 0 and ±1.
 
 
 def _ascend(tensor: Array, n: int, rng: np.random.Generator) -> tuple[float, list[Array]]:
-    """Rotate one qubit after another, and return the sum of fourth powers with the rotations."""
+    """Raise the sum of fourth powers from a random start, and return it with the rotations.
+
+    The sum is convex in the rotation of one qubit, so replacing that by the polar factor of the
+    gradient never lowers it. The qubits are swept in order until none moves.
+    """
     rotations = [np.eye(4) for _ in range(n)]
     for rotation in rotations:
         rotation[1:, 1:] = Rotation.from_quat(rng.normal(size=4)).as_matrix()

@@ -20,7 +20,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.core.transfer import on_each_wire
-from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, parity_signs, walsh
+from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, packed, parity_signs, walsh
 from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
 
 _SOLVED_BITS = 9  # Free values are solved for up to here: that takes 2**bits monomials.
@@ -85,9 +85,6 @@ def _completed(required: Array, preferred: Array, rng: np.random.Generator) -> A
     if not 0 < len(points) < len(required) or len(required) > 2**_SOLVED_BITS:
         return np.where(required == 0, preferred, required) < 0
 
-    def packed(bits: Array) -> int:
-        return int.from_bytes(np.packbits(bits).tobytes())
-
     monomials = np.arange(len(required))
     span, used, wanted = Span(), [], packed(required[points] < 0)
     for monomial in np.argsort(np.bitwise_count(monomials) + rng.random(len(monomials))):
@@ -118,7 +115,10 @@ def _costs(tables: Array) -> Array:
 
 
 def _better_variables(table: Array, rng: np.random.Generator) -> Array:
-    """Return the affine change of variables, as a permutation, that makes a polynomial sparse."""
+    """Return the affine change of variables, as a permutation, that makes a polynomial sparse.
+
+    It descends greedily on ``_costs``, and allows a few steps that gain nothing.
+    """
     order, bits = np.arange(len(table)), qubit_count(len(table))
     if not 2 < bits <= _CLIMBED_BITS or table.sum() % 2:
         # A function of odd weight has full degree, and so a full spectrum, in any variables.
@@ -137,7 +137,11 @@ def _better_variables(table: Array, rng: np.random.Generator) -> Array:
 
 
 def _spectrum(table: Array, rng: np.random.Generator) -> Array:
-    """Return the spectrum of a sum of monomials, each with a sign that may depend on the point."""
+    """Return the spectrum of a sum of monomials, each with a sign that may depend on the point.
+
+    A monomial is as odd with any sign ``±(-1)**(u . s)``, which shifts its spectrum by ``u``. Each
+    in succession takes the sign under which most of its terms cancel those of the others.
+    """
     terms, points = _subset_sums(table) % 2, np.arange(len(table))
     monomials = np.flatnonzero(terms)
     if len(monomials) > _PLACED_TERMS or table.sum() % 2 or len(table) > 2**_CLIMBED_BITS:

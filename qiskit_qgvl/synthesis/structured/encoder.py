@@ -225,7 +225,10 @@ def _graph_encoder(
 
 
 def quick_encoder(group: Group, graph: Graph) -> QuantumCircuit:
-    """Return a fairly short encoder in a fraction of a second, and always the same one."""
+    """Return a fairly short encoder in a fraction of a second, and always the same one.
+
+    It serves where only the shape of an encoder matters, as in choosing qubits.
+    """
     return _graph_encoder(group, graph, np.random.default_rng(0), _QUICK, Watch())
 
 

@@ -34,7 +34,11 @@ _Gates = tuple[list[int], ...]
 
 
 def _eliminated(state: GraphStates, n: int) -> _Gates:
-    """Return gates that finish one state by Gaussian elimination, which always works."""
+    """Return gates that finish one state by Gaussian elimination, which always works.
+
+    CZ gates remove the edges among the wires. CX gates then reduce the edges between references and
+    wires, as a matrix, to the identity. ``state`` is changed in place.
+    """
     edges, path = state.edges[0], []
 
     def apply(*gate: int | np.integer) -> None:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.stabilizer.gf2 import Span, dependencies
+from qiskit_qgvl.stabilizer.gf2 import Span, dependencies, packed
 from qiskit_qgvl.stabilizer.group import Group
 
 CX, CZ, CY = 1, 2, 3
@@ -96,10 +96,6 @@ class GraphStates(NamedTuple):
             self.complement(chosen[u == v], u[u == v])
 
 
-def _packed(bits: Array) -> int:
-    return int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little")
-
-
 def _unpacked(mask: int, size: int) -> Array:
     return np.array([mask >> bit & 1 for bit in range(size)], np.uint8)
 
@@ -113,7 +109,7 @@ def _standard_form(generators: Array, z: Array, spare: Array, order: Array) -> G
     size, span, z = len(z), Span(), z.copy()
 
     def clashes(vertex: int) -> int:
-        return _packed((generators[:, vertex] != 0) & (generators[:, vertex] != z[vertex]))
+        return packed((generators[:, vertex] != 0) & (generators[:, vertex] != z[vertex]))
 
     rest = [vertex for vertex in order if not span.add(clashes(vertex))]
     z[rest] = spare[rest]
@@ -135,7 +131,7 @@ def _css_letters(state: GraphStates, rng: np.random.Generator) -> tuple[Array, A
     upper = np.triu_indices(size, 1)
     effects = [edges & (row[:, None] ^ row) for row in unit] + [np.outer(row, row) for row in edges]
     # A sum of effects that gives the edges is a solution, and one that gives zero may be added.
-    kernel = dependencies(_packed(effect[upper]) for effect in [*effects, edges])
+    kernel = dependencies(packed(effect[upper]) for effect in [*effects, edges])
     if not kernel or not kernel[-1] >> len(effects):
         return None
     solution = kernel.pop()

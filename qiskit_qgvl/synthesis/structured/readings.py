@@ -65,7 +65,11 @@ def fits(parts: Sequence[TableShape], k: int) -> bool:
 
 
 def best_parts(group: Group, patterns: MarginalTables) -> list[TableShape]:
-    """Return independent tables that correct as well as any Pauli for each syndrome does."""
+    """Return independent tables that correct as well as any Pauli for each syndrome does.
+
+    Bits that the noise cannot set independently of earlier ones are left out, as are logical errors
+    that it cannot make. For a noise that is not a Pauli noise there is one table of everything.
+    """
     count, errors = len(group.stabilizers), range(2 * len(group.logical_x))
     if (components := patterns.components) is None:
         return [TableShape(tuple(range(count)), tuple(errors))]
@@ -113,7 +117,11 @@ def _growing(
 def smaller_levels(
     group: Group, patterns: MarginalTables, parts: Sequence[TableShape]
 ) -> list[Level]:
-    """Return ever larger and better decoders that treat each logical error alone."""
+    """Return ever larger and better decoders that treat each logical error alone.
+
+    In each, every table may read one more bit than in the one before. They end where the tables
+    would be too large to build or to check.
+    """
     chains = [_growing(part, error, group, patterns) for part in parts for error in part.errors]
     found: list[Level] = []
     for _ in range(MAX_READ_BITS + 1):

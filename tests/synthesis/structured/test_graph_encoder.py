@@ -32,13 +32,13 @@ def css(n, x_checks, z_checks):
 
 
 def disguised(group, seed):
-    """Shuffle the qubits, turn each by a Clifford gate, and multiply the generators together."""
-    rng, turn = np.random.default_rng(seed), QuantumCircuit(group.n)
+    """Shuffle the qubits, rotate each by a Clifford gate, and multiply the generators together."""
+    rng, change = np.random.default_rng(seed), QuantumCircuit(group.n)
     for wire in range(group.n):
-        turn.compose(qi.random_clifford(1, seed=rng).to_circuit(), [wire], inplace=True)
+        change.compose(qi.random_clifford(1, seed=rng).to_circuit(), [wire], inplace=True)
         if (other := int(rng.integers(wire + 1))) != wire:
-            turn.swap(wire, other)
-    parts = [list(qi.PauliList(list(part)).evolve(turn, frame="s")) for part in group.labels()]
+            change.swap(wire, other)
+    parts = [list(qi.PauliList(list(part)).evolve(change, frame="s")) for part in group.labels()]
     for _ in range(4 * group.n):
         i, j = rng.choice(len(parts[0]), 2, replace=False)
         parts[0][i] = parts[0][i].dot(parts[0][j])
