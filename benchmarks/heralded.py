@@ -20,7 +20,7 @@ from qiskit_qgvl.circuits.gates import tidy
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.synthesis.assemble import assemble
-from qiskit_qgvl.synthesis.tailoring.forecast import forecast
+from qiskit_qgvl.synthesis.tailoring.forecast import measured_memory
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
 HERONS = ("boston", "pittsburgh", "aachen", "kingston", "marrakesh", "fez", "torino")
@@ -67,7 +67,8 @@ def best_by_hand(chip, true, delay: float):
     def error(line: tuple) -> float:
         device = true.on(line)
         circuits = by_hand(device)
-        return forecast(device, circuits.encoder, circuits.decoder, Wait(delay=delay, echo=True))[0]
+        wait = Wait(delay=delay, echo=True)
+        return 1 - measured_memory(device, circuits.encoder, circuits.decoder, wait)[0]
 
     best = min(sorted(lines, key=rough)[:LINES], key=error)
     return run_memory(by_hand(chip.on(best)), true, delay=delay, echo=True, shots=None)

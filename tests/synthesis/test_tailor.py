@@ -22,7 +22,7 @@ from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, to_circuit
 from qiskit_qgvl.synthesis.fitting.kernel import infidelity_of
 from qiskit_qgvl.synthesis.fitting.pulses import fewer_pulses
 from qiskit_qgvl.synthesis.fitting.search import GateSearch
-from qiskit_qgvl.synthesis.tailoring import verdict
+from qiskit_qgvl.synthesis.tailoring.forecast import Forecast, forecast_design
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 from qiskit_qgvl.synthesis.tailoring.shortlist import fidelity_form, shortlist
 
@@ -113,8 +113,8 @@ def test_the_forecast_is_what_aer_computes(seed, qubits):
     patch = problem_on(backend, qubits)
     rng = np.random.default_rng(seed)
     ansatz = moves.shake(random_ansatz(patch, rng), 0.1, rng)
-    entry = verdict.coded(patch, ansatz)
-    assert 1 - entry.clean == pytest.approx(exactly_on_aer(entry.circuits, backend), abs=1e-7)
+    entry = forecast_design(patch, ansatz, patch.qubits)
+    assert entry.clean.fidelity == pytest.approx(exactly_on_aer(entry.circuits, backend), abs=1e-7)
 
 
 def test_the_search_charges_gates_as_the_forecast_does():
@@ -123,7 +123,7 @@ def test_the_search_charges_gates_as_the_forecast_does():
     for seed in range(4):
         rng = np.random.default_rng(seed)
         ansatz = moves.shake(random_ansatz(patch, rng), 0.1, rng)
-        clean = verdict.coded(patch, ansatz).clean
+        clean = 1 - forecast_design(patch, ansatz, patch.qubits).clean.fidelity
         assert infidelity_of(patch.noisy, ansatz) == pytest.approx(clean, abs=1e-9)
         assert abs(infidelity_of(patch.perfect, ansatz) - clean) > 1e-3
 
@@ -173,12 +173,14 @@ def test_the_goal_decides_which_bare_qubit_must_be_beaten():
 
 
 def test_a_good_readout_alone_is_no_win():
-    def entry(clean, measured):
-        return verdict.Entry(None, clean, measured)
+    def forecast(clean, measured):
+        readout = (measured - clean) / (1 - 2 * clean)
+        return Forecast(None, 1 - measured, 1.0, (readout, readout))
 
-    rivals = [entry(0.06, 0.07), entry(0.03, 0.08)]
-    assert not entry(0.04, 0.05).beats(rivals)
-    assert entry(0.02, 0.05).beats(rivals)
+    baselines = [forecast(0.06, 0.07), forecast(0.03, 0.08)]
+    flattered, better = (forecast(clean, 0.05).against(baselines) for clean in (0.04, 0.02))
+    assert (flattered.is_worthwhile, flattered.only_through_readout) == (False, True)
+    assert (better.is_worthwhile, better.only_through_readout) == (True, False)
 
 
 def test_the_shortlist_is_connected_and_avoids_dead_couplers():

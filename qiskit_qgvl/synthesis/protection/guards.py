@@ -20,7 +20,7 @@ from qiskit_qgvl.devices.schedule import Timed, on_the_grid, schedule, tick
 from qiskit_qgvl.devices.waits import NOTICEABLE_TURN, Wait, staggered
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
 from qiskit_qgvl.synthesis.protection.stretches import Stretch
-from qiskit_qgvl.synthesis.tailoring.detectors import Detector, detectors
+from qiskit_qgvl.synthesis.tailoring.detecting import DetectingCode, detecting_codes
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
 # A code must take away this share of the error, or the runs that it loses are not worth it.
@@ -41,7 +41,7 @@ class Guard(NamedTuple):
     """
 
     stretch: Stretch
-    code: Detector
+    code: DetectingCode
     gain: float
     circuit: QuantumCircuit | None = None
 
@@ -77,7 +77,7 @@ class Guards:
     def is_long(self, stretch: Stretch) -> bool:
         """Return whether a stretch costs more than the pulses of an echo, and two good gates."""
         gates = [c.error for edge, c in self.chip.couplers.items() if stretch.qubit in edge]
-        least = min(gates, default=0) + self._pool.gates.pulse_error(stretch.qubit)
+        least = min(gates, default=0) + self._pool.matrices.pulse_error(stretch.qubit)
         return self.bare(stretch) > 2 * least
 
     def spares(self, stretch: Stretch) -> list[int]:
@@ -106,7 +106,9 @@ class Guards:
             return [self._echo(stretch)]
         delay = stretch.ticks * tick(self.chip)
         pool = replace(self._pool, delay=delay).on([root, *self.spares(stretch)])
-        found = [code for wanted in (0, 1) for code in detectors(pool, self._size, wanted, [root])]
+        found = [
+            code for wanted in (0, 1) for code in detecting_codes(pool, self._size, wanted, [root])
+        ]
         most: dict[tuple[int, ...], float] = {}
         options = []
         for code in sorted(found, key=lambda code: code.infidelity):
@@ -116,7 +118,9 @@ class Guards:
         return options
 
     def _echo(self, stretch: Stretch) -> Guard:
-        return Guard(stretch, Detector((stretch.qubit,), (), (3,), self.bare(stretch), 1.0), 1.0)
+        return Guard(
+            stretch, DetectingCode((stretch.qubit,), (), (3,), self.bare(stretch), 1.0), 1.0
+        )
 
     def _turns(self, a: int, b: int, ticks: int) -> bool:
         """Return whether the ZZ between two qubits matters in so many ticks."""
@@ -157,7 +161,7 @@ class Guards:
                     found.add(own.qubit)
         return sorted(found)
 
-    def _gains(self, stretch: Stretch, code: Detector) -> bool:
+    def _gains(self, stretch: Stretch, code: DetectingCode) -> bool:
         return not code.gates or code.infidelity < (1 - _WORTHWHILE) * self.bare(stretch)
 
     def built(self, guard: Guard) -> Iterator[Guard]:
@@ -168,7 +172,7 @@ class Guards:
                 gain = self.bare(guard.stretch) - code.infidelity if code.gates else guard.gain
                 yield Guard(guard.stretch, code, gain, circuit)
 
-    def _build(self, code: Detector, ticks: int) -> tuple[Detector, QuantumCircuit]:
+    def _build(self, code: DetectingCode, ticks: int) -> tuple[DetectingCode, QuantumCircuit]:
         device, n = self.chip.on(code.qubits), len(code.qubits)
         encoder, decoder = (
             device.native(to_circuit(code.ansatz(), stage, n, n)) for stage in (ENCODER, DECODER)

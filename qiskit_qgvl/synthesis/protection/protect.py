@@ -18,7 +18,7 @@ from qiskit_qgvl.synthesis.protection.guards import Guard, Guards
 from qiskit_qgvl.synthesis.protection.insert import with_guards
 from qiskit_qgvl.synthesis.protection.report import KEY, IdleStretch, Protection
 from qiskit_qgvl.synthesis.protection.stretches import Stretch, check_transpiled, stretches
-from qiskit_qgvl.synthesis.tailoring.heralded import with_margin
+from qiskit_qgvl.synthesis.tailoring.search import with_margin
 
 _NO_SPARE = "no spare qubit is next to it, clear of the other qubits in use"
 _NOT_IDLE = "No qubit is idle for long enough, in a state other than |0>, to gain from a code."

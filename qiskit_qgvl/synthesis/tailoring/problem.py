@@ -1,4 +1,4 @@
-"""Keeping one qubit through a wait on some of a device's qubits."""
+"""Keeping one qubit through an idle window on some of a device's qubits."""
 
 from __future__ import annotations
 
@@ -17,37 +17,50 @@ from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.synthesis.fitting import task as tasks
 from qiskit_qgvl.synthesis.fitting.ansatz import Ansatz
 from qiskit_qgvl.synthesis.fitting.task import FitTask, PostSelectionPenalty
-from qiskit_qgvl.synthesis.tailoring.gate_noise import NoisyTask, SearchNoise, wait_channel
+from qiskit_qgvl.synthesis.tailoring.noisy_task import NoiseMatrices, NoisyTask, wait_channel
 
 
 @dataclass(frozen=True, eq=False)
 class MemoryProblem:
-    """A wait with an echo on a device's wires, of which wire 0 holds the state.
+    """An idle window with dynamical decoupling on some wires, of which wire 0 holds the state.
+
+    It gives the fitting kernel three tasks, each slower and truer than the one before:
+    ``perfect``, ``noisy`` and ``noisy_with_zz``.
 
     Attributes:
         device: The qubits.
-        delay: The wait in seconds.
-        gates: The chip's noise, which all problems of one search share.
-        pulses: The echo, if it is not the staggered one.
-        acceptance: The share of runs to keep. Below 1, every other wire is a flag.
+        delay: The length of the window in seconds.
+        matrices: The chip's noise, which all problems of one search share.
+        given_pulses: The decoupling pulses of each wire, if they are not the staggered ones.
+        acceptance: The fraction of the runs to keep. Below 1, the decoder measures every wire but
+            the first, and a run is discarded unless they all read 0.
     """
 
     device: Device
     delay: float
-    gates: SearchNoise
-    pulses: Pulses | None = None
+    matrices: NoiseMatrices
+    given_pulses: Pulses | None = None
     acceptance: float = 1.0
 
     @classmethod
     def of(cls, device: Device, delay: float) -> MemoryProblem:
         """Return the problem on all the qubits that a search may choose from."""
-        return cls(device, delay, SearchNoise(device))
+        return cls(device, delay, NoiseMatrices(device))
+
+    @property
+    def post_selects(self) -> bool:
+        """Whether runs may be discarded."""
+        return self.acceptance < 1
 
     @functools.cached_property
+    def pulses(self) -> Pulses:
+        """The decoupling pulses of each wire."""
+        return self.given_pulses or staggered(self.device, range(self.device.width))
+
+    @property
     def wait(self) -> Wait:
-        """The wait, with each wire's pulses."""
-        pulses = self.pulses or staggered(self.device, range(self.device.width))
-        return Wait(delay=self.delay, echo=True, pulses=pulses)
+        """The idle window, with those pulses."""
+        return Wait(delay=self.delay, echo=True, pulses=self.pulses)
 
     @property
     def qubits(self) -> tuple[int, ...]:
@@ -59,12 +72,12 @@ class MemoryProblem:
         return replace(self, device=self.device.on(qubits))
 
     def decay(self, qubit: int) -> tuple[float, float]:
-        """Return what the wait leaves of a physical qubit's population, and of its coherence."""
+        """Return ``exp(-t / T1)`` and ``exp(-t / T2)`` of a physical qubit over the window."""
         t1, t2 = self.device.chip.coherence(qubit)
         return math.exp(-self.delay / t1), math.exp(-self.delay / t2)
 
     def bare(self, qubit: int) -> float:
-        """Return the infidelity of a bare physical qubit over the wait."""
+        """Return the infidelity of a bare physical qubit over the window."""
         return self.device.chip.idle_error(qubit, self.delay)
 
     def measured(self, qubit: int) -> float:
@@ -83,16 +96,16 @@ class MemoryProblem:
 
     @functools.cached_property
     def noise(self) -> Noise:
-        """The noise of the wait with perfect pulses, less the little that they leave of ZZ."""
+        """The noise of the window with perfect pulses, less the little that they leave of ZZ."""
         uncoupled = replace(self.device, zz={})
         return self.wait.ideal_noise(uncoupled, range(uncoupled.width))
 
     def _task(self, channel: Channel, *, perfect: bool) -> FitTask:
-        n, flags = self.device.width, None
-        if self.acceptance < 1:
+        n, penalty = self.device.width, None
+        if self.post_selects:
             misreads = {wire: 0.0 if perfect else self.device.readout(wire) for wire in range(1, n)}
-            flags = PostSelectionPenalty(misreads, 0.0 if perfect else self.acceptance)
-        return tasks.memory(n, 1, channel, n, tuple(self.device.couplers), flags)
+            penalty = PostSelectionPenalty(misreads, 0.0 if perfect else self.acceptance)
+        return tasks.memory(n, 1, channel, n, tuple(self.device.couplers), penalty)
 
     @functools.cached_property
     def perfect(self) -> FitTask:
@@ -102,14 +115,14 @@ class MemoryProblem:
     @functools.cached_property
     def noisy(self) -> NoisyTask:
         """The same task with the device's gates and pulses."""
-        own = (replace(self.wait, pulses=(shares,)) for shares in self.wait.pulses or ())
-        factors = np.stack(list(map(self.gates.waiting, self.qubits, own)))
+        windows = (replace(self.wait, pulses=(times,)) for times in self.pulses)
+        factors = np.stack(list(map(self.matrices.window, self.qubits, windows)))
         task = replace(self._task((), perfect=False), factors=factors)
-        return NoisyTask(**vars(task), gates=self.gates, qubits=self.qubits)
+        return NoisyTask(**vars(task), matrices=self.matrices, qubits=self.qubits)
 
     @functools.cached_property
-    def faithful(self) -> NoisyTask:
-        """The same task with ZZ in the wait, which is slower."""
+    def noisy_with_zz(self) -> NoisyTask:
+        """The same task with ZZ in the idle window, which is slower."""
         if not self.device.shifts:
             return self.noisy
         return replace(self.noisy, channel=wait_channel(self.device, self.wait), factors=None)

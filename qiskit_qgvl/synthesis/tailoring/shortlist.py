@@ -11,8 +11,10 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import relabel
 from qiskit_qgvl.core.linalg import Array, qubit_count
+from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.placement import place
 from qiskit_qgvl.synthesis.fitting.task import encoding, imitating
-from qiskit_qgvl.synthesis.tailoring.ideas import known_codes
+from qiskit_qgvl.synthesis.tailoring.correcting import known_codes
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 from qiskit_qgvl.training.recovery import optimal_recovery
 
@@ -24,8 +26,8 @@ _TYPICAL_RATIO = 0.6
 # Part of a gate's error is corrected, or falls on a qubit that is discarded.
 _HARMFUL = 0.7
 
-# Under an echo, relaxation's transfer matrix is nearly the sum of these, times 1, exp(-t/T2) and
-# exp(-t/T1): the pulses cancel its pull towards |0>.
+# Under dynamical decoupling, relaxation's transfer matrix is nearly the sum of these, times 1,
+# exp(-t/T2) and exp(-t/T1): the pulses cancel its pull towards |0>.
 _TERMS = np.zeros((3, 4, 4))
 _TERMS[0, 0, 0] = _TERMS[1, [1, 2], [1, 2]] = _TERMS[2, 3, 3] = 1
 
@@ -65,7 +67,7 @@ def _best_order(form: Array, factors: Array) -> Array:
 def _guesses(
     pool: MemoryProblem, sets: list[tuple[int, ...]], gain: bool, *, quick: bool
 ) -> Iterator[Array]:
-    """Yield the sets' infidelities: for the best typical code unless ``quick``, and a rough one."""
+    """Yield the sets' infidelities: for the best typical code unless ``quick``, and by a mean."""
     chip = pool.device.chip
     figures = {q: (pool.bare(q), chip.readout(q), 1, *pool.decay(q)[::-1]) for q in pool.qubits}
     table = np.array([[figures[qubit] for qubit in qubits] for qubits in sets])
@@ -95,16 +97,30 @@ def shortlist(pool: MemoryProblem, n: int, gain: bool) -> list[MemoryProblem]:
     for size in range(2, n + 1):
         pairs = ((old, new) for old in sets for qubit in old for new in near[qubit])
         sets = sorted({tuple(sorted((*old, new))) for old, new in pairs if new not in old})
-        if len(sets) > (width if size < n else _BEAM):
-            (rough,) = _guesses(pool, sets, gain, quick=True)
-            sets = [
-                sets[i] for i in np.argsort(rough, kind="stable")[: width if size < n else _BEAM]
-            ]
+        most = width if size < n else _BEAM
+        if len(sets) > most:
+            (by_mean,) = _guesses(pool, sets, gain, quick=True)
+            sets = [sets[i] for i in np.argsort(by_mean, kind="stable")[:most]]
     if len(sets) > 1:
         rankings = [np.argsort(g, kind="stable") for g in _guesses(pool, sets, gain, quick=False)]
-        # The typical codes choose two sets for each that the rough guess does.
-        first, rough = rankings[0], rankings[-1]
-        turns = itertools.zip_longest(first[::2], first[1::2], rough)
-        order = dict.fromkeys(index for turn in turns for index in turn if index is not None)
+        # The typical codes choose two sets for each that the mean error does.
+        first, by_mean = rankings[0], rankings[-1]
+        rounds = itertools.zip_longest(first[::2], first[1::2], by_mean)
+        order = dict.fromkeys(index for picks in rounds for index in picks if index is not None)
         sets = [sets[index] for index in order]
-    return [pool.on(qubits) for qubits in sets[:_KEPT]]
+    if n > 1 and not sets:
+        raise ValueError(
+            f"qubits must hold {n} that are connected by working couplers, got {list(pool.qubits)}"
+        )
+    return _with_room([pool.on(qubits) for qubits in sets[:_KEPT]], pool.device, n)
+
+
+def _with_room(problems: list[MemoryProblem], pool: Device, n: int) -> list[MemoryProblem]:
+    """Return the sets whose corrector can reset its qubits, or finds fresh ones beside them."""
+    if pool.has_reset:
+        return problems
+    places = {problem: place(pool, n, qubits=problem.qubits) for problem in problems}
+    roomy = [problem for problem, at in places.items() if at.has_reset or at.width >= 2 * n - 1]
+    if problems and not roomy:
+        places[problems[0]].require(2 * n - 1)
+    return roomy

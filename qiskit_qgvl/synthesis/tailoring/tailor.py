@@ -1,7 +1,6 @@
-"""``tailor``."""
+"""``tailor``: its arguments, and the choice between the best code and the bare qubit."""
 
 import functools
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -14,29 +13,24 @@ from qiskit_qgvl.devices.placement import place
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.devices.waits import on_grid
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.printing import joined
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting import MAX_FITTED_QUBITS
-from qiskit_qgvl.synthesis.tailoring import designs, search, verdict
-from qiskit_qgvl.synthesis.tailoring.heralded import heralded_codes
+from qiskit_qgvl.synthesis.tailoring.forecast import BareQubits, Forecast, with_verdict
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
-from qiskit_qgvl.synthesis.tailoring.shortlist import shortlist
-from qiskit_qgvl.synthesis.tailoring.verdict import Entry
+from qiskit_qgvl.synthesis.tailoring.search import DeviceSearch
 
 GOALS = ("fidelity", "gain")
 # About the seconds of search, by the number of qubits.
 _WORK = {1: 1.0, 2: 3.0, 3: 10.0, 4: 25.0, 5: 45.0, 6: 90.0}
 _TRY_GAIN = 'The goal "gain" looks for qubits on which a code beats the best of its own.'
-_TRY_GIVING_UP = "With an acceptance below 1, a code needs far fewer gates."
-_NONE_GAINS = "None was found that gains even with perfect gates."
-_GATES_COST_MORE = "Codes gain a little with perfect gates, and gates cost more."
-_TEXTBOOK = "So this is a textbook code with its best Pauli corrections."
-_KEEPS_LESS = "The detecting codes that gain keep at most {:.4f} of the runs, at fidelity {:.4f}."
+_TRY_POSTSELECTION = "With post-selection, at an acceptance below 1, a code needs far fewer gates."
 
 
 def _pool(chip: Device, n: int, delay: float, qubits: Iterable[int] | None) -> MemoryProblem:
-    """Return the wait on all the qubits that may be chosen."""
+    """Return the idle window on all the qubits that may be chosen."""
     device = chip.on(chip.live if qubits is None else chip.checked(qubits))
     if not (chip.relaxes and device.width):
         raise ValueError(
@@ -48,24 +42,6 @@ def _pool(chip: Device, n: int, delay: float, qubits: Iterable[int] | None) -> M
     device.warn_of_long_delay(delay)
     place(chip, n, qubits=device.qubits if qubits is not None and device.width <= n else None)
     return MemoryProblem.of(device, on_grid(chip, delay))
-
-
-def _usable(pool: MemoryProblem, n: int, gain: bool) -> list[MemoryProblem]:
-    """Return the most promising sets of qubits that leave a corrector room for fresh ones."""
-    problems = shortlist(pool, n, gain)
-    if n > 1 and not problems:
-        raise ValueError(
-            f"qubits must hold {n} that are connected by working couplers, got {list(pool.qubits)}"
-        )
-    if pool.device.has_reset:
-        return problems
-    places = [place(pool.device, n, qubits=problem.qubits) for problem in problems]
-    roomy = [
-        p for p, at in zip(problems, places, strict=True) if at.has_reset or at.width >= 2 * n - 1
-    ]
-    if places and not roomy:
-        places[0].require(2 * n - 1)
-    return roomy
 
 
 def tailor(
@@ -81,26 +57,28 @@ def tailor(
     callback: Callback | None = None,
     acceptance: float = 1.0,
 ) -> Circuits:
-    """Learn circuits that keep one qubit through a wait on a device, if any beat a bare qubit.
+    """Learn a code that keeps one qubit through an idle window, if any beats a bare qubit.
 
     The encoder and the decoder are fitted gate by gate, on the device's couplers and under its
-    relaxation, ZZ and gate errors, with the pulses of an echo in place. Only the calibration is
-    read: nothing is run.
+    relaxation, ZZ and gate errors, with dynamical decoupling in place. Only the calibration is
+    read: nothing is run. A code must beat the bare qubit both with and without readout errors, by
+    1e-4 or by 1% of the bare qubit's error.
 
     Args:
         backend: A backend with a calibration, its ``Target``, or a name for ``get_backend``.
         n: The number of qubits of the code, at most 6.
-        delay: The wait in seconds.
+        delay: The length of the idle window in seconds.
         qubits: The ``n`` qubits to use, in any order, or more to choose from. By default, all.
         goal: ``"fidelity"`` for the best memory, which must beat every qubit that could have
-            been chosen; or ``"gain"`` for the widest lead over the best of the code's own qubits.
+            been chosen; or ``"gain"`` for the largest gain over the best of the code's own qubits.
         fallback: Whether to return the bare qubit in place of a code that loses. Without it,
             where nothing gains, the result is a textbook code, which takes 3 qubits or more.
         effort: Scales the work of the search.
         seed: The same seed gives the same circuits.
         callback: Called with a ``Progress``. It may raise ``StopIteration`` to end the search.
-        acceptance: The least share of runs to keep on the device, with its gate and readout
-            errors. Below 1 the decoder measures ``flags``, and may give up.
+        acceptance: The least fraction of the runs to keep on the device, with its gate and
+            readout errors. Below 1 the code may post-select: its decoder measures the register
+            ``flags``, and a run is discarded unless that is 0.
 
     Returns:
         Circuits for ``run_memory``, whose ``route`` is ``"tailored"`` or ``"bare"`` and whose
@@ -108,6 +86,11 @@ def tailor(
         ``details["device_fidelity"]`` and ``details["bare_fidelity"]`` are what one round of
         ``run_memory`` is expected to measure, keeping ``details["device_acceptance"]`` of the
         shots. ``wait`` holds the delays and pulses.
+
+    Raises:
+        ValueError: If the backend states no T1 and T2, if it has no ``n`` connected working qubits
+            among ``qubits``, or if an argument is out of range.
+        TypeError: If ``backend`` is no backend, or an argument has the wrong type.
 
     Example:
         >>> from qiskit_qgvl.backends import simple_device
@@ -122,44 +105,49 @@ def tailor(
     effort, acceptance = checks.positive("effort", effort), checks.acceptance(acceptance)
     work = Effort(_WORK[n] * effort, Watch(callback), "choosing qubits")
     pool = _pool(read_device(backend), n, delay, qubits)
-    bare = verdict.BareQubits(pool)
+    wanted, bare = replace(pool, acceptance=acceptance), BareQubits(pool)
     anywhere = bare.best(pool.qubits)
     rng, score = np.random.default_rng(seed), functools.partial(_score, gain=gain)
 
-    def rivals_of(code: Entry) -> list[Entry]:
+    def baselines_of(code: Forecast) -> list[Forecast]:
         own = bare.best(code.qubits)
-        return own if gain else sorted([*anywhere, *own], key=lambda entry: entry.measured)
+        return own if gain else sorted([*anywhere, *own], key=lambda qubit: -qubit.fidelity)
 
-    codes: list[Entry] = []
+    def wins(code: Forecast) -> bool:
+        return code.against(baselines_of(code)).is_worthwhile
+
+    def merit(code: Forecast) -> tuple[bool, float]:
+        return wins(code), code.against(baselines_of(code)).gain if gain else code.fidelity
+
+    codes: list[Forecast] = []
     reason = ""
     with work.running():
-        if acceptance < 1 and n > 1:
-            found = heralded_codes(replace(pool, acceptance=acceptance), n, score, work, rng)
-            codes = [code for code in found if code.acceptance >= acceptance]
-            if found and not codes:
-                reason = _KEEPS_LESS.format(found[0].acceptance, 1 - found[0].measured)
-        if not any(code.beats(rivals_of(code)) for code in codes):
+        if wanted.post_selects and n > 1:
+            codes, reason = DeviceSearch(wanted, n, score, work, rng).from_detecting_codes()
+        if not any(map(wins, codes)):
             # A code that keeps every run meets any acceptance.
             work.spent = 0.0
-            keeping, why = _codes(pool, n, gain, fallback, work, rng)
-            codes, reason = codes + keeping, reason or why * (not codes)
-    contests = [(code, rivals_of(code)) for code in codes]
-    code, rivals = None, anywhere
-    if contests:
-        code, rivals = max(contests, key=lambda contest: _merit(contest[0], contest[1], gain))
-    chosen = bare.echoed(rivals[0].qubits[0])
-    if code is not None and (code.beats(rivals) or not fallback):
+            search = DeviceSearch(pool, n, score, work, rng)
+            found = search.from_correcting_codes(gain=gain, fallback=fallback, effort=effort)
+            if not (codes or reason):
+                reason = found.reason
+            codes += found.codes
+    code = max(codes, key=merit, default=None)
+    baselines = anywhere if code is None else baselines_of(code)
+    if code is not None and (wins(code) or not fallback):
         chosen = code
-    elif n > 1 and acceptance == 1:
-        hints = [_TRY_GAIN] * (not gain and len(pool.qubits) > n)
-        reason = " ".join([reason, *hints, _TRY_GIVING_UP]).strip()
+    else:
+        chosen = bare.forecast(baselines[0].qubits[0], pulsed=True)
+        if n > 1 and not wanted.post_selects:
+            other_qubits = _TRY_GAIN if not gain and len(pool.qubits) > n else None
+            reason = joined(reason, other_qubits, _TRY_POSTSELECTION, separator=" ")
     if work.stopped:
         reason = "The callback stopped the search early."
     if qubits is None:
         pool.device.on(chosen.qubits).warn_of_missing_coherence()
-    if (own := pool.device.on((code or chosen).qubits)).lacks_zz:
-        reason = f"{reason} ZZ is {own.zz_text()}.".strip()
-    circuits = verdict.annotated(chosen, code, rivals, anywhere[0], reason)
+    if (used := pool.device.on((code or chosen).qubits)).lacks_zz:
+        reason = joined(reason, f"ZZ is {used.zz_text()}.", separator=" ")
+    circuits = with_verdict(chosen, code, baselines, anywhere[0], reason)
     settings = {
         "n": n,
         "delay": delay,
@@ -174,40 +162,12 @@ def tailor(
 
 
 def _score(problem: MemoryProblem, infidelity: float, *, gain: bool) -> float:
+    """Return a design's infidelity as measured or, for the goal "gain", its loss to its own qubits.
+
+    That loss is the greater of those with and without readout errors, as in ``Comparison.gain``.
+    """
     measured = misread(infidelity, problem.device.readout(0))
     if not gain:
         return measured
     clean = infidelity - problem.best_bare
     return max(clean, measured - min(map(problem.measured, problem.qubits)))
-
-
-def _merit(code: Entry, rivals: list[Entry], gain: bool) -> tuple[bool, float]:
-    return code.beats(rivals), code.gain(rivals) if gain else -code.measured
-
-
-def _codes(
-    pool: MemoryProblem,
-    n: int,
-    gain: bool,
-    fallback: bool,
-    work: Effort,
-    rng: np.random.Generator,
-) -> tuple[list[Entry], str]:
-    """Return the best few codes, and the reason if none of them was worth a fit."""
-    score = functools.partial(_score, gain=gain)
-    surveyed = search.survey(_usable(pool, n, gain), score, work, rng)
-    ideas = [idea for idea in surveyed if idea.problem.is_beaten_by(idea.infidelity)]
-    if fallback and not gain:
-        ideas = [idea for idea in ideas if idea.infidelity < pool.best_bare]
-    entries = []
-    finalists = search.finalists(ideas, score, work, rng) if ideas else []
-    for design in finalists[: math.ceil(3 * work.total / _WORK[n])]:
-        work.announce("saving pulses")
-        ansatzes = [design.ansatz] + [designs.simplified(design, work)] * (not work.stopped)
-        entries += [verdict.coded(design.problem, ansatz) for ansatz in ansatzes]
-    if entries or n == 1:
-        return entries, ""
-    reason = _GATES_COST_MORE if ideas else _NONE_GAINS
-    if fallback or not (known := search.textbook(surveyed, rng)):
-        return [], reason
-    return [verdict.coded(d.problem, d.ansatz) for d in known], f"{reason} {_TEXTBOOK}"

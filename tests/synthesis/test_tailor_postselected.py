@@ -9,7 +9,7 @@ from qiskit_qgvl.backends import run_memory, simple_device, tailor
 from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
 from qiskit_qgvl.synthesis.fitting.kernel import evaluated, infidelity_of
-from qiskit_qgvl.synthesis.tailoring.detectors import detectors
+from qiskit_qgvl.synthesis.tailoring.detecting import detecting_codes
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
 
@@ -20,7 +20,7 @@ def boston():
 
 def test_the_estimates_follow_the_fitting_kernel(boston):
     pool = replace(MemoryProblem.of(boston.on([22, 23, 16, 24, 21]), 30e-6), acceptance=1e-3)
-    found = detectors(pool, 4, 0.0)
+    found = detecting_codes(pool, 4, 0.0)
     assert {len(each.qubits) for each in found} == {2, 3, 4}
     for index in np.random.default_rng(0).choice(len(found), 25):
         each = found[index]
@@ -65,7 +65,7 @@ def test_an_acceptance_that_no_code_reaches_gives_the_bare_qubit():
     assert "codes that gain keep at most 0.8" in circuits.note
 
 
-def test_a_device_without_reset_repeats_a_code_whose_spare_wires_are_all_flags():
+def test_a_device_without_reset_repeats_a_code_that_post_selects_on_every_spare_wire():
     device = simple_device(2, t1=200e-6, t2=380e-6, two_qubit_error=1e-3, reset_time=None)
     circuits = tailor(device, 2, 30e-6, acceptance=0.5, effort=0.05, seed=0)
     result = run_memory(circuits, device, rounds=[1, 3], shots=None)

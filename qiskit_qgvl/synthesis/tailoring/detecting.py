@@ -1,0 +1,297 @@
+"""Short error-detecting codes, and a quick estimate of each on every place of a chip.
+
+The encoder is a few Clifford gates, the decoder is its inverse, and a run is discarded unless every
+wire but the first then reads 0. Under dynamical decoupling the noise is nearly Pauli noise, which
+only shrinks each Pauli operator: by ``exp(-t / T1)`` for each Z in it, by ``exp(-t / T2)`` for each
+X or Y, and by ``1 - 4 e / 3`` for each gate of error ``e`` that it meets. So it is enough to
+propagate the products of a logical Pauli ``P`` and a stabilizer of the input through the encoder.
+If ``m[P]`` is the mean over the stabilizers of what is left of those::
+
+    acceptance = m[I]
+    infidelity = 1 / 2 - (m[X] + m[Y] + m[Z]) / (6 m[I])
+
+A beam search finds the encoders once for each shape of couplers.
+"""
+
+import functools
+import itertools
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.devices.graph import Edge
+from qiskit_qgvl.support.search import BeamSearch, Children, take
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, Ansatz
+from qiskit_qgvl.synthesis.fitting.quaternions import onto_z
+from qiskit_qgvl.synthesis.tailoring.designs import Design, Score, ranked
+from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
+
+AxisGate = tuple[int, int, int, int]
+"""Two wires, and an axis on each about which a CZ acts. X, Y and Z are 1, 2 and 3."""
+
+_AXES = (3, 1, 2)  # Z comes first, since of two equal circuits it gives the one with fewer pulses.
+# How many encoders go on to a further gate, and how many are kept for each shape.
+_BEAM, _KEPT = 150, 64
+# What a typical window and a typical gate leave of a Pauli, for ranking circuits without a device.
+_TYPICAL_WAIT, _TYPICAL_GATE = 0.9, 0.995
+# The operators over all places of one size, which allows every place for four qubits on a Heron.
+_OPERATORS = 2**16
+# About the fraction of a qubit's idle error that such a code leaves, for ranking places.
+_UNDETECTED = 0.1
+# How many codes of each size are simulated under the search's noise.
+_SIMULATED = 12
+# An estimate leaves out the idle time between gates, so it keeps too much by about one of these.
+_OVERESTIMATES = (0.002, 0.005, 0.012)
+
+
+class DetectingCode(NamedTuple):
+    """An error-detecting code on a device.
+
+    Attributes:
+        qubits: The physical qubit of each wire. The first holds the state.
+        gates: The encoder's gates.
+        z_axes: For each wire, the axis that is rotated into Z for the idle window.
+        infidelity: The estimate among the kept runs, without the first qubit's readout error.
+        acceptance: The estimate of the fraction of those.
+    """
+
+    qubits: tuple[int, ...]
+    gates: tuple[AxisGate, ...]
+    z_axes: tuple[int, ...]
+    infidelity: float
+    acceptance: float
+
+    def ansatz(self) -> Ansatz:
+        """Return the encoder and the decoder."""
+        n, rotations = len(self.qubits), dict(enumerate(map(onto_z, np.eye(3)), 1))
+        ansatz = Ansatz.empty(n, n)
+        for a, b, first, second in self.gates:
+            own = {a: rotations[first], b: rotations[second]}
+            ansatz = ansatz.insert(ansatz.span(DECODER)[0], DECODER, own)
+        for wire, axis in enumerate(self.z_axes):
+            ansatz = ansatz.rotated(0, wire, rotations[axis])
+            back = rotations[axis] * (1, -1, -1, -1)
+            ansatz = ansatz.rotated(ansatz.span(DECODER)[0], wire, back)
+        for a, b, first, second in reversed(self.gates):
+            ansatz = ansatz.insert(0, ENCODER, {a: rotations[first], b: rotations[second]})
+        return ansatz
+
+
+class _Propagated(NamedTuple):
+    """The input's Pauli operators after each of some encoders.
+
+    Attributes:
+        letters: Where each ends, of shape ``(encoders, 4 logical Paulis, stabilizers, wires)``.
+        passes: How often it meets a gate on each edge, with the edges along the last axis.
+    """
+
+    letters: Array
+    passes: Array
+
+    def typical_infidelity(self) -> Array:
+        waits, gates = (self.letters > 0).sum(axis=-1), 2 * self.passes.sum(axis=-1)
+        return _figures(_TYPICAL_WAIT**waits * _TYPICAL_GATE**gates)[0]
+
+    def supports(self) -> Array:
+        """Return the wires on which each operator acts, as a bit mask."""
+        return (self.letters > 0) @ 2 ** np.arange(self.letters.shape[-1])
+
+
+def _figures(left: Array) -> tuple[Array, Array]:
+    """Return the infidelity and the acceptance, from what is left of each operator."""
+    means = left.mean(axis=-1)
+    return 0.5 - means[..., 1:].sum(axis=-1) / (6 * means[..., 0]), means[..., 0]
+
+
+def _penalized(infidelity: Array, acceptance: Array, wanted: float) -> Array:
+    """Return the infidelity once enough runs are kept: discarded ones are right half the time."""
+    return infidelity + np.maximum(0.0, wanted - acceptance) / 2
+
+
+def _stabilizers(n: int) -> Array:
+    """Return which wires have a Z in each stabilizer of the input."""
+    return 2 * np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1
+
+
+class _EncoderSearch(BeamSearch[_Propagated]):
+    """Adds one gate at a time. Two codes count as one if their operators act on the same wires."""
+
+    def __init__(self, edges: Sequence[Edge], n: int) -> None:
+        letters = np.tile(3 * _stabilizers(n), (1, 4, 1, 1)).astype(np.uint8)
+        letters[0, :, :, 0] = np.arange(4)[:, None]
+        passes = np.zeros((*letters.shape[:3], len(edges)), np.uint8)
+        # Every new code is a result, so the caller narrows the beam after it has looked.
+        super().__init__(_Propagated(letters, passes), sys.maxsize)
+        self._edges = edges
+        # Sums of these random numbers tell sets of supports apart.
+        self._hashes = np.random.default_rng(0).integers(2**63, size=2**n, dtype=np.uint64)
+
+    def expand(self) -> tuple[Children[_Propagated], list[int], list[int]]:
+        old, gates, letters, passes = self.states, [], [], []
+        for (edge, (a, b)), first, second in itertools.product(
+            enumerate(self._edges), _AXES, _AXES
+        ):
+            new, met = old.letters.copy(), old.passes.copy()
+            low, high = old.letters[..., a], old.letters[..., b]
+            # What anticommutes with the axis on one wire picks up the axis on the other.
+            new[..., b] ^= np.where((low > 0) & (low != first), np.uint8(second), np.uint8(0))
+            new[..., a] ^= np.where((high > 0) & (high != second), np.uint8(first), np.uint8(0))
+            met[..., edge] += (low | high) > 0
+            gates.append((a, b, first, second))
+            letters.append(new)
+            passes.append(met)
+        states, count = (
+            _Propagated(np.concatenate(letters), np.concatenate(passes)),
+            len(self.paths),
+        )
+        parents, moves = np.tile(np.arange(count), len(gates)), np.repeat(gates, count, axis=0)
+        sums = self._hashes[states.supports()].sum(axis=-1)
+        kinds = sums[:, 0] + (sums[:, 1:] ** 2).sum(axis=1)
+        ranking = np.argsort(states.typical_infidelity().round(12), kind="stable")
+        return Children(states, parents, moves), ranking.tolist(), kinds[ranking].tolist()
+
+
+@functools.lru_cache(maxsize=256)
+def _encoders(edges: tuple[Edge, ...]) -> tuple[list[tuple[AxisGate, ...]], Array, Array]:
+    """Return the gates, letters and passes of the best encoders on one shape of couplers.
+
+    Those with fewer gates than wires come first, and none has over one gate more than wires.
+    """
+    n = 1 + max(map(max, edges))
+    search, found = _EncoderSearch(edges, n), []
+    for count in range(1, n + 2):
+        search.step()
+        if not search.paths:
+            break
+        states, errors = search.states, search.states.typical_infidelity()
+        # A stabilizer on one wire means that the code leaves that wire out.
+        whole = (np.bitwise_count(states.supports()[:, 0]) != 1).all(axis=1)
+        for i in np.flatnonzero(whole):
+            gates = tuple(map(tuple, search.paths[i]))
+            found.append(((count >= n, errors[i]), gates, states.letters[i], states.passes[i]))
+        search.paths = search.paths[:_BEAM]
+        search.states = take(states, np.arange(len(search.paths)))
+    _, best, letters, passes = zip(*sorted(found, key=lambda each: each[0])[:_KEPT], strict=True)
+    return list(best), np.stack(letters), np.stack(passes)
+
+
+@functools.cache
+def _standard(edges: tuple[Edge, ...]) -> tuple[tuple[Edge, ...], tuple[int, ...]]:
+    """Return one numbering for all shapes that are alike from wire 0, and the old wires in it."""
+    numberings = []
+    for rest in itertools.permutations(range(1, 1 + max(map(max, edges)))):
+        order = (0, *rest)
+        pairs = ((order.index(a), order.index(b)) for a, b in edges)
+        numberings.append((tuple(sorted((min(pair), max(pair)) for pair in pairs)), order))
+    return min(numberings)
+
+
+def _places(
+    pool: MemoryProblem, roots: Iterable[int], most: int
+) -> Iterator[list[tuple[int, ...]]]:
+    """Yield the most promising connected qubits around a root, for each size from 2 up."""
+    chip, graph = pool.device.chip, pool.device.chip.graph.among(pool.qubits)
+    near = {qubit: graph.neighbours(qubit) for qubit in pool.qubits}
+    idle = {qubit: _UNDETECTED * pool.bare(qubit) for qubit in pool.qubits}
+    costs: dict[tuple[int, ...], float] = {(q,): chip.readout(q) + idle[q] for q in roots}
+    for size in range(2, most + 1):
+        grown: dict[tuple[int, ...], float] = {}
+        for old, cost in costs.items():
+            links = [(a, b) for a in old for b in near[a] if b not in old]
+            for a, b in links:
+                more = cost + idle[b] + chip.couplers[min(a, b), max(a, b)].error
+                place = (old[0], *sorted((*old[1:], b)))
+                grown[place] = min(more, grown.get(place, more))
+        costs = dict(sorted(grown.items(), key=lambda item: item[1])[: _OPERATORS >> size + 1])
+        yield list(costs)
+
+
+def _estimates(
+    pool: MemoryProblem, edges: tuple[Edge, ...], places: list[tuple[int, ...]], wanted: float
+) -> Iterator[DetectingCode]:
+    """Yield each encoder of a shape on each place, with each wire in the basis that suits it."""
+    chip, (gates, letters, passes) = pool.device.chip, _encoders(edges)
+    errors = [[pool.matrices.gate_error((own[a], own[b])) for a, b in edges] for own in places]
+    table = np.array([[(*pool.decay(q), 1 - 2 * chip.readout(q)) for q in own] for own in places])
+    along, across, read = np.log(np.maximum(table, 1e-9)).transpose(2, 0, 1)
+    gate = 2 * np.log(np.maximum(1 - 4 / 3 * np.array(errors), 1e-9))
+    logs = np.tensordot(gate, passes, (1, 3)) + np.tensordot(across, letters > 0, (1, 3))
+    left = np.exp(logs + (read @ _stabilizers(letters.shape[-1]).T)[:, None, None])
+
+    def along_z(wire: int, axes: Array) -> Array:
+        gain = np.exp(along - across)[:, wire, None, None, None]
+        return np.where(letters[..., wire] == axes[..., None, None], gain, 1.0)
+
+    z_axes = np.full((letters.shape[-1], *left.shape[:2]), _AXES[0])
+    for wire, axes in enumerate(z_axes):
+        left = left * along_z(wire, axes)
+    # Two sweeps over the wires choose each one's axis, given those of the others.
+    for wire in [*range(len(z_axes))] * 2:
+        left = left / along_z(wire, z_axes[wire])
+        tried = (_figures(left * along_z(wire, np.array([[axis]]))) for axis in _AXES)
+        costs = np.round([_penalized(error, kept, wanted) for error, kept in tried], 12)
+        z_axes[wire] = np.take(_AXES, costs.argmin(axis=0))
+        left = left * along_z(wire, z_axes[wire])
+    columns = (z_axes.transpose(1, 2, 0), *_figures(left))
+    for place, *rows in zip(places, *(column.tolist() for column in columns), strict=True):
+        for own, axes, error, kept in zip(gates, *rows, strict=True):
+            yield DetectingCode(place, own, tuple(axes), error, kept)
+
+
+def detecting_codes(
+    pool: MemoryProblem, most: int, wanted: float, roots: Iterable[int] | None = None
+) -> list[DetectingCode]:
+    """Return error-detecting codes on up to ``most`` of a pool's qubits.
+
+    Args:
+        pool: The qubits to choose from, and the idle window.
+        most: The most qubits in a code.
+        wanted: The acceptance that a code should reach if it can.
+        roots: The qubits that may hold the state; by default all.
+    """
+    shapes: dict[tuple[Edge, ...], list[tuple[int, ...]]] = {}
+    couplers = pool.device.chip.couplers
+    for places in _places(pool, pool.qubits if roots is None else roots, most):
+        for place in places:
+            pairs = itertools.combinations(enumerate(place), 2)
+            raw = tuple((i, j) for (i, a), (j, b) in pairs if (min(a, b), max(a, b)) in couplers)
+            edges, order = _standard(raw)
+            shapes.setdefault(edges, []).append(tuple(place[wire] for wire in order))
+    return [found for shape in shapes.items() for found in _estimates(pool, *shape, wanted)]
+
+
+def _best_of_each_size(
+    pool: MemoryProblem, n: int, wanted: float, score: Score
+) -> Iterator[DetectingCode]:
+    """Yield the best estimates for an acceptance, at most two on one place."""
+    found = detecting_codes(pool, n, wanted)
+    errors, kept = np.reshape([(code.infidelity, code.acceptance) for code in found], (-1, 2)).T
+    costs = _penalized(errors, kept, wanted)
+    places: dict[tuple[int, ...], list[int]] = {}
+    for index in np.argsort(costs, kind="stable").tolist():
+        places.setdefault(found[index].qubits, []).append(index)
+    scored = []
+    for place, indices in places.items():
+        problem = pool.on(place)
+        scored += [(len(place), score(problem, costs[index]), index) for index in indices[:2]]
+    for _, same_size in itertools.groupby(sorted(scored), lambda entry: entry[0]):
+        yield from (found[index] for *_, index in itertools.islice(same_size, _SIMULATED))
+
+
+def promising_designs(pool: MemoryProblem, n: int, score: Score) -> list[Design]:
+    """Return the best codes on up to ``n`` qubits for the pool's acceptance, best first."""
+    aims = (pool.acceptance + more for more in _OVERESTIMATES)
+    found = dict.fromkeys(code for aim in aims for code in _best_of_each_size(pool, n, aim, score))
+    return ranked([Design.unfitted(pool.on(code.qubits), code.ansatz()) for code in found], score)
+
+
+def most_accepting(pool: MemoryProblem, n: int) -> Design | None:
+    """Return the code that keeps the most runs among those that beat every bare qubit, if any."""
+    useful = [code for code in detecting_codes(pool, n, 0.0) if pool.is_beaten_by(code.infidelity)]
+    if not useful:
+        return None
+    code = max(reversed(useful), key=lambda code: code.acceptance)
+    return Design.unfitted(pool.on(code.qubits), code.ansatz())
