@@ -16,7 +16,7 @@ from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import reporter
 from qiskit_qgvl.support.warning import warn
-from qiskit_qgvl.synthesis.protection.stretches import check_transpiled
+from qiskit_qgvl.synthesis.protection.windows import check_transpiled
 
 
 def _on_used_wires(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:

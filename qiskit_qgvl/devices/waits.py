@@ -28,7 +28,7 @@ Pulses = tuple[tuple[float, ...], ...]
 # Rounding a delay by less than this share changes no fidelity noticeably.
 _NOTICEABLE_ROUNDING = 0.01
 # ZZ that turns a pair by this many radians costs it 1.5e-3, about the error of a good gate.
-NOTICEABLE_TURN = 0.1
+NOTICEABLE_PHASE = 0.1
 # Pulse times are read from a circuit to this share of the wait, which undoes rounding to the grid.
 _FINEST_SHARE = 1 / 32
 
@@ -122,7 +122,7 @@ class Wait:
         """Warn if these wires wait without an echo, and their ZZ matters."""
         shifts = [abs(hz) for edge, hz in device.shifts.items() if set(edge) <= set(wires)]
         turn = 2 * math.pi * max(shifts, default=0) * (self.delay or 0)
-        if not self.echo and turn > NOTICEABLE_TURN:
+        if not self.echo and turn > NOTICEABLE_PHASE:
             ignored = ", which your noise model leaves out" * (device.noise_model is not None)
             warn(
                 f"the wait has no echo, and static ZZ turns neighbours by up to {turn:.2g} rad "

@@ -59,7 +59,7 @@ def test_a_run_that_keeps_no_shot(detecting):
         backends.run_memory(detecting(), "aer", noise=noise.correlated({"IIX": 1}), shots=10)
     with pytest.raises(ValueError, match="none is kept"):
         backends.run_corrector(detecting(), "aer", noise=noise.correlated({"IIX": 1}), shots=10)
-    with pytest.warns(UserWarning, match="rounds=60 a flag was raised in every run"):
+    with pytest.warns(UserWarning, match="rounds=60 every run was discarded"):
         result = backends.run_memory(detecting(), "aer", rounds=[1, 2, 60], shots=20, seed=0)
     assert [point.rounds for point in result.points] == [1, 2]
 

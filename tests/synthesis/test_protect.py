@@ -81,7 +81,7 @@ def test_a_bell_pair_on_boston_has_under_half_its_error(boston, basis):
     assert abs(longer) < 1e-12
 
 
-def test_a_sampler_runs_it_and_the_flagged_shots_are_dropped():
+def test_a_sampler_runs_it_and_the_discarded_shots_are_dropped():
     device = simple_device(5, **LINE)
     circuit = transpile(bell(), device, initial_layout=[1, 2])
     protected = protect(circuit, device, size=2, acceptance=0.6)
@@ -154,7 +154,7 @@ def test_the_pass_goes_into_a_pass_manager_after_scheduling():
     assert len(protection_of(protected).stretches) == 2
 
 
-def test_an_echo_alone_cancels_zz():
+def test_decoupling_alone_cancels_zz():
     device = simple_device(2, t1=1e-3, zz=4e3)
     circuit, chip = transpile(bell("X"), device), read_device(device)
     echoed = protect(circuit, device, size=1)
@@ -311,7 +311,7 @@ def test_a_hahn_echo_is_not_left_with_one_half():
     assert error_and_kept(protected, chip)[0] < error_and_kept(circuit, chip)[0]
 
 
-def test_a_neighbour_that_a_code_would_turn_gets_an_echo():
+def test_a_neighbour_that_a_code_would_rotate_gets_decoupling():
     device = simple_device(4, zz=4e3, **LINE)
     circuit = transpile(waiting_plus(3, 30), device, initial_layout=[1, 2, 3])
     with pytest.warns(UserWarning, match="no spare qubit"):
@@ -381,7 +381,7 @@ def test_run_circuit_measures_in_the_middle_and_names_what_it_cannot_run(boston)
         run_circuit(fast, boston)
 
 
-def test_a_neighbour_in_a_basis_state_needs_no_echo():
+def test_a_neighbour_in_a_basis_state_needs_no_decoupling():
     device, circuit = simple_device(3, zz=4e3, **LINE), QuantumCircuit(3, 2)
     circuit.sx([1, 2])
     circuit.measure(2, 1)

@@ -1,4 +1,11 @@
-"""The bare qubits that a code is compared with, and every advantage that they get."""
+"""The bare qubits that a code is compared with, and every advantage that they get.
+
+- Any of the qubits in use may be the bare one, ancillas included.
+- Its neighbours stay in |0>, so that their ZZ does not disturb it.
+- In a simulation it gets the rotation that helps it most after each idle window, free of error.
+- On hardware it gets dynamical decoupling. In a simulation it gets the better of with and without.
+- If the code post-selects, the result also says whether a filter alone would have done as well.
+"""
 
 import contextlib
 import itertools
@@ -24,7 +31,7 @@ from qiskit_qgvl.training.postselection import filtered_bare_fidelity
 # A group of bare qubits is simulated as one density matrix, which is quick up to this size.
 _LARGEST_GROUP = 5
 # The best filter is found to about this fidelity.
-_NO_LEAD = 1e-6
+_FILTER_ACCURACY = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +40,9 @@ class BareGroup:
 
     Attributes:
         wires: The wires that hold a state.
-        waiting: The wires that the wait acts on.
-        wait: One wait.
-        rotations: The free gate after each wait, for the wires that one helps.
+        waiting: The wires that the idle noise acts on.
+        wait: One idle window.
+        rotations: The free gate after each window, for the wires that one helps.
         together: Whether the noise couples them, so that they are read as a whole.
     """
 
@@ -46,17 +53,18 @@ class BareGroup:
     together: bool = False
 
     def states(self) -> list[QuantumCircuit]:
-        """Return circuits that prepare the states to keep."""
+        """Return circuits for the six Pauli eigenstates, or if ``together`` all their products."""
         six, count = design.two_design(1), len(self.wires)
-        products = (
-            itertools.product(six, repeat=count)
-            if self.together
-            else zip(*[six] * count, strict=True)
-        )
-        return list(map(design.side_by_side, products))
+        if self.together:
+            return list(map(design.side_by_side, itertools.product(six, repeat=count)))
+        return [design.side_by_side((state,) * count) for state in six]
+
+    def alone(self, wire: int) -> "BareGroup":
+        """Return the group with a state on only one wire. A given noise keeps all its wires."""
+        return replace(self, wires=(wire,), waiting=self.waiting if self.wait.noise else (wire,))
 
     def round(self, experiment: Experiment) -> QuantumCircuit:
-        """Return one wait, and the rotations after it."""
+        """Return one idle window, and the rotations after it."""
         circuit = self.wait.between_barriers(experiment.device, self.waiting)
         for wire, rotation in self.rotations.items():
             if wire in self.wires and not np.array_equal(rotation, np.eye(2)):
@@ -65,14 +73,14 @@ class BareGroup:
 
 
 def is_correlated(experiment: Experiment) -> bool:
-    """Return whether the wait is a noise that couples qubits."""
+    """Return whether the idle window has a noise that couples qubits."""
     noise, n = experiment.wait.noise, experiment.circuits.code.n
     return noise is not None and couples_wires(noise.factors(n))
 
 
 def _one_round(experiment: Experiment, group: BareGroup, wire: int) -> tuple[Array, float]:
-    """Return a wire's best rotation after one wait, and its entanglement fidelity with that."""
-    alone = replace(group, rotations={}, waiting=group.waiting if group.wait.noise else (wire,))
+    """Return a wire's best rotation after one window, and its entanglement fidelity with that."""
+    alone = replace(group.alone(wire), rotations={})
     images = experiment.lowered(alone.round(experiment), [wire], [wire])(to_operators(np.eye(4)))
     rotation = best_rotation(to_vectors(images).T[1:, 1:])
     return rotation, float(np.trace(to_vectors(rotation @ images @ dagger(rotation)))) / 4
@@ -105,45 +113,47 @@ def bare_groups(experiment: Experiment, rounds: int) -> list[BareGroup]:
 
 
 def _waits(experiment: Experiment) -> list[Wait]:
-    """Return the delays that a bare qubit may choose from, whatever the code's wait is.
+    """Return the delays that a bare qubit may choose from, whatever the code gets.
 
-    A real qubit needs its echo. A simulated one has no drift to cancel and only pays for the
+    A real qubit needs its decoupling. A simulated one has no drift to cancel and only pays for the
     pulses, so it is also run without.
     """
     plain = Wait(delay=experiment.wait.delay)
-    echoed = replace(plain, echo=True)
+    decoupled = replace(plain, echo=True)
     if experiment.simulated:
-        return [echoed, plain] if experiment.wait.echo else [plain]
+        return [decoupled, plain] if experiment.wait.echo else [plain]
     with contextlib.suppress(ValueError):  # The delay has no room for pulses, nor time to drift.
         for wire in range(experiment.device.width):
-            echoed.circuit(experiment.device, [wire])
-        return [echoed]
+            decoupled.circuit(experiment.device, [wire])
+        return [decoupled]
     return [plain]
 
 
 def filter_that_ties(experiment: Experiment) -> tuple[float, float] | None:
-    """Return the fidelity and acceptance of bare qubits that may give up, if the code has no lead.
+    """Return the fidelity and acceptance of post-selected bare qubits, if they match the code.
 
-    Both have perfect gates here, and a delay is taken from the calibration.
+    They keep as many runs as the code. Both have perfect gates here, and the noise of a delay is
+    taken from the calibration.
     """
     circuits, wait, device = experiment.circuits, experiment.wait, experiment.device
     code, noise = circuits.code, wait.noise
-    if circuits.acceptance == 1 or (noise is None and not (wait.delay and device.relaxes)):
+    known = noise is not None or (wait.delay and device.relaxes)
+    if not (experiment.postselection_bits and known):
         return None
     noise = noise or wait.ideal_noise(device, range(code.n))
     fidelity, kept = circuits.fidelity, circuits.acceptance
     if noise != circuits.noise:
         encoded = LogicalChannel.encoding(code.codewords).under(noise.factors(code.n))
         decoded = encoded.through(circuits.decoder, code.k)
-        if decoded.acceptance < _NO_LEAD:
+        if decoded.acceptance < _FILTER_ACCURACY:
             return None
         fidelity, kept = decoded.fidelity, decoded.acceptance
     best = filtered_bare_fidelity(noise, code.n, code.k, kept)
-    return (best, kept) if fidelity < best + _NO_LEAD else None
+    return (best, kept) if fidelity < best + _FILTER_ACCURACY else None
 
 
 def bare_round_error(experiment: Experiment) -> float:
-    """Return the mean infidelity that one wait gives the best bare qubits of a simulation."""
+    """Return the mean infidelity that one window gives the best bare qubits of a simulation."""
     wait, code = experiment.wait, experiment.circuits.code
     if wait.noise is not None:
         return 1 - best_bare(wait.noise, code.n, code.k).fidelity

@@ -1,8 +1,11 @@
-"""The memory experiment without shots: the probabilities of its outcomes, on the chain."""
+"""The memory experiment without shots: the probabilities of its outcomes, on the chain.
+
+Every round after the first is the same channel. So one round is lowered once and then raised to a
+power, and thousands of rounds cost little more than two.
+"""
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +32,7 @@ class Trip(NamedTuple):
         states: The states to keep.
         inputs: The wires that they are prepared on.
         wires: The wires that hold anything between rounds.
-        first: Up to the end of the first wait.
+        first: Up to the end of the first idle window.
         further: One more round, given where the wires have been swapped to.
         last: The rest, given the same.
         post_selects: Whether runs can be discarded.
@@ -124,9 +127,7 @@ def bare_outcomes(
         return trip_outcomes(experiment, _bare_trip(experiment, group), [count], report)[0]
     rows = []
     for wire in reversed(group.wires):
-        alone = replace(
-            group, wires=(wire,), waiting=group.waiting if group.wait.noise else (wire,)
-        )
+        alone = group.alone(wire)
         (found,) = trip_outcomes(experiment, _bare_trip(experiment, alone), [count], report)
         rows.append([np.array([own.get(0, 0.0), own.get(1, 0.0)]) for own in found])
     return [exact_counts(functools.reduce(np.kron, state)) for state in zip(*rows, strict=True)]

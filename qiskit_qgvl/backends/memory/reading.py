@@ -1,4 +1,8 @@
-"""From a memory experiment's counts to its result, and what qualifies a lead of the code."""
+"""From a memory experiment's counts to its result, and the caveats on a gain of the code.
+
+A code that is ahead of its own bare qubits is qualified if its readout alone explains that, if a
+qubit elsewhere on the chip is better, or if post-selecting a bare qubit does as well.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import repeat
@@ -60,10 +64,10 @@ class _BareCounts:
 def _caveats(
     settings: MemorySettings, index: int, coded: Estimate, bare: _BareCounts
 ) -> Iterator[str]:
-    """Yield what a sceptic would say of a code that leads its own bare qubits."""
+    """Yield what a sceptic would say of a code that is ahead of its own bare qubits."""
     k = settings.k
     if not settings.readout_errors:  # Only a record of version 1 has none.
-        yield "but in this older record the bare qubit had no free rotation and no echo"
+        yield "but in this older record the bare qubit had no free rotation and no decoupling"
     if any(map(any, settings.readout_errors)):
         comparison = Comparison(coded, settings.readout_errors[:k], bare.measured, bare.clean)
         if comparison.only_through_readout:
@@ -73,10 +77,10 @@ def _caveats(
         yield f"but the chip's best {k} bare qubits are forecast at {fidelity:.4f}"
     elif fidelity > coded.fidelity and qubit not in bare.singles:
         yield f"but elsewhere on the chip, bare qubit {qubit} is forecast at {fidelity:.4f}"
-    if rival := settings.filtered:
+    if filtered := settings.filtered:
         yield (
-            f"but without a code, the best filter does as well: {rival[0]:.6f}"
-            f"{kept_text(rival[1])} after one wait"
+            f"but without a code, the best filter does as well: {filtered[0]:.6f}"
+            f"{kept_text(filtered[1])} after one idle window"
         )
 
 
@@ -89,13 +93,13 @@ def _series(rounds: Sequence[_BareCounts]) -> Iterator[tuple[Estimate, ...]]:
 
 def read_counts(settings: MemorySettings, counts: Sequence[Counts], job_id: str) -> MemoryResult:
     """Return the result that a job's counts give."""
-    rest, points, bares, lost = iter(counts), [], [], []
+    rest, points, bares, discarded = iter(counts), [], [], []
     for index, rounds in enumerate(settings.rounds):
         own = [next(rest) for _ in range(settings.logical_states)]
         kept = estimates.kept_shots(own, settings.k, settings.flags * rounds)
         bare = _BareCounts(settings, settings.bare_groups[index], rest)
         if kept is None:
-            lost.append(str(rounds))
+            discarded.append(str(rounds))
             continue
         coded, caveats = kept.survival, uneven_text(*kept.extremes)
         if coded.fidelity > bare.measured.fidelity:
@@ -103,11 +107,9 @@ def read_counts(settings: MemorySettings, counts: Sequence[Counts], job_id: str)
         figures = (*coded, *bare.measured, bare.qubits)
         points.append(MemoryPoint(rounds, *figures, tuple(caveats), *kept.acceptance))
         bares.append(bare)
-    if lost:
-        cause = (
-            "a flag was raised in every run" if settings.shots else "under 1e-300 of the runs pass"
-        )
-        problem = f"with rounds={', '.join(lost)} {cause}, so no shot is kept"
+    if discarded:
+        cause = "every run was discarded" if settings.shots else "under 1e-300 of the runs pass"
+        problem = f"with rounds={', '.join(discarded)} {cause}, so no shot is kept"
         if not points:
             raise ValueError(f"{problem}. Use fewer rounds, more shots or a higher acceptance.")
         warn(f"{problem}. The result holds only the other numbers of rounds.")

@@ -1,43 +1,56 @@
-"""Sharing the spare qubits, and the runs that may be lost, among a circuit's stretches."""
+"""Sharing the spare qubits, and the runs that may be discarded, among a circuit's idle windows.
+
+This is a knapsack problem. Each window takes at most one code, whose value is the infidelity that
+it saves and whose weight is ``-log(acceptance)``. It is solved by dynamic programming over the
+windows in order of time, with the weights rounded to steps. Codes may also clash over a qubit, so
+a few allocations are kept for each step, and the result need not be the optimum.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.synthesis.protection.guards import Guard, Guards
+from qiskit_qgvl.synthesis.protection.candidates import CodeFinder, Insertion
 
-# The allowed loss is cut into so many steps, and the best few plans of each step are followed.
+# The allowed loss is cut into so many steps, and the best few allocations of each are kept.
 _STEPS, _PLANS = 40, 3
-# How often the choice may take guards that have only an estimate.
+# How often the choice may take insertions that have only an estimate.
 _ROUNDS = 6
 
 
-class _Sharing(NamedTuple):
-    """Some guards, with their gain, ``-log(acceptance)`` and those that still hold their qubits."""
+class _Allocation(NamedTuple):
+    """The insertions for the windows so far.
+
+    Attributes:
+        gain: The sum of their gains.
+        loss: The sum of their ``-log(acceptance)``.
+        insertions: All of them.
+        current: Those that may still hold their spare qubits.
+    """
 
     gain: float
     loss: float
-    guards: tuple[Guard, ...]
-    current: tuple[Guard, ...]
+    insertions: tuple[Insertion, ...]
+    current: tuple[Insertion, ...]
 
 
 def _grown(
-    finder: Guards, plans: list[_Sharing], own: list[Guard], allowed: float
-) -> list[_Sharing]:
-    """Return the best few plans of each loss, with or without a guard for one more stretch."""
+    finder: CodeFinder, plans: list[_Allocation], own: list[Insertion], allowed: float
+) -> list[_Allocation]:
+    """Return the best few allocations of each loss, with or without a code for one more window."""
     clashes: dict[tuple[int, tuple[int, ...]], Array] = {}
-    # Column 0 leaves the stretch alone.
+    # Column 0 leaves the window alone.
     gains = np.add.outer([plan.gain for plan in plans], [0, *(new.gain for new in own)])
     kept = [1, *(new.code.acceptance for new in own)]
     losses = np.subtract.outer([plan.loss for plan in plans], np.log(kept))
     possible, current = losses <= allowed, []
     for row, plan in zip(possible, plans, strict=True):
-        current.append([g for g in plan.current if finder.free_from(g) > own[0].stretch.start])
+        current.append([old for old in plan.current if finder.free_from(old) > own[0].window.start])
         for old in current[-1]:
-            if (key := (old.stretch.start, old.code.qubits)) not in clashes:
+            if (key := (old.window.start, old.code.qubits)) not in clashes:
                 clashes[key] = np.array([finder.clash(old, new) for new in own])
             row[1:] &= ~clashes[key]
     order = np.flatnonzero(possible)[np.argsort(-gains[possible], kind="stable")]
@@ -45,31 +58,44 @@ def _grown(
     best = np.concatenate([np.flatnonzero(steps == step)[:_PLANS] for step in np.unique(steps)])
     grown = []
     for at, option in (divmod(flat, len(kept)) for flat in order[np.sort(best)].tolist()):
-        added = own[option - 1 : option] if option else []
-        guards = (*plans[at].guards, *added), (*current[at], *added)
-        grown.append(_Sharing(gains[at, option], losses[at, option], *guards))
+        chosen, holding = plans[at].insertions, tuple(current[at])
+        if option:
+            chosen, holding = (*chosen, own[option - 1]), (*holding, own[option - 1])
+        grown.append(_Allocation(gains[at, option], losses[at, option], chosen, holding))
     return grown
 
 
-def _best(finder: Guards, options: Sequence[list[Guard]], acceptance: float) -> tuple[Guard, ...]:
-    """Return the guards with the most gain in all, by a beam search over the stretches in order."""
-    plans = [_Sharing(0.0, 0.0, (), ())]
+def _best(
+    finder: CodeFinder, options: Sequence[list[Insertion]], acceptance: float
+) -> tuple[Insertion, ...]:
+    """Return the insertions with the most gain in all, from the options of each window."""
+    plans = [_Allocation(0.0, 0.0, (), ())]
     for own in filter(None, options):
         plans = _grown(finder, plans, own, -math.log(acceptance))
-    return plans[0].guards
+    return plans[0].insertions
 
 
-def choose(finder: Guards, options: Sequence[list[Guard]], acceptance: float) -> tuple[Guard, ...]:
-    """Return built guards that keep ``acceptance`` of the runs together.
+def choose(
+    finder: CodeFinder, options: Sequence[list[Insertion]], acceptance: float
+) -> tuple[Insertion, ...]:
+    """Return built insertions that keep ``acceptance`` of the runs together.
 
-    Only guards that the estimates choose are built, and then the choice is made again.
+    Only insertions that the estimates choose are built, and then the choice is made again.
     """
     for _ in range(_ROUNDS):
         chosen = _best(finder, options, acceptance)
-        if not (rough := {id(guard) for guard in chosen if guard.circuit is None}):
+        estimated = {id(insertion) for insertion in chosen if insertion.circuit is None}
+        if not estimated:
             return chosen
-        options = [
-            [new for old in own for new in (finder.built(old) if id(old) in rough else [old])]
-            for own in options
-        ]
-    return _best(finder, [[g for g in own if g.circuit is not None] for own in options], acceptance)
+        options = [list(_with_built(finder, own, estimated)) for own in options]
+    built = [[option for option in own if option.circuit is not None] for own in options]
+    return _best(finder, built, acceptance)
+
+
+def _with_built(finder: CodeFinder, options: list[Insertion], ids: set[int]) -> Iterator[Insertion]:
+    """Yield the options, with those of these ``ids`` built, or left out if they then fail."""
+    for option in options:
+        if id(option) in ids:
+            yield from finder.built(option)
+        else:
+            yield option

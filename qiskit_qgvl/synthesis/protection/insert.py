@@ -1,4 +1,4 @@
-"""Writing guards into a circuit, with every instruction left at its time."""
+"""Writing the chosen codes into a circuit, with every instruction left at its time."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,14 +16,14 @@ from qiskit_qgvl.devices.schedule import (
     shortest_delay,
     ticks_of,
 )
-from qiskit_qgvl.synthesis.protection.guards import Guard
+from qiskit_qgvl.synthesis.protection.candidates import Insertion
 
 
-def _instructions(guard: Guard, chip: Device, bits: Iterator[Clbit]) -> Iterator[Timed]:
-    """Yield a guard's circuit on the chip, and then the measurements of its flags."""
-    assert guard.circuit is not None
-    qubits, (start, end, *_) = guard.code.qubits, guard.stretch
-    for item, wires, at, ticks in schedule(guard.circuit, chip.on(qubits)):
+def _instructions(insertion: Insertion, chip: Device, bits: Iterator[Clbit]) -> Iterator[Timed]:
+    """Yield an inserted circuit on the chip, and then the measurements of its spare qubits."""
+    assert insertion.circuit is not None
+    qubits, (start, end, *_) = insertion.code.qubits, insertion.window
+    for item, wires, at, ticks in schedule(insertion.circuit, chip.on(qubits)):
         yield Timed(item, tuple(qubits[wire] for wire in wires), start + at, ticks)
     for qubit in qubits[1:]:
         item = CircuitInstruction(Measure(), clbits=[next(bits)])
@@ -31,35 +31,37 @@ def _instructions(guard: Guard, chip: Device, bits: Iterator[Clbit]) -> Iterator
 
 
 def _merged(
-    timed: Sequence[Timed], guards: Sequence[Guard], chip: Device, bits: Iterator[Clbit]
+    timed: Sequence[Timed], insertions: Sequence[Insertion], chip: Device, bits: Iterator[Clbit]
 ) -> Iterator[Timed]:
-    """Yield the circuit's instructions and the guards', less what a guard stands in for."""
-    spare = {qubit for guard in guards for qubit in guard.code.qubits[1:]}
-    waiting = sorted(guards, key=lambda guard: guard.stretch.end)
-    replaced = {place for guard in guards for place in guard.stretch.pulses}
+    """Yield the circuit's instructions and the inserted ones, less those that they replace."""
+    spare = {qubit for insertion in insertions for qubit in insertion.code.qubits[1:]}
+    waiting = sorted(insertions, key=lambda insertion: insertion.window.end)
+    replaced = {place for insertion in insertions for place in insertion.window.pulses}
     for entry in (entry for place, entry in enumerate(timed) if place not in replaced):
-        while waiting and waiting[0].stretch.end <= entry.start:
+        while waiting and waiting[0].window.end <= entry.start:
             yield from _instructions(waiting.pop(0), chip, bits)
         if entry.item.name in PASSIVE:
             after = entry.start + entry.ticks
-            guarded = {guard.stretch.qubit for guard in waiting if guard.stretch.start < after}
-            entry = entry._replace(wires=tuple(w for w in entry.wires if w not in spare | guarded))
+            covered = {each.window.qubit for each in waiting if each.window.start < after}
+            entry = entry._replace(wires=tuple(w for w in entry.wires if w not in spare | covered))
             if entry.item.name == "barrier":
                 barrier = Barrier(len(entry.wires), entry.item.label)
                 entry = entry._replace(item=CircuitInstruction(barrier))
         if entry.wires:
             yield entry
-    for guard in waiting:
-        yield from _instructions(guard, chip, bits)
+    for insertion in waiting:
+        yield from _instructions(insertion, chip, bits)
 
 
-def with_guards(
-    circuit: QuantumCircuit, timed: Sequence[Timed], guards: Sequence[Guard], chip: Device
+def with_insertions(
+    circuit: QuantumCircuit, timed: Sequence[Timed], insertions: Sequence[Insertion], chip: Device
 ) -> QuantumCircuit:
-    """Return a circuit with its guards, and with the idle time of its qubits as delays."""
-    result, spare = circuit.copy_empty_like(), [q for g in guards for q in g.code.qubits[1:]]
-    flags = ClassicalRegister(len(spare), FLAGS)
-    result.add_register(*[flags] * bool(spare))
+    """Return a circuit with its insertions, and with the idle time of its qubits as delays."""
+    result = circuit.copy_empty_like()
+    spare = [qubit for each in insertions for qubit in each.code.qubits[1:]]
+    bits = ClassicalRegister(len(spare), FLAGS)
+    if spare:
+        result.add_register(bits)
     # With delays before the first gates too, the times hold however the backend schedules.
     used = [wire for entry in timed if entry.item.name != "barrier" for wire in entry.wires]
     free, last = dict.fromkeys(used + spare, 0), dict[int, Timed]()
@@ -68,7 +70,7 @@ def with_guards(
         if (gap := until - free.get(wire, until)) >= shortest_delay(chip):
             put(result, delay_of(chip, gap), [wire])
 
-    for entry in _merged(timed, guards, chip, iter(flags)):
+    for entry in _merged(timed, insertions, chip, iter(bits)):
         for wire in entry.wires:
             wait(wire, entry.start)
             if wire in free:
@@ -76,7 +78,7 @@ def with_guards(
         put(result, entry.item, entry.wires)
     end = max(free.values())
     for wire in dict.fromkeys(spare):
-        # A flag that was left to be read at the end would have time to relax.
+        # A spare qubit that was left to be read at the end would have time to relax.
         if end - free[wire] > last[wire].ticks:
             wait(wire, end)
     return result

@@ -116,7 +116,7 @@ def _stabilizers(n: int) -> Array:
     return 2 * np.arange(2 ** (n - 1))[:, None] >> np.arange(n) & 1
 
 
-class _EncoderSearch(BeamSearch[_Propagated]):
+class _DetectingSearch(BeamSearch[_Propagated]):
     """Adds one gate at a time. Two codes count as one if their operators act on the same wires."""
 
     def __init__(self, edges: Sequence[Edge], n: int) -> None:
@@ -161,7 +161,7 @@ def _encoders(edges: tuple[Edge, ...]) -> tuple[list[tuple[AxisGate, ...]], Arra
     Those with fewer gates than wires come first, and none has over one gate more than wires.
     """
     n = 1 + max(map(max, edges))
-    search, found = _EncoderSearch(edges, n), []
+    search, found = _DetectingSearch(edges, n), []
     for count in range(1, n + 2):
         search.step()
         if not search.paths:

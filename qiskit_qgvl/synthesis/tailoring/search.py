@@ -64,7 +64,7 @@ def _distinct(found: Iterable[Design]) -> list[Design]:
     return list(kept.values())[:_FINALISTS]
 
 
-class DeviceCodes(NamedTuple):
+class Found(NamedTuple):
     """The codes that a search found, and a sentence on why, if it has none to recommend."""
 
     codes: list[Forecast]
@@ -91,7 +91,7 @@ class DeviceSearch:
         self._fits = GateSearch(effort, rng, 0.0).aside()
         self._best: list[Design] = []
 
-    def from_correcting_codes(self, *, gain: bool, fallback: bool, effort: float) -> DeviceCodes:
+    def from_correcting_codes(self, *, gain: bool, fallback: bool, effort: float) -> Found:
         """Return codes that keep every run. The arguments are those of ``tailor``."""
         work, score, rng = self._effort, self._score, self._rng
         surveyed = correcting.survey(shortlist(self._pool, self._n, gain), score, work, rng)
@@ -114,13 +114,13 @@ class DeviceSearch:
             self._add(self._annealed(self._best[0], min(_BEST_AGAIN * work.total, work.left)))
         finished = self._finished(math.ceil(_FINALISTS * effort))
         if finished or self._n == 1:
-            return DeviceCodes(finished)
+            return Found(finished)
         reason = _GATES_COST_MORE if codes else _NONE_GAINS
         if fallback or not (known := correcting.textbook(surveyed, rng)):
-            return DeviceCodes([], reason)
-        return DeviceCodes(list(map(self._forecast, known)), f"{reason} {_TEXTBOOK}")
+            return Found([], reason)
+        return Found(list(map(self._forecast, known)), f"{reason} {_TEXTBOOK}")
 
-    def from_detecting_codes(self) -> DeviceCodes:
+    def from_detecting_codes(self) -> Found:
         """Return post-selected codes that keep the pool's acceptance on the device."""
         self._effort.announce("trying error-detecting codes on every place")
         ranked = detecting.promising_designs(self._pool, self._n, self._score)
@@ -130,11 +130,11 @@ class DeviceSearch:
         unfitted = self._accepted(map(self._forecast, enough[:_FORECASTS] + close[:_FORECASTS]))
         if not unfitted:
             if (design := detecting.most_accepting(self._pool, self._n)) is None:
-                return DeviceCodes([])
+                return Found([])
             code = self._forecast(design)
             if code.acceptance >= self._acceptance:
-                return DeviceCodes([code])
-            return DeviceCodes([], _KEEPS_LESS.format(code.acceptance, code.fidelity))
+                return Found([code])
+            return Found([], _KEEPS_LESS.format(code.acceptance, code.fidelity))
         starts = _distinct([*enough[:1], *close[:1], *ranked])
         for design in starts:
             if self._effort.stopped:
@@ -142,7 +142,7 @@ class DeviceSearch:
             shaken = design._replace(ansatz=moves.shake(design.ansatz, _SHAKE, self._rng))
             work = _CLIFFORD_STARTS * self._effort.total / len(starts)
             self._add(self._annealed(shaken, work)[:1])
-        return DeviceCodes(unfitted + self._finished(_FINALISTS))
+        return Found(unfitted + self._finished(_FINALISTS))
 
     def _add(self, new: Iterable[Design]) -> None:
         """Rank further designs among the best, and report the first one's fidelity."""

@@ -16,21 +16,21 @@ from qiskit_qgvl.devices.schedule import Timed, end_of, on_the_grid
 _HARMLESS = (*PASSIVE, "id", "rz", "cz", "rzz", "measure", "reset")
 # Dynamical decoupling is made of these.
 _PULSES = ("id", "rz", "x", "y")
-# Up to so many qubits, following the circuit's state takes under a millisecond a gate.
-_FOLLOWED_QUBITS = 14
+# Up to so many qubits, simulating the circuit's state takes under a millisecond a gate.
+_SIMULATED_QUBITS = 14
 
 
-class Stretch(NamedTuple):
+class IdleWindow(NamedTuple):
     """A physical qubit that is idle from one tick to another, but for pulses that undo each other.
 
     Attributes:
         start: Its first tick.
         end: The tick after its last.
         qubit: The qubit.
-        since: When the qubit last had a gate that is no pulse. Stretches that share this are the
-            parts of one echo.
+        since: When the qubit last had a gate that is no pulse. Windows that share this are the
+            parts of one decoupling sequence.
         pulses: The places of those pulses in the schedule.
-        coherent: Whether the qubit may be in a superposition, so that a turn about Z harms it.
+        coherent: Whether the qubit may be in a superposition, so that a Z rotation harms it.
     """
 
     start: int
@@ -54,7 +54,7 @@ def check_transpiled(circuit: QuantumCircuit, chip: Device) -> None:
         names = sorted({item.name for item in circuit.data if item.is_control_flow()})
         raise ValueError(
             f"the circuit has control flow ({', '.join(names)}), so the length of its idle "
-            "stretches is not known. Use a circuit without it."
+            "windows is not known. Use a circuit without it."
         )
     advice = f"Transpile it first: transpile(circuit, backend), for {chip.name}."
     if circuit.num_qubits != chip.width:
@@ -95,7 +95,8 @@ def _undone(gates: Sequence[_Gate], first: int) -> int:
     return found
 
 
-def _of_one(qubit: int, gates: Sequence[_Gate], chip: Device) -> Iterator[Stretch]:
+def _of_one(qubit: int, gates: Sequence[_Gate], chip: Device) -> Iterator[IdleWindow]:
+    """Yield the idle windows of one qubit, given its gates in order of time."""
     at, since, excited, coherent = 0, 0, False, False
     while at < len(gates):
         _, (item, _, start, ticks), until = gates[at]
@@ -106,21 +107,21 @@ def _of_one(qubit: int, gates: Sequence[_Gate], chip: Device) -> Iterator[Stretc
         coherent = kind not in ("measure", "reset") and (coherent or mixes)
         since = since if item.name in _PULSES else free
         if excited and until is not None and until > free:
-            # A code in only one gap of a user's echo would leave the others uncancelled.
+            # A code in only one gap of a user's decoupling would leave the others uncancelled.
             after = _undone(gates, at)
             pulses = tuple(gate.place for gate in gates[at:after])
-            yield Stretch(free, gates[after - 1].until or until, qubit, since, pulses, coherent)
+            yield IdleWindow(free, gates[after - 1].until or until, qubit, since, pulses, coherent)
             at = after
 
 
-def _not_in_zero(found: list[Stretch], timed: Sequence[Timed]) -> Iterator[Stretch]:
-    """Leave out the stretches that a small circuit's state shows to be spent in |0>.
+def _not_in_zero(found: list[IdleWindow], timed: Sequence[Timed]) -> Iterator[IdleWindow]:
+    """Leave out the windows that a small circuit's state shows to be spent in |0>.
 
-    Such a qubit, an uncomputed ancilla for one, has no error that a code or an echo could save.
+    Such a qubit, an uncomputed ancilla for one, has no error that a code or decoupling could save.
     """
     gates = [entry for entry in timed if entry.item.name not in PASSIVE]
     place = {q: i for i, q in enumerate(sorted({q for entry in gates for q in entry.wires}))}
-    if len(place) > _FOLLOWED_QUBITS:
+    if len(place) > _SIMULATED_QUBITS:
         yield from found
         return
     state, unknown, at = Statevector.from_int(0, 2 ** len(place)), set[int](), 0
@@ -136,8 +137,8 @@ def _not_in_zero(found: list[Stretch], timed: Sequence[Timed]) -> Iterator[Stret
             yield own
 
 
-def stretches(timed: Sequence[Timed], chip: Device) -> list[Stretch]:
-    """Return the idle stretches of qubits that have left |0> and can still affect the outcome.
+def idle_windows(timed: Sequence[Timed], chip: Device) -> list[IdleWindow]:
+    """Return the idle windows of qubits that have left |0> and can still affect the outcome.
 
     In a circuit without a measurement, every qubit counts as part of the outcome.
     """

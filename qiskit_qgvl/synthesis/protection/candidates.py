@@ -1,0 +1,240 @@
+"""The codes that could cover one idle window, each with its circuit and its forecast.
+
+A code takes the idle qubit and some spare ones beside it. Its encoder, a delay with dynamical
+decoupling, and the inverse of its encoder together last as long as the window did. All codes get
+the quick estimate of ``tailoring.detecting``, and only the chosen ones are built and simulated.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from qiskit import ClassicalRegister, QuantumCircuit
+
+from qiskit_qgvl.circuits.channel import logical_channel
+from qiskit_qgvl.circuits.gates import FLAGS, in_a_row
+from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.instructions import PASSIVE
+from qiskit_qgvl.devices.noise import CircuitNoise
+from qiskit_qgvl.devices.schedule import Timed, end_of, on_the_grid, schedule, tick
+from qiskit_qgvl.devices.waits import NOTICEABLE_PHASE, Wait, staggered
+from qiskit_qgvl.support.search import pareto_front
+from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
+from qiskit_qgvl.synthesis.protection.windows import IdleWindow
+from qiskit_qgvl.synthesis.tailoring.detecting import DetectingCode, detecting_codes
+from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
+
+# A code must take away this fraction of the error, or the runs that it loses are not worth it.
+_WORTHWHILE = 0.1
+# Windows whose ends differ by a smaller fraction of their length have their pulses in step.
+_SYNCHRONOUS = 0.02
+
+
+class Insertion(NamedTuple):
+    """What could be put into an idle window: a code, or dynamical decoupling alone.
+
+    Attributes:
+        window: When and where.
+        code: The code, with its figures. One on a single qubit stands for decoupling alone.
+        gain: The infidelity that it saves.
+        circuit: The encoder, the delay and the decoder, on the code's wires. Until this is built,
+            it is None and the figures are estimates.
+    """
+
+    window: IdleWindow
+    code: DetectingCode
+    gain: float
+    circuit: QuantumCircuit | None = None
+
+
+def _synchronous(one: IdleWindow, other: IdleWindow) -> bool:
+    return max(abs(other.start - one.start), abs(other.end - one.end)) < _SYNCHRONOUS * one.ticks
+
+
+class CodeFinder:
+    """Finds the codes for the idle windows of one circuit, on the qubits that it does not use.
+
+    Args:
+        chip: The whole device.
+        timed: The circuit's schedule.
+        size: The most qubits in one code.
+    """
+
+    def __init__(self, chip: Device, timed: Sequence[Timed], size: int) -> None:
+        self.chip, self._size = chip, size
+        # The first and the last tick of each qubit that the circuit uses.
+        self._in_use: dict[int, tuple[int, int]] = {}
+        for item, wires, start, ticks in timed:
+            if item.name not in PASSIVE:
+                for wire in wires:
+                    first, _ = self._in_use.get(wire, (start, start))
+                    self._in_use[wire] = first, start + ticks
+        if not any(entry.item.clbits for entry in timed):
+            last = end_of(timed)
+            self._in_use = {wire: (first, last) for wire, (first, _) in self._in_use.items()}
+        self._spare = [qubit for qubit in chip.live if qubit not in self._in_use]
+        self._pool = MemoryProblem.of(chip, 0.0)
+        # One colouring for all codes, so that neighbours in different codes are staggered too.
+        reach = chip.graph.among([*self._in_use, *self._spare]).distances(self._in_use)
+        near = [qubit for qubit, distance in reach.items() if distance < size]
+        self._pulses = dict(zip(near, staggered(chip, near), strict=True))
+        self._built = functools.cache(self._build)
+
+    def bare(self, window: IdleWindow) -> float:
+        """Return the infidelity of the qubit alone, with decoupling that costs nothing."""
+        return self.chip.idle_error(window.qubit, window.ticks * tick(self.chip))
+
+    def is_long(self, window: IdleWindow) -> bool:
+        """Return whether a window costs more than its decoupling pulses and two good gates."""
+        gates = [c.error for edge, c in self.chip.couplers.items() if window.qubit in edge]
+        least = min(gates, default=0) + self._pool.matrices.pulse_error(window.qubit)
+        return self.bare(window) > 2 * least
+
+    def spares(self, window: IdleWindow) -> list[int]:
+        """Return the spare qubits that a window can reach, if their ZZ disturbs no other qubit.
+
+        Where the calibration states no ZZ, qubits beside others in use are the last resort.
+        """
+        chip, root = self.chip, window.qubit
+        busy = {
+            qubit
+            for qubit, (first, last) in self._in_use.items()
+            if qubit != root and first < window.end and window.start < last
+        }
+        for edges in ({*chip.couplers, *chip.shifts}, chip.shifts):
+            beside = {wire for edge in edges if not busy.isdisjoint(edge) for wire in edge}
+            free = {root, *set(self._spare).difference(beside)}
+            reach = chip.graph.among(free).distances([root])
+            if found := [qubit for qubit, distance in reach.items() if 0 < distance < self._size]:
+                return found
+        return []
+
+    def options(self, window: IdleWindow) -> list[Insertion]:
+        """Return the codes that seem to gain, less those that one on the same qubits beats."""
+        root, bare = window.qubit, self.bare(window)
+        if self._size == 1:
+            return [self._decoupling(window)]
+        delay = window.ticks * tick(self.chip)
+        pool = replace(self._pool, delay=delay).on([root, *self.spares(window)])
+        places: dict[tuple[int, ...], list[DetectingCode]] = {}
+        for acceptance in (0, 1):  # The bases with the least error, and those that keep the most.
+            for code in detecting_codes(pool, self._size, acceptance, [root]):
+                if self._gains(window, code):
+                    places.setdefault(code.qubits, []).append(code)
+        best: list[DetectingCode] = []
+        for codes in places.values():
+            best += pareto_front(codes, cost=lambda c: c.infidelity, loss=lambda c: -c.acceptance)
+        best.sort(key=lambda code: code.infidelity)
+        return [Insertion(window, code, bare - code.infidelity) for code in best]
+
+    def _decoupling(self, window: IdleWindow) -> Insertion:
+        return Insertion(
+            window, DetectingCode((window.qubit,), (), (3,), self.bare(window), 1.0), 1.0
+        )
+
+    def _zz_matters(self, a: int, b: int, ticks: int) -> bool:
+        """Return whether the ZZ between two qubits matters in so many ticks."""
+        hertz = abs(self.chip.shifts.get((min(a, b), max(a, b)), 0))
+        return 2 * math.pi * hertz * ticks * tick(self.chip) > NOTICEABLE_PHASE
+
+    def _disturbs(self, pulsed: IdleWindow, other: IdleWindow) -> bool:
+        """Return whether decoupling in one window leaves another in need of it.
+
+        The pulses rotate a neighbour by half of their ZZ, and may fall in step with the neighbour's
+        pulses. On the same qubit, they keep the other half of a Hahn echo from cancelling.
+        """
+        if not (other.coherent or other.pulses):
+            return False
+        if pulsed.qubit == other.qubit:
+            return pulsed.since == other.since
+        shared = min(pulsed.end, other.end) - max(pulsed.start, other.start)
+        return self._zz_matters(pulsed.qubit, other.qubit, shared)
+
+    def with_decoupling(
+        self, insertions: Sequence[Insertion], windows: Iterable[IdleWindow]
+    ) -> list[Insertion]:
+        """Return the insertions, and decoupling alone for each other window that they disturb."""
+        found, taken = list(insertions), {insertion.window for insertion in insertions}
+        rest = dict.fromkeys(own for own in windows if own not in taken)
+        for insertion in found:  # It grows, since pulses disturb further neighbours.
+            for own in [own for own in rest if self._disturbs(insertion.window, own)]:
+                found += self.built(self._decoupling(own))
+                del rest[own]
+        return found
+
+    def unforeseen(self, insertions: Sequence[Insertion]) -> list[int]:
+        """Return the coded qubits that have ZZ with a qubit in use which is not pulsed in step."""
+        found = set()
+        for own in (insertion.window for insertion in insertions if insertion.code.gates):
+            cancelled = {g.window.qubit for g in insertions if _synchronous(own, g.window)}
+            for qubit, (first, last) in self._in_use.items():
+                shared = min(last, own.end) - max(first, own.start)
+                if qubit not in cancelled and self._zz_matters(own.qubit, qubit, shared):
+                    found.add(own.qubit)
+        return sorted(found)
+
+    def _gains(self, window: IdleWindow, code: DetectingCode) -> bool:
+        return not code.gates or code.infidelity < (1 - _WORTHWHILE) * self.bare(window)
+
+    def built(self, insertion: Insertion) -> Iterator[Insertion]:
+        """Yield an insertion with its circuit and its exact figures, if it fits and still gains."""
+        with contextlib.suppress(_TooShortError):
+            code, circuit = self._built(insertion.code, insertion.window.ticks)
+            if self._gains(insertion.window, code):
+                gain = (
+                    self.bare(insertion.window) - code.infidelity if code.gates else insertion.gain
+                )
+                yield Insertion(insertion.window, code, gain, circuit)
+
+    def _build(self, code: DetectingCode, ticks: int) -> tuple[DetectingCode, QuantumCircuit]:
+        """Return a code with its exact figures, and its circuit for a window of so many ticks."""
+        device, n = self.chip.on(code.qubits), len(code.qubits)
+        encoder, decoder = (
+            device.native(to_circuit(code.ansatz(), stage, n, n)) for stage in (ENCODER, DECODER)
+        )
+        pulses = tuple(self._pulses[qubit] for qubit in code.qubits)
+
+        def around(waited: int) -> QuantumCircuit:
+            try:
+                wait = Wait(delay=max(waited, 1) * tick(device), echo=True, pulses=pulses)
+                return in_a_row(n, [encoder, wait.between_barriers(device, range(n)), decoder])
+            except ValueError:
+                raise _TooShortError from None
+
+        length = end_of(schedule(around(ticks), device))
+        # The delay is shortened by as much as the gates add to it.
+        circuit = around(2 * ticks - on_the_grid(device, length))
+        noise = CircuitNoise.from_device(device)
+        noisy = noise.written_in(circuit, [0], goes_on=True)
+        noisy.add_register(bits := ClassicalRegister(n - 1, FLAGS))
+        for wire, bit in enumerate(bits, 1):
+            noisy.measure(wire, bit)
+        channel = logical_channel(noise.on_measurements(noisy, bits[:]))
+        return code._replace(
+            infidelity=1 - channel.fidelity, acceptance=channel.acceptance
+        ), circuit
+
+    def free_from(self, insertion: Insertion) -> int:
+        """Return the tick by which an insertion's spare qubits have been measured."""
+        times = (self.chip.stated("measure", (qubit,))[1] for qubit in insertion.code.qubits[1:])
+        ticks = round(max(times, default=0) / tick(self.chip))
+        return insertion.window.end + on_the_grid(self.chip, ticks)
+
+    def clash(self, earlier: Insertion, later: Insertion) -> bool:
+        """Return whether two codes need a spare qubit at once, or have ZZ that no pulses cancel."""
+        (a, *ours), (b, *theirs) = earlier.code.qubits, later.code.qubits
+        one, other = earlier.window, later.window
+        if not set(ours).isdisjoint(theirs):
+            return other.start < self.free_from(earlier)
+        if other.start >= one.end or _synchronous(one, other) or a == b:
+            return False
+        return any((min(p, q), max(p, q)) in self.chip.shifts for p in ours for q in theirs)
+
+
+class _TooShortError(Exception):
+    """A window has no room for a code's gates and pulses."""
