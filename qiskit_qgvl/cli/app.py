@@ -87,7 +87,12 @@ def _write_any_character() -> None:
 
 
 def execute(app: typer.Typer, argv: Sequence[str] | None) -> int:
-    """Run one command, and return its exit code."""
+    """Run one command, and return its exit code.
+
+    A warning becomes a line that starts with "warning:". Bad input becomes one that starts with
+    "error:", and exit code 2. Any other exception is a fault of the package and keeps its
+    traceback.
+    """
     _write_any_character()
     with warnings.catch_warnings():
         warnings.filterwarnings("default", category=UserWarning)

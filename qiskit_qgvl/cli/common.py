@@ -19,7 +19,14 @@ from qiskit_qgvl.support.warning import say as say
 
 
 def option(metavar: str, text: str, *flags: str, **limits: Any) -> Any:
-    """Declare an option that takes a value. Without ``flags``, its parameter names it."""
+    """Declare an option that takes a value. Without ``flags``, its parameter names it.
+
+    Args:
+        metavar: What the help calls the value.
+        text: The help.
+        *flags: Its spellings, such as "--size" and "-n".
+        **limits: Further arguments of ``typer.Option``, such as ``min``.
+    """
     return typer.Option(*flags, metavar=metavar, help=text, **limits)
 
 
@@ -93,7 +100,10 @@ def _status(report: Progress) -> str:
 
 @contextlib.contextmanager
 def progress() -> Iterator[Callback]:
-    """Yield a callback that shows a live line on a terminal, and else a line every few seconds."""
+    """Yield a callback that shows a live line on a terminal, and else a line every few seconds.
+
+    Both go to standard error. The live line is erased when the block ends.
+    """
     if not sys.stderr.isatty():
         last = time.monotonic()
 

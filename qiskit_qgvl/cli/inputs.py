@@ -72,7 +72,11 @@ NetworkNoiseOption = Annotated[
 
 
 def read_code(text: str | None, order: str | None, form: str | None) -> Reading:
-    """Return the code of ``--code`` with its file, and say how it was read."""
+    """Return the code of ``--code`` with its file, and say how it was read.
+
+    The message names the qubit order or the inputs that were assumed, so that a wrong reading
+    shows.
+    """
     if text is None:
         raise ValueError("give a code, such as --code five_qubit or --code repetition:3")
     if is_archive(text):
@@ -94,7 +98,10 @@ def load_code(text: str | None, order: str | None = None, form: str | None = Non
 
 
 def check_out(out: Path | None, code: str | None) -> None:
-    """Refuse an ``--out`` that cannot be written, or that would replace the file of the code."""
+    """Refuse an ``--out`` that cannot be written, or that would replace the file of the code.
+
+    A saved model may be replaced, as when training goes on from it.
+    """
     if out is None:
         return
     target = check_writable(out)

@@ -63,11 +63,11 @@ def command(
             "--delay 30us"
         )
     else:
-        qubits, wait = whole_numbers("--layout", layout), parse_time(delay, "--delay")
+        qubits, seconds = whole_numbers("--layout", layout), parse_time(delay, "--delay")
         hardware = run_output.check_job(backend, job, no_wait=no_wait)
         if no_wait:
             refuse("with --no-wait: give it with --collect", out=out, plot=plot)
-        plan = plan_noise_measurement(backend, qubits, wait, shots=shots, seed=seed, echo=echo)
+        plan = plan_noise_measurement(backend, qubits, seconds, shots=shots, seed=seed, echo=echo)
         submitted = run_output.submit(plan, job, hardware=hardware, yes=yes)
         if no_wait:
             run_output.show_job(submitted, plan, as_json)

@@ -64,7 +64,7 @@ def _load(
     if not (code and noise):
         raise ValueError(
             "give --code and --noise, such as --code five_qubit --noise depolarizing:0.05, or a "
-            "saved model or circuits. To learn a code for a device's own noise, use qgvl tailor."
+            "saved model or circuits. To learn a code for a device's noise, use qgvl tailor."
         )
     return None
 

@@ -125,7 +125,14 @@ def say_trained(model: Model) -> None:
 
 
 def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool) -> None:
-    """Print the computed fidelities, and below them the measured ones."""
+    """Print the computed fidelities, and below them the measured ones.
+
+    Args:
+        model: The model, or None if saved circuits were run.
+        circuits: The circuits that ran.
+        result: What the experiment measured.
+        as_json: Whether ``--json`` was given.
+    """
     code = circuits.code
     bare = plural("bare qubit", code.k)
     figures = {

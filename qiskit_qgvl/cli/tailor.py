@@ -44,7 +44,7 @@ def command(
         option(
             "NAME",
             "fidelity, to beat every qubit that could be chosen; or gain, for the largest "
-            "advantage over the best of the code's own qubits.",
+            "advantage over the best of the qubits that the code uses.",
         ),
     ] = "fidelity",
     fallback: Annotated[
@@ -63,7 +63,7 @@ def command(
 
     Example: qgvl tailor --backend fake_boston --size 4 --delay 50us --goal gain --out code.npz
     """
-    wait = parse_time(delay, "--delay")
+    seconds = parse_time(delay, "--delay")
     pool = physical_qubits(layout, qubits)
     if size is None and qubits and pool and len(pool) == 1:
         # --qubits is also the earlier name of --size.
@@ -75,7 +75,7 @@ def command(
         circuits = tailor(
             backend,
             n,
-            wait,
+            seconds,
             qubits=pool,
             goal=goal,
             fallback=fallback,

@@ -35,7 +35,11 @@ _STARTS = ("random", "petz")
 
 
 def deliver(model: Model, out: Path | None, as_json: bool) -> None:
-    """Save and print a model that was just trained."""
+    """Save and print a model that was just trained.
+
+    It is saved first, so that a failure in the baselines loses nothing. If saving fails, its
+    figures are still shown. A model that Ctrl-C cut short ends the command with exit code 130.
+    """
     if out is not None:
         try:
             model.save(out)

@@ -25,7 +25,11 @@ NoiseLike = Any
 
 
 def superop_of(apply: Callable[[Array], Array], inputs: int, outputs: int) -> qi.SuperOp:
-    """Return the Qiskit channel of a linear map on stacks of operators."""
+    """Return the Qiskit channel of a linear map on stacks of operators.
+
+    ``apply`` takes operators on ``inputs`` qubits, stacked along the first axis, and returns their
+    images on ``outputs`` qubits. It is called once, on all the matrix units ``|i><j|``.
+    """
     require_memory(
         16 * (3 * 4.0 ** (inputs + outputs) + 3 * 16.0**inputs),
         f"the matrix of a channel from {inputs} to {outputs} qubits",
@@ -38,7 +42,10 @@ def superop_of(apply: Callable[[Array], Array], inputs: int, outputs: int) -> qi
 
 
 def describe(value: Any) -> str:
-    """Write a parameter so that different values read differently, with a digest for an array."""
+    """Write a parameter so that different values read differently, with a digest for an array.
+
+    Equality of noises and the hash of a sweep's task rest on this text, so it must not change.
+    """
     if isinstance(value, np.ndarray):
         digest = hashlib.sha256(np.ascontiguousarray(value + 0j).tobytes()).hexdigest()
         return f"<{'x'.join(map(str, value.shape))} array {digest[:16]}>"
@@ -164,7 +171,11 @@ def noise_kind(function: _Maker) -> _Maker:
 
 
 def restores(kind: str) -> Callable[[_Maker], _Maker]:
-    """Register the function that makes a noise of this kind from its ``parameters``."""
+    """Register the function that makes a noise of this kind from its ``parameters``.
+
+    Unlike ``noise_kind``, this suits a noise whose stored parameters are not the arguments of its
+    public function, such as a circuit, which is stored as matrices.
+    """
 
     def register(function: _Maker) -> _Maker:
         KINDS[kind] = function

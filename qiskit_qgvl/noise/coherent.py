@@ -58,7 +58,7 @@ _ROTATIONS = {
 
 
 def _gates(operation: Operation | QuantumCircuit, wires: Wires) -> Iterator[GateMatrix]:
-    """Yield matrices as Qiskit finds them: a gate's own where it has one, else its definition's."""
+    """Yield matrices as Qiskit finds them: a gate's where it has one, else its definition's."""
     if isinstance(operation, QuantumCircuit):
         wire_of = dict(zip(operation.qubits, wires, strict=True))
         for item in operation.data:

@@ -33,7 +33,10 @@ _REMEDY = (
 
 
 def kraus_stack(operators: ArrayLike) -> Array:
-    """Return one operator on qubits, or several, as a stack."""
+    """Return one operator on qubits, or several, as a stack.
+
+    The shape is ``(operators, 2**n, 2**n)``. Whether they preserve trace is not checked here.
+    """
     stack = checks.finite_array("the Kraus operators", operators)
     if stack.ndim == 2:
         stack = stack[None]
@@ -105,7 +108,10 @@ def require_square(inputs: int, outputs: int) -> None:
 
 
 def choi_of(channel: QuantumChannel) -> Array:
-    """Return the Choi matrix of a map from some qubits to as many."""
+    """Return the Choi matrix of a map from some qubits to as many.
+
+    The convention is Qiskit's: input (x) output, with trace ``2**n`` for a channel.
+    """
     require_square(*channel.dim)
     require_memory(128 * float(channel.dim[0]) ** 4, "finding the channel's Kraus operators")
     with np.errstate(over="ignore", invalid="ignore"):

@@ -23,7 +23,10 @@ _FLIP = np.array([[[0.0, 1.0], [1.0, 0.0]]])
 
 
 def phase_shift(hertz: float, time: float, width: int) -> Kraus:
-    """Return the phase of the state in which all wires are 1: a detuning on one, ZZ on two."""
+    """Return the phase of the state in which all wires are 1: a detuning on one, ZZ on two.
+
+    It is the unitary ``exp(-2 pi i hertz time |1..1><1..1|)`` on ``width`` wires.
+    """
     diagonal = np.ones(2**width, complex)
     diagonal[-1] = np.exp(-2j * np.pi * hertz * time)
     return Kraus(np.diag(diagonal)[None], tuple(range(width)))

@@ -29,7 +29,10 @@ def on_each_qubit(kind: str, parameters: Mapping[str, Any], operators: Array) ->
 
 
 def remainder(name: str, probabilities: list[float]) -> float:
-    """Return the probability that is left for no error."""
+    """Return the probability that is left for no error.
+
+    A sum above 1 by rounding gives 0. A larger one is refused, with ``name`` as its subject.
+    """
     total = math.fsum(probabilities)
     if total > 1 + 1e-12:
         raise ValueError(f"{name} must add up to at most 1, got {total!r}")
@@ -215,6 +218,10 @@ def thermal_relaxation(t1: float, t2: float, time: float, excited_population: fl
 
 
 def relaxation_operators(t1: float, t2: float, time: float) -> Array:
-    """Return the Kraus operators of ``thermal_relaxation``: no change, decay and a phase flip."""
+    """Return the Kraus operators of ``thermal_relaxation``: no change, decay and a phase flip.
+
+    Decay has the probability ``gamma = 1 - exp(-time/t1)``, and by itself shrinks the coherence by
+    ``exp(-time/(2*t1))``. The phase flip makes up the rest of ``exp(-time/t2)``.
+    """
     flip = max(0.0, -math.expm1(time / (2 * t1) - time / t2) / 2)
     return _damping_operators(-math.expm1(-time / t1), flip)

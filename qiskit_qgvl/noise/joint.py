@@ -131,7 +131,11 @@ def correlated(errors: Mapping[str, float]) -> Noise:
 
 
 def pauli_jump(error: Pauli, rate: float) -> Channel:
-    """Return ``exp(rate * (P rho P - rho))`` for a Pauli error ``P``."""
+    """Return ``exp(rate * (P rho P - rho))`` for a Pauli error ``P``.
+
+    That is ``P`` with probability ``(1 - exp(-2 * rate)) / 2``. An error on several qubits is a
+    mixture of one-qubit factors, so that no matrix of all those qubits is built.
+    """
     p, qubits = -math.expm1(-2 * rate) / 2, range((error.x | error.z).bit_length())
     letters = {qubit: LETTERS[error.digit(qubit)] for qubit in qubits if error.digit(qubit)}
     if not (p and letters):

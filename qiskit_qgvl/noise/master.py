@@ -80,7 +80,10 @@ def _hamiltonian(terms: Sequence[_Generator], wires: Wires) -> Array:
 
 
 def _liouvillian(terms: Sequence[_Generator], wires: Wires) -> Array:
-    """Return the matrix that gives ``d rho / dt``, for ``rho`` flattened row by row."""
+    """Return the matrix that gives ``d rho / dt``, for ``rho`` flattened row by row.
+
+    With ``A = -i H - sum(L† L) / 2`` it is ``A (x) I + I (x) conj(A) + sum(L (x) conj(L))``.
+    """
     jumps = [term.matrix(wires) for term in terms if term.jump]
     drift = -1j * _hamiltonian(terms, wires) - sum(dagger(jump) @ jump for jump in jumps) / 2
     identity = np.eye(len(drift))
@@ -89,7 +92,11 @@ def _liouvillian(terms: Sequence[_Generator], wires: Wires) -> Array:
 
 
 def _commute(a: _Generator, b: _Generator) -> bool:
-    """Return True only if the two act alike in either order."""
+    """Return True only if the two act alike in either order.
+
+    Disjoint wires, two Pauli jumps and commuting Paulis settle it cheaply. Narrow pairs with a jump
+    are compared as superoperators. A wrong False only makes a factor wider.
+    """
     if set(a.wires).isdisjoint(b.wires) or all(t.jump and len(t.paulis) == 1 for t in (a, b)):
         return True
     if all(p.commutes(q) for p, q in itertools.product(a.paulis, b.paulis)):
@@ -103,7 +110,10 @@ def _commute(a: _Generator, b: _Generator) -> bool:
 
 
 def _groups(terms: Iterable[_Generator]) -> list[list[_Generator]]:
-    """Split terms into groups that commute with each other."""
+    """Split terms into groups that commute with each other.
+
+    These are the connected components of the graph in which terms that may not commute are joined.
+    """
     groups: list[list[_Generator]] = []
     for term in terms:
         tied = [group for group in groups if not all(_commute(term, other) for other in group)]

@@ -57,12 +57,19 @@ class MeasuredValue(NamedTuple):
 
 
 def coherence(ptm: Array) -> Array:
-    """Return the factor by which one-qubit transfer matrices multiply ``<1|rho|0>``."""
+    """Return the factor by which one-qubit transfer matrices multiply ``<1|rho|0>``.
+
+    Its size is what dephasing and decay leave, and its angle is the rotation about Z. ``ptm`` may
+    have leading axes, and its last two are in the order I, X, Y, Z.
+    """
     return (ptm[..., 1, 1] + ptm[..., 2, 2] + 1j * (ptm[..., 2, 1] - ptm[..., 1, 2])) / 2
 
 
 def _lifetime(left: float, error: float, delay: float, stated: float | None) -> MeasuredValue:
-    """Return the time in which a decay that leaves ``left`` after ``delay`` falls to 1/e."""
+    """Return the time in which a decay that leaves ``left`` after ``delay`` falls to 1/e.
+
+    That is ``T = -delay / log(left)``, and its error follows to first order from that of ``left``.
+    """
     if min(left, 1 - left) <= _RESOLVED * error:
         return MeasuredValue(math.nan, math.nan, stated)
     time = -delay / math.log(left)
@@ -186,7 +193,12 @@ def measured_wait(
     zz: Sequence[Sequence[Any]],
     settings: Mapping[str, Any],
 ) -> MeasuredNoise:
-    """Return a channel with the measurement that it came from."""
+    """Return a channel with the measurement that it came from.
+
+    The arguments become the ``parameters`` of the noise. ``coherence_stderr`` has two errors for
+    each qubit, along its coherence and across it. Each row of ``zz`` is two physical qubits and the
+    fields of a ``MeasuredValue``.
+    """
     count, parameters = len(settings["qubits"]), dict[str, Any](channel=channel)
     for name, given in (("ptm", ptm), ("ptm_stderr", ptm_stderr)):
         matrices = parameters[name] = np.array(checks.finite_array(name, given).real)

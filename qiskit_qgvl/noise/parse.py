@@ -104,7 +104,10 @@ def read_kraus(path: StrPath, kind: str = "from_kraus") -> Noise:
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """Split at a separator that is outside all brackets and quotes."""
+    """Split at a separator that is outside all brackets and quotes.
+
+    A plus sign in an exponent, as in ``1e+3``, or before a value is no separator.
+    """
     parts, start = [], 0
     closers: list[str] = []
     for token in re.finditer(r"""'[^']*'|"[^"]*"|[\d.][eE]\+\d|[:=,(]\s*\+(?=[\d.])|.""", text):

@@ -120,7 +120,11 @@ class Workers:
         self._idle: list[Any] = []
 
     def run(self, function: Callable[[_Argument], Any], jobs: Sequence[_Argument]) -> Outcomes:
-        """Yield each job's position with its result or a ``WorkerError``, as the jobs finish."""
+        """Yield each job's position with its result or a ``WorkerError``, as the jobs finish.
+
+        ``function`` and the jobs must be picklable, unless there is one worker. Closing the
+        generator kills the jobs that run in other processes.
+        """
         if not jobs:
             return
         if self._cluster is not None:

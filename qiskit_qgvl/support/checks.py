@@ -41,7 +41,10 @@ def probability(name: str, value: object) -> float:
 
 
 def acceptance(value: object, name: str = "acceptance") -> float:
-    """Return ``value`` as the fraction of runs to keep: a float in (0, 1]."""
+    """Return ``value`` as the fraction of runs to keep: a float in (0, 1].
+
+    A number up to 100 is taken for a percentage in the error, which says what to write.
+    """
     number = real(name, value)
     if not 0 < number <= 1:
         hint = f". For {number:g}%, write {number / 100:g}" if 1 < number <= 100 else ""
@@ -82,7 +85,10 @@ def integer(name: str, value: object, *, minimum: int = 0, maximum: int | None =
 
 
 def qubits(name: str, value: object, count: int | None = None) -> tuple[int, ...]:
-    """Return one qubit or several different ones, each below ``count``, as a tuple."""
+    """Return one qubit or several different ones, each below ``count``, as a tuple.
+
+    The order is kept. A ``count`` of None sets no upper limit.
+    """
     given, last = value if isinstance(value, Iterable) else [value], count and count - 1
     found = tuple(integer(f"a qubit of {name}", qubit, maximum=last) for qubit in given)
     if not found or len(set(found)) < len(found):
@@ -98,7 +104,10 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(name: str, value: object, options: Iterable[str]) -> str:
-    """Return ``value`` if it is one of ``options``; otherwise suggest the nearest."""
+    """Return ``value`` if it is one of ``options``; otherwise suggest the nearest.
+
+    The options are listed in the error, unless there are many and one of them is near.
+    """
     known = list(options)
     if isinstance(value, str) and value in known:
         return value
@@ -117,7 +126,11 @@ def kind_of(value: object) -> str:
 
 
 def seed(value: object) -> int:
-    """Return the seed to use and to record: ``value``, or a fresh one if it is None."""
+    """Return the seed to use and to record: ``value``, or a fresh one if it is None.
+
+    A NumPy ``Generator`` gives one draw. A result stores the number, so that any run can be
+    repeated.
+    """
     if value is None:
         return int(np.random.default_rng().integers(2**31))
     if isinstance(value, np.random.Generator):
@@ -126,7 +139,10 @@ def seed(value: object) -> int:
 
 
 def finite_array(name: str, value: object) -> NDArray[Any]:
-    """Return a float64 or complex128 copy of ``value``, real where it has no imaginary part."""
+    """Return a float64 or complex128 copy of ``value``, real where it has no imaginary part.
+
+    The copy is in C order, so the caller may keep it and mark it read-only.
+    """
     try:
         array = np.asarray(value)
     except (TypeError, ValueError) as error:

@@ -123,7 +123,10 @@ def _present(rows: Iterable[Sequence[str | None]]) -> list[list[str]]:
 
 
 def markdown_lines(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    """Yield the lines of a table in Markdown, each as soon as its row is there."""
+    """Yield the lines of a table in Markdown, each as soon as its row is there.
+
+    A vertical bar in a cell is escaped, so that it does not start another column.
+    """
     for row in itertools.chain([header, ["---"] * len(header)], rows):
         yield "| " + " | ".join(str(cell).replace("|", r"\|") for cell in row) + " |"
 

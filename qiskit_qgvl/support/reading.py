@@ -28,7 +28,10 @@ _NPY, _ZIP = b"\x93NUMPY", b"PK"
 
 @contextlib.contextmanager
 def naming(source: object) -> Iterator[None]:
-    """Start the message of any error about a file's content with the file's name."""
+    """Start the message of any error about a file's content with the file's name.
+
+    A ``TypeError`` becomes a ``ValueError``, since the fault is in the file and not in the call.
+    """
     try:
         yield
     except RecursionError:
@@ -47,7 +50,11 @@ def require_size(size: int, limit: int) -> None:
 
 
 def read_bytes(path: StrPath) -> bytes:
-    """Return the content of a file or a pipe, refusing one past the limit for its kind."""
+    """Return the content of a file or a pipe, refusing one past the limit for its kind.
+
+    The limit is ``MAX_ARRAY_BYTES`` if it starts as NumPy's files do, and else ``MAX_TEXT_BYTES``.
+    A pipe has no size to check beforehand, so it always has the smaller limit.
+    """
     source = expand_home(path)
     if source.is_dir():
         raise IsADirectoryError(errno.EISDIR, "it is a folder; give a file name", str(path))
@@ -96,7 +103,11 @@ def named_arrays(data: bytes, *, text: bool = False) -> dict[str, NDArray[Any]]:
 
 
 def encoding_of(data: bytes) -> str:
-    """Return the Unicode encoding of text, with its byte order. It leaves a mark in the text."""
+    """Return the Unicode encoding of text, with its byte order. It leaves a mark in the text.
+
+    A byte order mark decides. Without one, text in which most odd or most even bytes are zero is
+    UTF-16, and any other is UTF-8.
+    """
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         if data.startswith("\ufeff".encode(encoding)):
             return encoding
@@ -139,7 +150,10 @@ def load_json(text: str) -> Any:
 
 
 def json_array(value: object) -> NDArray[Any]:
-    """Return nested lists as an array, with complex entries written as ``"0.5+0.5j"``."""
+    """Return nested lists as an array, with complex entries written as ``"0.5+0.5j"``.
+
+    Python's ``j`` and the ``i`` of other programs are both read. The array is always complex.
+    """
 
     def entry(item: object) -> Any:
         if isinstance(item, list):

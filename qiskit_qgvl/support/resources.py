@@ -60,7 +60,11 @@ def _cgroup_room(resident: int) -> Iterator[int]:
 
 
 def available_memory() -> int:
-    """Return the bytes that this process can still get, under any container or ulimit cap."""
+    """Return the bytes that this process can still get, under any container or ulimit cap.
+
+    That is the least of the free memory, the room under each control group that holds the process,
+    and the room under its limits on address space and data. Swap does not count.
+    """
     used = psutil.Process().memory_info()
     room = [psutil.virtual_memory().available, *_cgroup_room(used.rss)]
     if sys.platform == "linux":
@@ -74,7 +78,10 @@ def available_memory() -> int:
 
 
 def cap_memory(size: int) -> None:
-    """Let this process grow by at most ``size`` bytes, where the system can enforce that."""
+    """Let this process grow by at most ``size`` bytes, where the system can enforce that.
+
+    The cap lasts as long as the process, so this is for a child that reads an untrusted file.
+    """
     if sys.platform == "linux":
         import resource
 
@@ -125,7 +132,10 @@ def _controller() -> ThreadpoolController:
 
 @contextlib.contextmanager
 def blas_threads(side: int) -> Iterator[None]:
-    """Use one BLAS thread if matrices of this ``side`` are too small to gain from more."""
+    """Use one BLAS thread if matrices of this ``side`` are too small to gain from more.
+
+    The setting is one of the whole process, and is restored when the block ends.
+    """
     if side >= _THREADED_SIDE:
         yield
         return

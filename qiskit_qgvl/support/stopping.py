@@ -54,7 +54,11 @@ class Watch:
 
 @contextlib.contextmanager
 def unbroken(task: str) -> Iterator[None]:
-    """Hold a first Ctrl-C back until the block has ended. A second one acts at once."""
+    """Hold a first Ctrl-C back until the block has ended. A second one acts at once.
+
+    ``task`` completes the sentence "Stopping as soon as ...", which the user sees at the first
+    Ctrl-C. Outside the main thread, where Python delivers no signals, this does nothing.
+    """
     usual, held = signal.getsignal(signal.SIGINT), []
     if threading.current_thread() is not threading.main_thread() or not callable(usual):
         yield
@@ -82,7 +86,11 @@ _Ended = TypeVar("_Ended", bound=_HasStopReason)
 
 
 def uninterrupted(result: _Ended) -> _Ended:
-    """Return a result, or raise the Ctrl-C that cut it short, for work that needs all of it."""
+    """Return a result, or raise the Ctrl-C that cut it short, for work that needs all of it.
+
+    Training returns its best result so far after Ctrl-C. Work that goes on from that result would
+    otherwise take it for a finished one.
+    """
     if result.stop_reason == INTERRUPTED:
         raise KeyboardInterrupt
     return result

@@ -92,3 +92,11 @@ def test_each_command_gives_the_acceptance_beside_the_fidelity(tmp_path, monkeyp
         result = json.loads(capsys.readouterr().out)
         assert result["fidelity"] == pytest.approx(fidelity, abs=1e-6), line
         assert result["acceptance"] == pytest.approx(acceptance), line
+
+
+@pytest.mark.parametrize("plot", [plot_acceptance, plot_fidelity])
+def test_the_baselines_of_several_curves_are_in_the_legend_once(plot):
+    ax, labels = drawn(plot, flips([0.8, 0.9, 1]))
+    assert len(labels) == len(set(labels))
+    rings = [line for line in ax.lines if line.get_markerfacecolor() == "none"]
+    assert len({line.get_color() for line in rings if len(line.get_xdata())}) > 1

@@ -238,6 +238,10 @@ def _by_the_gate(section: Section) -> None:
 
 
 def gate_noise(section: Section) -> None:
-    """The global network against the QAE on Aer, with noise by the unitary and by the gate."""
+    """The global network against the QAE on Aer, with noise by the unitary and by the gate.
+
+    The first part checks Table 1's networks on Aer. The second gives each CX a depolarizing error,
+    and finds the error at which each circuit stops beating the bare qubit.
+    """
     _by_the_unitary(section)
     _by_the_gate(section)

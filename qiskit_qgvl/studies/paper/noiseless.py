@@ -32,7 +32,11 @@ def _claim_equal(section: Section, subject: str, rows: Iterable[Row]) -> None:
 
 
 def bit_flips(section: Section) -> None:
-    """Repetition codes under bit flips."""
+    """Repetition codes under bit flips.
+
+    The network for 3 to 9 qubits should equal the majority vote, beat the bare qubit below
+    ``p = 0.5``, and gain from more qubits.
+    """
     grid, sizes = rates(section), (3, 5, 7, 9)
     rows = section.sweep("bit_flips", map(codes.repetition, sizes), noise.bit_flip, grid)
     inside = rows.where(p=grid[1:-1])
@@ -69,7 +73,11 @@ def bit_flips(section: Section) -> None:
 
 
 def single_states(section: Section) -> None:
-    """One hundred states, each with one sampled error."""
+    """One hundred states, each with one sampled error.
+
+    The 3-qubit network should restore a state with at most one flip exactly. With more flips it
+    applies a logical X, whose fidelity depends on the state.
+    """
     p, count, code = 0.2, 100, codes.repetition(3)
     rng = np.random.default_rng(section.seed)
     network = trained(code, noise.bit_flip(p), section.seed).network
@@ -133,7 +141,11 @@ def blockwise_shor(p: float) -> float:
 
 
 def depolarizing(section: Section) -> None:
-    """The five-qubit, Steane and Shor codes under depolarizing noise."""
+    """The five-qubit, Steane and Shor codes under depolarizing noise.
+
+    Each network is compared with its stabilizer decoder, and the codes with each other. A root
+    search finds the rate up to which the five-qubit code beats the bare qubit.
+    """
     grid = rates(section)
     five = codes.from_stabilizers(_PAPER_FIVE_QUBIT, name="five_qubit")
     rows = section.sweep("depolarizing", [five, codes.steane(), codes.shor()], "depolarizing", grid)

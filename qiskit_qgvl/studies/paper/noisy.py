@@ -39,7 +39,12 @@ def _plane(section: Section) -> tuple[list[float], list[float]]:
 
 
 def table_1(section: Section) -> None:
-    """The global network and the QAE on 3 qubits, with network noise 0.02."""
+    """The global network and the QAE on 3 qubits, with network noise 0.02.
+
+    The QAE is the quantum autoencoder, which has a unitary for each qubit of a layer, where the
+    global network has one for the whole layer. Both are compared with the paper's table at six
+    rates.
+    """
     grid = steps(0.5, 0.1)
     rows = _train(section, 3, grid, [0.02], ansatz=list(_TABLE_1))
     ours = {name: [row.fidelity for row in rows.where(ansatz=name)] for name in _TABLE_1}
@@ -91,7 +96,10 @@ def _compare(
 
 
 def regions(section: Section) -> None:
-    """Where in (p, p_n) each network beats the bare qubit."""
+    """Where in (p, p_n) each network beats the bare qubit.
+
+    The paper states ratios of the areas of these regions, and of their highest ``p_n``.
+    """
     (p, p_n), fine = _plane(section), steps(0.04, 0.02 if section.quick else 0.01)
     trained = {f"global {n}-1-{n}": _train(section, n, p, p_n) for n in (3, 5, 7)}
     trained["QAE 3-1-3"] = _train(section, 3, p, fine, ansatz="qae")

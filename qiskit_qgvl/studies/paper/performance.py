@@ -148,7 +148,10 @@ def _learn(ansatz: str, optimizer: str, seed: int) -> Model:
 
 
 def table_2(section: Section) -> None:
-    """Training from random starts, with the paper's optimizer and with the default one."""
+    """Training from random starts, with the paper's optimizer and with the default one.
+
+    A run succeeds when it comes within 1e-4 of the optimum in at most 500 steps.
+    """
     columns = {
         (kind, optimizer): {key: _measure(section, kind, optimizer, *key) for key in _PAPER}
         for kind in _NOISES

@@ -19,7 +19,18 @@ _VERDICTS = {True: "holds", False: "**does not hold**", None: "no verdict"}
 
 @dataclass(frozen=True)
 class Part:
-    """A finished experiment, as it is kept in ``sections/<name>.json``."""
+    """A finished experiment, as it is kept in ``sections/<name>.json``.
+
+    Attributes:
+        name: Its name for ``only``.
+        title: Its heading on the page.
+        quick: Whether it ran with coarse grids.
+        seed: The seed of its run.
+        release: The release that ran it.
+        claims: Its claims, with their verdicts.
+        blocks: Its paragraphs, tables and figures, in Markdown.
+        files: What it wrote, relative to the folder of the report.
+    """
 
     name: str
     title: str

@@ -84,7 +84,14 @@ class Section:
         self.blocks.append(paragraph)
 
     def claim(self, statement: str, *, paper: str, ours: str, holds: bool | None) -> None:
-        """Add a claim, with a verdict that the caller computed from its data."""
+        """Add a claim, with a verdict that the caller computed from its data.
+
+        Args:
+            statement: What is claimed, with the margin that decides it.
+            paper: The paper's figure or words.
+            ours: The measured figure.
+            holds: The verdict, or None to show the two figures without one.
+        """
         self.claims.append(Claim(statement, paper, ours, None if holds is None else bool(holds)))
 
     def claim_equal(self, statement: str, gap: float, margin: float, paper: str = "equal") -> None:
@@ -113,7 +120,11 @@ class Section:
             file.writelines(map(Dialect().line, [header, *rows]))
 
     def sweep(self, name: str, *arguments: Any, **options: Any) -> Sweep:
-        """Run a whole sweep, going on from the rows in ``data/<name>.csv``."""
+        """Run a whole sweep, going on from the rows in ``data/<name>.csv``.
+
+        The arguments are those of ``studies.sweep``. A task that fails, or Ctrl-C, raises here,
+        since no claim may be judged on a part of its rows.
+        """
         tasks = plan(*arguments, **{"seeds": self.seed} | options)
         networks = dict.fromkeys(f"{task.setting.ansatz} {task.setting.network}" for task in tasks)
 
@@ -147,7 +158,14 @@ class Section:
     def figure(
         self, name: str, caption: str, *, columns: int = 1, size: tuple[float, float] | None = None
     ) -> Iterator[list[Axes]]:
-        """Yield a list of axes to draw on, then write ``figures/<name>.png`` and show it."""
+        """Yield a list of axes to draw on, then write ``figures/<name>.png`` and show it.
+
+        Args:
+            name: The name of the file, without its ending.
+            caption: The line below the picture.
+            columns: The number of axes, side by side.
+            size: The size of the figure in inches.
+        """
         figure, axes = new_figure(1, columns, size=size)
         yield axes
         save_figure(figure, self.path(f"figures/{name}.png"))

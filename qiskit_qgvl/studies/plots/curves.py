@@ -40,6 +40,10 @@ _DOTTED: dict[str, Any] = {"marker": "_", "linestyle": ":", "linewidth": 1}
 
 
 def _draw_series(ax: Axes, series: Series, index: int, scale: Scale) -> None:
+    """Draw one series in the colour and the marker of its ``index``.
+
+    The line follows the best seed at each rate, and a band reaches to the worst.
+    """
     best, color = series.best, style.color(index)
     rates = [rounded(row.p) for row in best]
     heights = [scale(row, row.infidelity) for row in best]
@@ -79,6 +83,10 @@ def _draw_baselines(ax: Axes, all_series: list[Series], scale: Scale) -> None:
 
 
 def _draw_bare(ax: Axes, rows: list[Row], scale: Scale) -> None:
+    """Draw the bare qubit for each noise.
+
+    Curves of one noise and ``k`` that agree wherever both have a point are drawn as one.
+    """
     # Codes of different sizes have different bare qubits when the noise is not independent.
     curves: dict[tuple[str, int, int], dict[float, float]] = {}
     for row in sorted(rows, key=lambda row: (row.noise, row.k, row.n, rounded(row.p))):
@@ -245,7 +253,7 @@ def _draw_post_selected_baselines(ax: Axes, rows: list[Row], color: str, lowest:
     decoded = [(row.acceptance, row.matched_stabilizer_fidelity) for row in rows]
     filtered = [(row.acceptance, row.matched_bare_fidelity) for row in rows]
     draw("plain post-selection", trivial, marker="*", markersize=11, linestyle="none")
-    draw("post-selected Pauli decoder", decoded, **_RINGS)
+    draw("best syndromes, Pauli fixes", decoded, **_RINGS)
     draw(f"{bare} with a filter", filtered, **_DOTTED)
     draw(bare, [(end, rows[0].bare_fidelity) for end in (lowest, 1)], linestyle="--", linewidth=1)
 

@@ -76,7 +76,12 @@ class Series:
 
 
 def load_rows(sweep: SweepLike, *, rated: bool = True) -> list[Row]:
-    """Return the rows to plot, each task once. If ``rated``, each must have a rate ``p``."""
+    """Return the rows to plot, each task once. If ``rated``, each must have a rate ``p``.
+
+    Raises:
+        TypeError: If it is given anything but a sweep, its rows or its file.
+        ValueError: If there are no rows, or one lacks the rate that it needs.
+    """
     given = read_sweep(sweep) if isinstance(sweep, str | os.PathLike) else sweep
     rows = list(given) if isinstance(given, Iterable) else [given]
     for row in rows:
@@ -115,7 +120,13 @@ def _rank(row: Row) -> tuple[object, ...]:
 def split(
     rows: list[Row], *, across_network_rates: bool = False, across_acceptances: bool = False
 ) -> list[Series]:
-    """Return a series for each setting, labelled by its code and whatever else differs."""
+    """Return a series for each setting, labelled by its code and whatever else differs.
+
+    Args:
+        rows: The rows, each task once.
+        across_network_rates: Whether rows that differ in ``p_n`` belong to one series.
+        across_acceptances: Whether rows that differ in their acceptance do.
+    """
     traits = dict(_TRAITS)
     if across_network_rates:
         kinds = {row.network_noise for row in rows} - {""}

@@ -61,7 +61,11 @@ def draw_marks(ax: Axes, points: Sequence[Any], color: str, label: str, **look: 
 
 
 def plain(text: str) -> str:
-    """Return a label that Matplotlib shows as written, not as mathtext and not hidden."""
+    """Return a label that Matplotlib shows as written, not as mathtext and not hidden.
+
+    Matplotlib reads what stands between dollar signs as mathematics, and leaves a label that starts
+    with an underscore out of the legend. Pass every name that a user chose through this.
+    """
     shown = "".join(letter if letter.isprintable() else " " for letter in text).replace("$", r"\$")
     return _ZERO_WIDTH_SPACE + shown if shown.startswith("_") else shown
 
@@ -93,7 +97,11 @@ def panels_or_new(axes: Sequence[Axes] | None, count: int, size: tuple[float, fl
 def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None
 ) -> tuple[Figure, list[Axes]]:
-    """Return a figure that needs no display and no closing, and its axes row by row."""
+    """Return a figure that needs no display and no closing, and its axes row by row.
+
+    It is not known to pyplot, so it suits a command that only saves it. ``size`` is in inches, and
+    by default gives each panel ``SIZE``.
+    """
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=size or (SIZE[0] * columns, SIZE[1] * rows), layout="constrained")
@@ -103,7 +111,10 @@ def new_figure(
 def label_axes(
     ax: Axes, xlabel: str, ylabel: str, *, grid: bool = True, legend: bool = True
 ) -> None:
-    """Name the axes, and add a legend if anything has a label."""
+    """Name the axes, and add a legend if anything has a label.
+
+    A long entry of the legend is wrapped, so that the legend stays within the axes.
+    """
     ax.set_xlabel(xlabel)
     ax.set_ylabel(ylabel)
     if grid:

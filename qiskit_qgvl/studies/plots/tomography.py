@@ -36,16 +36,16 @@ def _transfer_matrix(channel: Any) -> Array:
     return transfer.transfer_matrix(channel)
 
 
-def _remarks(channel: Any) -> list[str]:
-    """Return what a picture of a measured channel must say."""
-    if not isinstance(channel, TomographyResult):
-        return []
-    remarks = []
-    if channel.settings["flags"]:
-        remarks.append(f"post-selected, not renormalised: acceptance {channel.acceptance:.3g}")
-    if channel.settings["backend"].startswith(MOCK):
-        remarks.append("random data from a mock device")
-    return remarks
+def _titled(ax: Axes, channel: Any, *title: str) -> Axes:
+    """Give axes a title, and below it what a picture of a measured channel must say."""
+    lines = list(title)
+    if isinstance(channel, TomographyResult):
+        if channel.settings["flags"]:
+            lines.append(f"post-selected, not renormalised: acceptance {channel.acceptance:.3g}")
+        if channel.settings["backend"].startswith(MOCK):
+            lines.append("random data from a mock device")
+    ax.set_title("\n".join(lines), size="medium")
+    return ax
 
 
 def _widths(matrix: Array) -> tuple[int, int]:
@@ -100,8 +100,7 @@ def plot_ptm(channel: Any, *, ax: Axes | None = None, colorbar: bool = True) -> 
     columns, rows = (transfer.labels(transfer.LETTERS, width) for width in _widths(matrix))
     _grid(ax, matrix, rows, columns, "Pauli transfer matrix" if colorbar else None)
     label_axes(ax, "input Pauli", "output Pauli", grid=False)
-    ax.set_title("\n".join(_remarks(channel)), size="medium")
-    return ax
+    return _titled(ax, channel)
 
 
 def plot_pauli_table(
@@ -140,8 +139,7 @@ def plot_pauli_table(
     legend = "expectation value" if colorbar else None
     _grid(ax, values, rows, transfer.labels(observables, outputs), legend)
     label_axes(ax, "observable", "input state", grid=False)
-    ax.set_title("\n".join(_remarks(channel)), size="medium")
-    return ax
+    return _titled(ax, channel)
 
 
 def plot_pauli_tables(
@@ -186,5 +184,5 @@ def plot_pauli_tables(
         plot_pauli_table(
             channel, states=states, observables=observables, ax=ax, colorbar=ax is axes[-1]
         )
-        ax.set_title("\n".join([plain(title), *_remarks(channel)]), size="medium")
+        _titled(ax, channel, plain(title))
     return axes

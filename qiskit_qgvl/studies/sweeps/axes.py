@@ -27,7 +27,13 @@ _LARGEST = 10**18  # Decimal arithmetic stays exact below this.
 
 @dataclass(frozen=True)
 class NoiseAtRate:
-    """A noise at one rate. One without a noise stands for a noiseless network."""
+    """A noise at one rate. One without a noise stands for a noiseless network.
+
+    Attributes:
+        name: What the column ``noise`` or ``network_noise`` shows.
+        rate: The rate, or None for a fixed noise that has no single one.
+        noise: The noise itself.
+    """
 
     name: str = ""
     rate: float | None = None
@@ -44,7 +50,10 @@ def require_size(count: float, what: str = "the sweep") -> None:
 
 
 def axis(name: str, values: Any) -> list[Any]:
-    """Return one value or several as a list, without unrolling an enormous range."""
+    """Return one value or several as a list, without unrolling an enormous range.
+
+    A string or a mapping is one value. ``name`` is what an error calls the argument.
+    """
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         return [values]
     found = list(itertools.islice(values, MAX_TASKS + 1))

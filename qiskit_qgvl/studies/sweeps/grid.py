@@ -53,7 +53,10 @@ _OPTIONS: dict[str, _Check] = {
 
 @dataclass(frozen=True)
 class Task:
-    """A setting, with the objects that it names and the other options of ``train``."""
+    """A setting, with the objects that it names and the other options of ``train``.
+
+    It is all that a worker gets, so it must be picklable.
+    """
 
     setting: Setting
     code: Code

@@ -64,7 +64,12 @@ class Setting:
         return f"{self.n}-{self.hidden}-{self.n}"
 
     def describe(self) -> str:
-        """Return the setting in one line."""
+        """Return the setting in one line.
+
+        Returns:
+            The code, the noises, the network, the acceptance and objective if they are not the
+            usual ones, and the seed.
+        """
         network = f"{self.ansatz} {self.network}{kept_text(self.asked_acceptance)}"
         objective = None if self.objective == MEAN else f"for the {objective_name(self.objective)}"
         return joined(self.code, self.channels, network, objective, f"seed {self.seed}")
@@ -156,7 +161,12 @@ NEWER_COLUMNS = tuple(
 
 @dataclass(frozen=True)
 class Failure:
-    """A task that gave no row, and why. Running the sweep again tries it again."""
+    """A task that gave no row, and why. Running the sweep again tries it again.
+
+    Attributes:
+        setting: What the task was to train.
+        message: The error.
+    """
 
     setting: Setting
     message: str

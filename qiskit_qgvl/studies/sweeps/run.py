@@ -30,7 +30,10 @@ _SAME = 1e-9  # A stored baseline this close to the computed one is left as it i
 
 
 def run_task(task: Task) -> Row | None:
-    """Train one task. One that Ctrl-C stopped has no row."""
+    """Train one task. One that Ctrl-C stopped has no row.
+
+    This is what a worker runs. The row holds plain Python numbers, and no model.
+    """
     setting, options = task.setting, dict(task.options)
     target = options.pop("target", None)
 
@@ -85,7 +88,11 @@ def _resumed(setting: Setting, row: Row, path: StrPath) -> Row:
 
 
 def _raise_baselines(rows: dict[str, Row], tasks: list[Task], path: StrPath) -> None:
-    """Compute the baselines of stored rows again, since a file may hold them without rotations."""
+    """Compute the baselines of stored rows again, since a file may hold them without rotations.
+
+    A stored baseline that is too low would flatter the network. The higher one goes into ``rows``,
+    with a warning, and the file is not changed.
+    """
     bare, decoder = functools.cache(bare_fidelity), functools.cache(stabilizer_fidelity)
     raised = 0
     for task in tasks:

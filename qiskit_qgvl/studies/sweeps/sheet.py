@@ -35,7 +35,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 def write_cell(value: object) -> str:
-    """Return a value as one line of text that a spreadsheet will not run as a formula."""
+    """Return a value as one line of text that a spreadsheet will not run as a formula.
+
+    Text that starts as a formula does gets an apostrophe in front, which ``read_cell`` removes.
+    """
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -54,7 +57,15 @@ def read_cell(cell: str) -> str:
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a file is written. New rows follow it, so that the file is never rewritten."""
+    """How a file is written. New rows follow it, so that the file is never rewritten.
+
+    Attributes:
+        columns: The names in the header, in its order, with any that the user added.
+        encoding: The encoding of the text.
+        separator: What stands between cells.
+        decimal: The decimal mark.
+        newline: The line end.
+    """
 
     columns: tuple[str, ...] = COLUMNS
     encoding: str = "utf-8"
@@ -142,7 +153,11 @@ def _whole(text: str, decimal: str) -> int:
 
 
 def parse_value(name: str, text: str, decimal: str = ".") -> Any:
-    """Return the value of a cell in the column ``name``."""
+    """Return the value of a cell in the column ``name``.
+
+    The type is that of the field of ``Row``. A number may have a decimal comma or a percent sign,
+    and a whole number may have its digits grouped, unless by the ``decimal`` mark.
+    """
     kind = _TYPES.get(name, "str")
     if kind == "str":
         return one_line(text.lower() if name in _LOWER_CASE else text)
@@ -184,7 +199,11 @@ def _records(lines: list[str], start: int, dialect: Dialect) -> list[tuple[int, 
 
 
 def _is_torn(line: str, dialect: Dialect) -> bool:
-    """Tell a row that was cut short from a last line that only lacks its line end."""
+    """Tell a row that was cut short from a last line that only lacks its line end.
+
+    The task's hash has a fixed length and is the last cell, so a whole hash means a whole row. If
+    the user has reordered the columns, a row is whole only if a cell follows the last of ours.
+    """
     cells = [read_cell(cell) for cell in next(csv.reader([line], delimiter=dialect.separator), [])]
     named = dict(zip(dialect.columns, cells, strict=False))
     if not named.get("version", "0").replace(",", ".").replace(".", "").isdecimal():
@@ -223,7 +242,15 @@ def with_all_columns(data: bytes, dialect: Dialect, path: str) -> bytes:
 
 
 def parse_sheet(data: bytes, path: str) -> Sheet:
-    """Read the bytes of a sweep file. Nothing that may be a row is passed over in silence."""
+    """Read the bytes of a sweep file. Nothing that may be a row is passed over in silence.
+
+    Args:
+        data: The content. An empty file, or one with part of the header, has no rows.
+        path: What messages call the file.
+
+    Raises:
+        ValueError: If it is no sweep file, is of a newer version, or has a damaged row.
+    """
     header = Dialect().line(COLUMNS)
     if header.startswith(data) and data != header:
         return Sheet({}, Dialect(), 0, header)

@@ -81,7 +81,11 @@ class Store:
         return bool(self._dialect.lacking)
 
     def append(self, row: Row) -> None:
-        """Put a row on the disk, whole or not at all."""
+        """Put a row on the disk, whole or not at all.
+
+        Raises:
+            OSError: If the write fails, or another program has changed or replaced the file.
+        """
         opened = os.fstat(self._file.fileno())
         named = expand_home(self._path)
         same_file = named.exists() and os.path.samestat(opened, named.stat())
