@@ -18,7 +18,7 @@ import typer
 from qiskit import qpy, transpile
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl import cli
+from qiskit_qgvl.cli.app import application
 
 DATA = Path(__file__).parent / "data"
 MODULES = ["qiskit_qgvl"] + [f"qiskit_qgvl.{m}" for m in ("codes", "noise", "backends", "studies")]
@@ -86,7 +86,7 @@ def library():
 
 
 def command_line():
-    group, found = typer.main.get_command(cli._application()), {}
+    group, found = typer.main.get_command(application()), {}
     for name, command in {"": group, **group.commands}.items():
         flags = found[f"qgvl {name}".strip()] = {}
         for position, each in enumerate(command.params):

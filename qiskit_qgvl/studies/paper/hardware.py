@@ -123,6 +123,10 @@ def tomography(section: Section) -> None:
 
 
 def _noisy_network(ansatz: str, p: float, seed: int) -> list[float]:
+    """Return the fidelity of one of Table 1's networks, found in three ways.
+
+    The values are training's, that of Aer's density matrix, and that of shots with its error.
+    """
     inner = noise.single_flip(_NETWORK_NOISE)
     model = _flip_model(p, seed, ansatz=ansatz, network_noise=inner)
     run = functools.partial(

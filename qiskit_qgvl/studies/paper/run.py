@@ -43,6 +43,11 @@ def _run(name: str, section: Section) -> None:
 
 
 def _within(name: str, report: Callback) -> Callback:
+    """Return a callback that names the experiment in each report.
+
+    It turns ``StopIteration`` into Ctrl-C, so that the whole run stops.
+    """
+
     def relay(progress: Progress) -> None:
         try:
             report(dataclasses.replace(progress, stage=f"{name}, {progress.stage}"))

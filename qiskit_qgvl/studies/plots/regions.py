@@ -56,6 +56,10 @@ class Region:
 
 
 def _limit(rows: list[Row]) -> tuple[float, bool]:
+    """Return the ``p_n`` at which a network stops beating the bare qubit, for the rows of one ``p``.
+
+    The second value says whether it still wins at the highest ``p_n``, which is then the first.
+    """
     gains = [(rounded(row.p_n), row.fidelity - row.bare_fidelity) for row in rows]
     if gains[0][1] <= MARGIN:
         return (np.nan if gains[0][0] else 0.0), False
@@ -175,6 +179,10 @@ def _winners(all_series: list[Series]) -> dict[tuple[float, float], int]:
 
 
 def _edges(centres: list[float]) -> list[float]:
+    """Return the edges of the cells around some rates.
+
+    They lie midway between neighbours, and the outer ones mirror those.
+    """
     if len(centres) == 1:
         return [0.9 * centres[0] - 1e-9, 1.1 * centres[0] + 1e-9]
     middles = [(low + high) / 2 for low, high in itertools.pairwise(centres)]

@@ -64,12 +64,20 @@ def axis(name: str, values: Any) -> list[Any]:
 
 
 def _takes_rate(family: Any) -> bool:
+    """Return whether a noise leaves its rate open.
+
+    A function does, and so does a text that has ``{p}`` or is a name alone.
+    """
     if isinstance(family, str):
         return _PLACEHOLDER in family or bool(_NAME_ALONE.fullmatch(family))
     return callable(family)
 
 
 def _fixed(name: str, given: Any, label: str) -> NoiseAtRate:
+    """Return a noise that has its rate already.
+
+    If it has just one number, that counts as the rate, so that it can be plotted against ``p``.
+    """
     noise = parse_noise(given) if isinstance(given, str) else as_noise(given, name)
     values = list(noise.parameters.values())
     if len(values) == 1 and isinstance(values[0], float) and math.isfinite(values[0]):

@@ -116,6 +116,10 @@ class Store:
 
 
 def _lock(file: io.FileIO, path: StrPath) -> None:
+    """Take the file for this sweep alone, or refuse if another has it.
+
+    The system releases the lock when the process ends, even if it is killed.
+    """
     if sys.platform != "win32":
         import fcntl
 
