@@ -56,7 +56,7 @@ class Region:
 
 
 def _limit(rows: list[Row]) -> tuple[float, bool]:
-    """Return the ``p_n`` at which a network stops beating the bare qubit, for the rows of one ``p``.
+    """Return the ``p_n`` at which a network stops beating the bare qubit, at one ``p``.
 
     The second value says whether it still wins at the highest ``p_n``, which is then the first.
     """
