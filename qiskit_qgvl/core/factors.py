@@ -1,4 +1,10 @@
-"""A channel as its Kraus operators: on states, or qubit by qubit."""
+"""What the factors of a channel couple, and their Kraus operators, qubit by qubit or on states.
+
+Most noise is a product of one-qubit channels, or a mixture of a few such products, and much that
+takes ``4**n`` numbers in general is then a sum over qubits. The functions here find that form. For
+any other noise, ``noisy_codewords`` applies the Kraus operators to a few states without ever
+writing them out on all the qubits.
+"""
 
 import math
 from collections.abc import Iterator
@@ -68,6 +74,7 @@ def by_wire(channel: Channel, n: int) -> list[Array]:
 
 
 def _product_count(channel: Channel) -> int:
+    """Return how many terms ``products`` yields, at most."""
     coupled = (f for f in channel if isinstance(f, Mixture) and len(wires_of(f)) > 1)
     return math.prod(sum(map(_product_count, factor.branches)) for factor in coupled)
 
@@ -78,17 +85,24 @@ def has_few_products(channel: Channel) -> bool:
 
 
 def products(channel: Channel) -> Iterator[tuple[float, Channel]]:
-    """Write a channel of local factors as a mixture of channels whose factors have one wire."""
+    """Write a channel of local factors as a mixture of channels whose factors have one wire.
+
+    Yields:
+        The probability of each, and the channel.
+    """
     for index, factor in enumerate(channel):
         if isinstance(factor, Mixture) and len(wires_of(factor)) > 1:
             for weight, branch in zip(factor.weights, factor.branches, strict=True):
-                for rest, tail in products(branch + channel[index + 1 :]) if weight else ():
+                if not weight:
+                    continue
+                for rest, tail in products(branch + channel[index + 1 :]):
                     yield weight * rest, channel[:index] + tail
             return
     yield 1.0, channel
 
 
 def _images(factor: Factor, states: Array, n: int) -> Iterator[Array]:
+    """Yield a stack of states after each Kraus operator of a factor."""
     if isinstance(factor, Mixture):
         for weight, branch in zip(factor.weights, factor.branches, strict=True):
             if weight:
@@ -104,6 +118,7 @@ def _images(factor: Factor, states: Array, n: int) -> Iterator[Array]:
 
 
 def _spread(channel: Channel, states: Array, n: int) -> Array:
+    """Return a stack of states after every product of Kraus operators, compressed on the way."""
     size = states[0].size
     for factor in channel:
         kept, count = [], 0

@@ -14,7 +14,7 @@ from qiskit_qgvl.recovery.basis import SyndromeBasis, respected
 from qiskit_qgvl.recovery.symmetry import orbits
 from qiskit_qgvl.recovery.table import Entries, Recovery, by_size, linked
 from qiskit_qgvl.stabilizer.paulis import Pauli, reduced
-from qiskit_qgvl.stabilizer.states import find_stabilizers
+from qiskit_qgvl.stabilizer.recognize import find_stabilizers
 
 _ROUNDING = 4 * EPSILON
 """The relative error of a number after a few operations."""

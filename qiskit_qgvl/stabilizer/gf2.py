@@ -1,4 +1,9 @@
-"""Linear algebra over GF(2), with each vector held as the bits of an integer."""
+"""Linear algebra over GF(2), with each vector held as the bits of an integer.
+
+A sum of vectors is an XOR, and Python's integers have any length, so Gaussian elimination on
+hundreds of bits takes a few operations a row. A *mask* chooses some of a list of vectors: bit ``i``
+stands for vector ``i``.
+"""
 
 import functools
 import math
@@ -23,7 +28,11 @@ def _hadamard(side: int) -> Array:
 
 
 def walsh(array: Array, axis: int = -1) -> Array:
-    """Return the Walsh transform along an axis: ``sum((-1)**(u . s) * array[s])`` for each u."""
+    """Return the Walsh transform along an axis: ``sum((-1)**(u . s) * array[s])`` for each u.
+
+    The axis has a length that is a power of two. The transform is its own inverse but for a factor
+    of that length, and makes a product of a convolution under XOR.
+    """
     shape = array.shape
     before, left = math.prod(shape[:axis]), shape[axis]
     while left > 1:
@@ -35,7 +44,15 @@ def walsh(array: Array, axis: int = -1) -> Array:
 
 
 class Span:
-    """A subspace over GF(2) that remembers which of the added vectors make up each member."""
+    """A subspace over GF(2) that remembers which of the added vectors make up each member.
+
+    >>> span = Span([0b011, 0b110, 0b101])
+    >>> span.basis, span.reduce(0b101)  # It is in the span, as the sum of both basis vectors.
+    ([3, 6], (0, 3))
+
+    Attributes:
+        basis: The added vectors that were independent of earlier ones, in order.
+    """
 
     def __init__(self, vectors: Iterable[int] = ()) -> None:
         self.basis: list[int] = []
@@ -107,7 +124,11 @@ def solve(rows: Sequence[int], parities: int, width: int) -> int:
 
 
 def all_sums(vectors: Iterable[int]) -> Array:
-    """Return every sum over GF(2), at the index whose bits say which vectors are in it."""
+    """Return every sum over GF(2), at the index whose bits say which vectors are in it.
+
+    >>> all_sums([0b011, 0b110]).tolist()
+    [0, 3, 6, 5]
+    """
     sums = np.zeros(1, dtype=np.int64)
     for vector in vectors:
         sums = np.concatenate([sums, sums ^ vector])

@@ -1,4 +1,10 @@
-"""Signed Pauli operators as bit masks, and the Pauli matrices."""
+"""Signed Pauli operators as bit masks, and the Pauli matrices.
+
+An operator is two masks, which say where it has an X and where a Z, and a power of ``i``. Since
+``Y = i X Z``, a product is an XOR of the masks, and two operators commute if the X mask of each
+overlaps the Z mask of the other an even number of times in all. Without its phase an operator is a
+``vector`` of ``2 n`` bits, to which ``gf2`` applies.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +34,13 @@ def pauli_coefficients(operators: Array) -> Array:
 
 
 class Pauli(NamedTuple):
-    """The operator ``1j**phase * X**x * Z**z``. Bit ``j`` of a mask is qubit ``j``."""
+    """The operator ``1j**phase * X**x * Z**z``. Bit ``j`` of a mask is qubit ``j``.
+
+    It does not know its number of qubits, so the methods that need ``n`` are given it.
+
+    >>> Pauli.from_label("XX").times(Pauli.from_label("ZZ")).label(2)
+    '-YY'
+    """
 
     x: int
     z: int

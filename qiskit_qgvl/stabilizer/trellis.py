@@ -1,7 +1,10 @@
-"""Passing over a code's qubits in a good order, and the distance that such a pass gives.
+"""The distance of a stabilizer code, by one pass over its qubits in a good order.
 
-A pass holds one number for each partial syndrome, so its cost depends on how early the order
-completes the checks. That order is found from the group, whatever its generators.
+A logical operator is an error that flips no check and does flip some other logical operator. The
+pass holds, for each *partial syndrome* of the qubits so far, the least weight of an error that has
+it: this is the Viterbi algorithm on the code's trellis. A check needs a bit only from its first
+qubit to its last, so the cost is 2 to the power of the most checks that are open at once. That
+depends on the order of the qubits, which is found from the group, whatever its generators.
 """
 
 import itertools
@@ -29,8 +32,8 @@ ROW = 2**13
 """The numbers that are permuted at a time, few enough to stay in the processor's cache."""
 
 
-def _light_checks(syndromes: Sequence[Sequence[int]]) -> set[int]:
-    """Return the places of many light checks, as masks: the rows of random echelon forms."""
+def _short_checks(syndromes: Sequence[Sequence[int]]) -> set[int]:
+    """Return the places of many short checks, as masks: the rows of random echelon forms."""
     rng, order, found = random.Random(0), list(range(len(syndromes))), set()
     for _ in range(_ECHELONS):
         span, touched = Span(), [0] * len(order)
@@ -49,7 +52,7 @@ def closing_order(syndromes: Sequence[Sequence[int]]) -> list[int]:
     It takes the rest of the check that lacks the fewest places, and among those the oldest.
     """
     order: list[int] = []
-    ages = dict.fromkeys(sorted(_light_checks(syndromes)), len(syndromes))
+    ages = dict.fromkeys(sorted(_short_checks(syndromes)), len(syndromes))
     left = (1 << len(syndromes)) - 1
     while ages:
         new = left & min(ages, key=lambda c: ((c & left).bit_count(), c.bit_count(), ages[c]))
@@ -60,7 +63,10 @@ def closing_order(syndromes: Sequence[Sequence[int]]) -> list[int]:
 
 
 def _shortest_spans(rows: Sequence[int]) -> list[int]:
-    """Return a basis in which no two rows have the same highest bit, or the same lowest."""
+    """Return a basis in which no two rows have the same highest bit, or the same lowest.
+
+    No other basis has fewer rows open at any bit.
+    """
     span = Span()
     by_lowest: dict[int, int] = {}
     echelon = [rest for row in rows if (rest := span.reduce(row)[0]) and span.add(rest)]
@@ -75,11 +81,14 @@ def _shifted(table: Array, shift: int) -> Array:
     """Return ``table[index ^ shift]`` for every index."""
     rows = table.reshape(-1, min(len(table), ROW))
     high, low = divmod(shift, rows.shape[1])
-    rows = rows[np.arange(len(rows)) ^ high] if high else rows
-    return (rows.take(np.arange(rows.shape[1]) ^ low, axis=1) if low else rows).ravel()
+    if high:
+        rows = rows[np.arange(len(rows)) ^ high]
+    if low:
+        rows = rows.take(np.arange(rows.shape[1]) ^ low, axis=1)
+    return rows.ravel()
 
 
-def _lightest_flip(
+def _least_flipping_weight(
     checks: list[int], logical: int, n: int, letters: Sequence[int], tick: Callable[[], object]
 ) -> int:
     """Return the least weight of an error that flips ``logical`` and no check, or more than ``n``.
@@ -92,10 +101,10 @@ def _lightest_flip(
         active += starting
         before = np.full(1 << len(active), n + 1, np.int16)
         before[: len(table)] = table
-        table, heavier = before, before + 1
+        table, one_more = before, before + 1
         for letter in letters:
             hit = [(check >> 2 * qubit & letter).bit_count() & 1 for check in active]
-            table = np.minimum(table, _shifted(heavier, sum(b << i for i, b in enumerate(hit))))
+            table = np.minimum(table, _shifted(one_more, sum(b << i for i, b in enumerate(hit))))
         for slot in range(len(active) - 1, 0, -1):
             if not active[slot] >> 2 * qubit + 2:
                 table = table.reshape(-1, 2, 1 << slot)[:, 0].ravel()
@@ -105,7 +114,16 @@ def _lightest_flip(
 
 
 def least_logical_weight(group: Group, letters: Sequence[int], report: Callback) -> int | None:
-    """Return the least weight of a logical operator made of ``letters``, if there is one."""
+    """Return the least weight of a logical operator made of ``letters``, if there is one.
+
+    Args:
+        group: The code.
+        letters: The one-qubit errors that are allowed, as indices into ``LETTERS``.
+        report: Hears of the progress of a long search.
+
+    Raises:
+        TooLargeError: If the best order that is found still has over 26 checks open at once.
+    """
     n, count = group.n, len(group.stabilizers)
     if len(letters) == 3 and count > FEW_BITS and group.is_css():
         return min(least_logical_weight(group, [letter], report) or n for letter in (1, 2))
@@ -137,6 +155,6 @@ def least_logical_weight(group: Group, letters: Sequence[int], report: Callback)
         if bits > FEW_BITS:
             report(Progress("searching for the distance", next(done), n * len(logicals)))
 
-    weights = [_lightest_flip(checks, row, n, letters, tick) for row in logicals]
+    weights = [_least_flipping_weight(checks, row, n, letters, tick) for row in logicals]
     found = min(weights, default=n + 1)
     return found if found <= n else None

@@ -1,6 +1,13 @@
-"""How likely a Pauli error is, in the Pauli twirl of each step of a noise."""
+"""The probability of a single Pauli error, in the Pauli twirl of each factor of a noise.
+
+The twirl of a channel applies ``P`` with the probability ``sum over K of |trace(P K)|**2 / 4**w``,
+for its Kraus operators ``K`` on ``w`` wires. It leaves a Pauli noise as it is. For other noise it
+is an approximation, which serves only to break ties between corrections: no fidelity depends on it.
+Errors are integers in base 4, as in ``classes``.
+"""
 
 import functools
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,11 +26,13 @@ BLOCK = 2**21
 
 
 def _merge(tables: list[Distribution]) -> Distribution:
+    """Return the distribution with the probabilities of equal errors added up."""
     errors, place = np.unique(np.concatenate([e for e, _ in tables]), return_inverse=True)
     return errors, np.bincount(place, np.concatenate([p for _, p in tables]))
 
 
 def _convolve(first: Distribution, second: Distribution) -> Distribution:
+    """Return the distribution of the product of two independent errors."""
     result: list[Distribution] = []
     step = max(1, BLOCK // len(second[0]))
     for start in range(0, len(first[0]), step):
@@ -33,19 +42,20 @@ def _convolve(first: Distribution, second: Distribution) -> Distribution:
 
 
 def _twirled(factor: Factor) -> Distribution:
+    """Return the twirl of one factor. The Z parts of each X part come from a Walsh transform."""
     if isinstance(factor, Mixture):
         tables = map(twirled_errors, factor.branches)
         return _merge([(e, w * p) for w, (e, p) in zip(factor.weights, tables, strict=True)])
     flips = all_sums(1 << 2 * wire for wire in factor.wires)
     index = np.arange(len(flips))
+    if isinstance(factor, Diagonal):
+        bands: Iterable[Array] = [factor.diagonals]
+    else:
+        bands = (factor.operators[:, index ^ x, index] for x in index)
     parts = []
-    for x in range(1 if isinstance(factor, Diagonal) else len(flips)):
-        if isinstance(factor, Diagonal):
-            entries = factor.diagonals
-        else:
-            entries = factor.operators[:, index ^ x, index]
+    for x_part, entries in zip(flips, bands, strict=False):
         rates = (abs(walsh(entries) / len(index)) ** 2).sum(axis=0)
-        parts.append(((flips[x] | flips << 1)[rates > NEVER], rates[rates > NEVER]))
+        parts.append(((x_part | flips << 1)[rates > NEVER], rates[rates > NEVER]))
     return _merge(parts)
 
 
@@ -55,6 +65,7 @@ def twirled_errors(channel: Channel) -> Distribution:
 
 
 def _product(rates: list[Array]) -> Array:
+    """Return the probability of every error on some qubits, from that of each letter on each."""
     return np.kron(rates[-1], _product(rates[:-1])) if rates else np.ones(1)
 
 

@@ -1,6 +1,12 @@
-"""Finding the qubits that keep a state best without a code, and the rotation for each.
+"""The bare baseline: the qubits that keep a state best without a code, and the rotation for each.
 
-A loss is one minus an entanglement fidelity.
+A *loss* here is one minus an entanglement fidelity.
+
+A qubit with a channel of its own has a closed form. Its fidelity is linear in the trace of its
+Bloch matrix, which a singular value decomposition maximizes over rotations. Where the noise couples
+qubits, the channel is first cut down to the qubits that can disturb the chosen ones, with all
+others starting in |0>. Several rotations are then improved one at a time, from several starts. Over
+many rounds the best rotation for one round need not be the best, so that is searched for too.
 """
 
 import functools
@@ -133,11 +139,11 @@ def _reached(channel: Channel, kept: Wires) -> tuple[Channel, int]:
     """Return the channel on ``kept`` and then the wires coupled to them, and how many those are."""
     channel = tuple(_narrow(factor, kept) for factor in channel)
     wires = kept
-    while (own := restrict(channel, wires)) is None:
+    while (restricted := restrict(channel, wires)) is None:
         near = {w for leaf in leaves(channel) if set(leaf.wires) & set(wires) for w in leaf.wires}
         wires = (*wires, *sorted(near - set(wires)))
-    pinned = _pinned(own, tuple(range(len(kept)))) if wires != kept else None
-    return (own, len(wires)) if pinned is None else (pinned, len(kept))
+    pinned = _pinned(restricted, tuple(range(len(kept)))) if wires != kept else None
+    return (restricted, len(wires)) if pinned is None else (pinned, len(kept))
 
 
 def _operators(channel: Channel, width: int, k: int) -> Array:
@@ -157,6 +163,7 @@ def bare_operators(channel: Channel, kept: Wires) -> Array:
 
 
 def _fidelity(kraus: Array) -> float:
+    """Return the entanglement fidelity of a channel."""
     return float((abs(np.trace(kraus, axis1=1, axis2=2)) ** 2).sum()) / kraus.shape[-1] ** 2
 
 
@@ -168,10 +175,10 @@ def _alternate(kraus: Array, start: Rotations) -> tuple[float, Rotations]:
     for _ in range(_SWEEPS):
         before = _fidelity(kraus)
         for wire in range(k):
-            own = trace_out(kraus, tuple(w for w in range(k) if w != wire)) / 2 ** (k - 1)
-            turn = best_rotation(bloch_matrix(own))
-            if (turn != np.eye(2)).any():
-                kraus, rotations[wire] = multiply(turn, kraus, (k + wire,)), turn @ rotations[wire]
+            alone = trace_out(kraus, tuple(w for w in range(k) if w != wire)) / 2 ** (k - 1)
+            step = best_rotation(bloch_matrix(alone))
+            if (step != np.eye(2)).any():
+                kraus, rotations[wire] = multiply(step, kraus, (k + wire,)), step @ rotations[wire]
         if _fidelity(kraus) <= before + GAIN:
             break
     return 1 - _fidelity(kraus), tuple(rotations)
@@ -180,8 +187,8 @@ def _alternate(kraus: Array, start: Rotations) -> tuple[float, Rotations]:
 def rotations_after(kraus: Array, *, thorough: bool = True) -> tuple[float, Rotations]:
     """Return the least loss found with a rotation on each qubit after a channel, and those.
 
-    The search starts from no rotation. If ``thorough``, it also starts from the likeliest Pauli
-    error, which is the best under Pauli noise, and from random rotations.
+    The search starts from no rotation. If ``thorough``, it also starts from the most probable
+    Pauli error, which is the best under Pauli noise, and from random rotations.
     """
     k = qubit_count(kraus.shape[-1])
     best = _alternate(kraus, (np.eye(2),) * k)
@@ -201,7 +208,11 @@ def rotations_after(kraus: Array, *, thorough: bool = True) -> tuple[float, Rota
 def _repeated(
     channel: Channel, width: int, k: int, rounds: int
 ) -> tuple[Callable[[Rotations], float], float]:
-    """Return the loss after many rounds as a function of the rotations, and its cost."""
+    """Return the loss after many rounds as a function of the rotations, and its cost.
+
+    The rounds are applied one by one, or as a power of one round's matrix, whichever takes fewer
+    multiplications. That number is the cost. A unitary noise needs only states, and no operators.
+    """
     d, side = 2**k, 2**width
     size = sum(
         leaf.operators.size / 2 ** len(leaf.wires) if isinstance(leaf, Kraus) else 1
@@ -228,12 +239,14 @@ def _repeated(
     once = apply_channel(channel, matrix_units(side)) if powers else None
 
     def of_operators(rotations: Rotations) -> float:
-        states, turns = start, as_channel(rotations, range(k))
+        states, gates_after = start, as_channel(rotations, range(k))
         if once is None:
             for _ in range(rounds):
-                states = apply_channel(channel + turns, states)
+                states = apply_channel(channel + gates_after, states)
         else:
-            matrix = np.linalg.matrix_power(apply_channel(turns, once).reshape(side**2, -1), rounds)
+            matrix = np.linalg.matrix_power(
+                apply_channel(gates_after, once).reshape(side**2, -1), rounds
+            )
             states = (start.reshape(d * d, -1) @ matrix).reshape(start.shape)
         kept = trace_out(states, tuple(range(k, width)))
         return 1 - float(np.trace(kept.reshape(d * d, -1)).real) / d**2
@@ -241,9 +254,10 @@ def _repeated(
     return of_operators, squaring if powers else stepping
 
 
-def _turned(rotations: Rotations, angles: Array) -> Rotations:
-    turns = scipy.linalg.expm(-0.5j * np.tensordot(angles.reshape(-1, 3), BASIS[1:], 1))
-    return tuple(turn @ rotation for turn, rotation in zip(turns, rotations, strict=True))
+def _rotated(rotations: Rotations, angles: Array) -> Rotations:
+    """Return the rotations, each followed by one about the vector of three of the angles."""
+    steps = scipy.linalg.expm(-0.5j * np.tensordot(angles.reshape(-1, 3), BASIS[1:], 1))
+    return tuple(step @ rotation for step, rotation in zip(steps, rotations, strict=True))
 
 
 def _over_rounds(
@@ -252,41 +266,43 @@ def _over_rounds(
     """Return the least loss found over many rounds, and its rotations.
 
     It tries the best rotations for one round, and none. As far as ``work`` allows, it then tries
-    echoes, which turn by about pi each round and so average a coupling away, and climbs.
+    dynamical decoupling, which rotates by about pi each round and so averages a coupling away, and
+    improves the best of these by gradient descent.
     """
     k = len(once)
     loss, cost = _repeated(channel, width, k, rounds)
     starts = [(np.eye(2),) * k, once] if as_channel(once, range(k)) else [once]
     left = int(work / cost)
-    echoes = np.eye(3) * 2 * np.pi * (rounds // 2) / rounds
-    axes = itertools.islice(itertools.product([np.zeros(3), *echoes], repeat=k), 1, 4**3)
-    starts += [_turned(once, np.array(angles)) for angles in itertools.islice(axes, left // 2)]
+    pulses = np.eye(3) * 2 * np.pi * (rounds // 2) / rounds
+    axes = itertools.islice(itertools.product([np.zeros(3), *pulses], repeat=k), 1, 4**3)
+    starts += [_rotated(once, np.array(angles)) for angles in itertools.islice(axes, left // 2)]
     found = [(loss(start), start) for start in starts]
     left -= len(starts)
     for _, start in sorted(found, key=lambda pair: pair[0])[:_SHORTLIST]:
         if left > 2 * (3 * k + 1):
             # An angle acts in every round, so it is measured in units of 1 / rounds.
             result = scipy.optimize.minimize(
-                lambda angles, start=start: loss(_turned(start, angles / rounds)),
+                lambda angles, start=start: loss(_rotated(start, angles / rounds)),
                 np.zeros(3 * k),
                 method="L-BFGS-B",
                 options={"maxfun": left, "ftol": GAIN, "gtol": 1e-7, "eps": 1e-7},
             )
-            found.append((float(result.fun), _turned(start, result.x / rounds)))
+            found.append((float(result.fun), _rotated(start, result.x / rounds)))
             left -= result.nfev
     least = min(value for value, _ in found)
     return next(pair for pair in found if pair[0] <= least + GAIN * rounds)
 
 
 def _coupled(channel: Channel, kept: Wires, rounds: int, *, thorough: bool) -> Choice:
+    """Return the best rotations found for some qubits, under a noise that couples qubits."""
     k = len(kept)
-    own, width = _reached(channel, kept)
-    kraus = _operators(own, width, k)
+    part, width = _reached(channel, kept)
+    kraus = _operators(part, width, k)
     if k == 1 and 1 in (width, rounds):
         return _one_qubit(kraus, kept[0], rounds)
     loss, rotations = rotations_after(kraus, thorough=thorough)
     if rounds > 1:
-        loss, rotations = _over_rounds(own, width, rotations, rounds, _WORK * thorough)
+        loss, rotations = _over_rounds(part, width, rotations, rounds, _WORK if thorough else 0)
     return Choice(loss, kept, rotations)
 
 
@@ -310,9 +326,9 @@ def unrotated(channel: Channel, n: int) -> tuple[Rotations, Channel]:
     if couples_wires(channel) or all(map(is_pauli, channel)):
         return (), channel
     undo = undoing_rotations(channel, n)
-    if not (turns := as_channel(undo, range(n))):
+    if not (gates := as_channel(undo, range(n))):
         return (), channel
-    return undo, tuple(Kraus(own, (w,)) for w, own in enumerate(by_wire(channel + turns, n)))
+    return undo, tuple(Kraus(each, (w,)) for w, each in enumerate(by_wire(channel + gates, n)))
 
 
 def best_unencoded(noise: Noise, n: int, k: int, rounds: int) -> Choice:
@@ -320,19 +336,18 @@ def best_unencoded(noise: Noise, n: int, k: int, rounds: int) -> Choice:
     channel = noise.factors(n)
 
     def choice(kept: Wires, *, thorough: bool) -> Choice:
-        own = pulsed_only(noise, kept)
-        return _coupled(
-            channel if own is noise else own.factors(n), kept, rounds, thorough=thorough
-        )
+        pulsed = pulsed_only(noise, kept)
+        factors = channel if pulsed is noise else pulsed.factors(n)
+        return _coupled(factors, kept, rounds, thorough=thorough)
 
     if not couples_wires(channel):
-        best = sorted(each_alone(channel, n, rounds), key=lambda own: own.loss)[:k]
-        best.sort(key=lambda own: own.qubits)
-        loss = functools.reduce(lambda a, b: a + b - a * b, (own.loss for own in best))
+        best = sorted(each_alone(channel, n, rounds), key=lambda each: each.loss)[:k]
+        best.sort(key=lambda each: each.qubits)
+        loss = functools.reduce(lambda a, b: a + b - a * b, (each.loss for each in best))
         return Choice(loss, tuple(c.qubits[0] for c in best), tuple(c.rotations[0] for c in best))
     sets = list(itertools.combinations(range(n), k))
     if k > 1 and len(sets) > _SHORTLIST:
         sets.sort(key=lambda kept: choice(kept, thorough=False).loss)
         del sets[_SHORTLIST:]
     found = (choice(kept, thorough=True) for kept in sets)
-    return min(found, key=lambda own: (own.loss, own.qubits))
+    return min(found, key=lambda each: (each.loss, each.qubits))

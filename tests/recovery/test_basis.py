@@ -10,7 +10,7 @@ from qiskit_qgvl import codes, noise
 from qiskit_qgvl.core.channels import apply_channel
 from qiskit_qgvl.core.linalg import polar, random_isometry
 from qiskit_qgvl.recovery.problem import Problem
-from qiskit_qgvl.stabilizer.states import find_stabilizers
+from qiskit_qgvl.stabilizer.recognize import find_stabilizers
 
 SIZES = st.integers(2, 5).flatmap(lambda n: st.tuples(st.just(n), st.integers(1, n - 1)))
 SEEDS = st.integers(0, 10_000)
