@@ -1,7 +1,7 @@
 """From a code, a model or circuits to an experiment, with the defaults that suit the backend."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
@@ -10,17 +10,17 @@ from qiskit_qgvl.backends.execution.simulation import minutes_to_sample
 from qiskit_qgvl.backends.memory.experiment import MemoryPlan, plan_memory
 from qiskit_qgvl.backends.memory.result import MemoryPoint, MemoryResult, MemorySettings
 from qiskit_qgvl.circuits.result import Circuits
-from qiskit_qgvl.circuits.simulate import SLOW_DENSE_BITS, is_followed
+from qiskit_qgvl.circuits.simulate import SLOW_DENSE_BITS
 from qiskit_qgvl.codes import Code
 from qiskit_qgvl.core.channels import Diagonal, Kraus
 from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.waits import choose_wait
 from qiskit_qgvl.noise import Noise
-from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.stopping import uninterrupted
-from qiskit_qgvl.synthesis.compiler import to_circuits
+from qiskit_qgvl.synthesis.compiler import compile_request
+from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.training.baselines import best_bare
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.train import train
@@ -30,15 +30,10 @@ EXPERIMENTS = ("memory", "corrector")
 # On a plain simulator gates are perfect, so a long search for fewer of them changes no result.
 _EFFORT_ON_AER = 0.1
 
-# By the code's qubits, about the two-qubit gates that are found and checked in half a minute.
-# Smaller codes need no budget, and larger ones get the last.
-_QUICK_GATES = {7: 1500, 8: 600, 9: 250}
-_QUICK_FOLLOWED_GATES = 40_000  # The same where the check follows Paulis.
 _QUICK_MINUTES = 0.4  # What compiling leaves of a minute for Aer.
 # Aer applies a noise on so many qubits at once as dense matrices, in every shot: over a minute.
 _SLOW_NOISE_WIRES = range(8, 12)
 _SLOW_LOGICAL = 2  # With more logical qubits, a noise that couples qubits takes Aer minutes.
-_VISIBLE = 1e-6  # A smaller loss is within the default tolerance.
 
 
 @dataclass(frozen=True)
@@ -95,32 +90,6 @@ def _checked_memory(ready: Prepared, device: Device) -> MemoryResult | None:
     )
     return MemoryResult(
         (MemoryPoint(1, circuits.fidelity, 0.0, bare, 0.0, wires),), settings, LOCAL
-    )
-
-
-def _quick_budget(model: Model, stated: Mapping[str, Any]) -> int | None:
-    """Return the budget that keeps a run short, unless the request says how long it may be."""
-    n = model.code.n
-    if not stated.keys().isdisjoint({"method", "tolerance", "max_two_qubit_gates"}):
-        return None
-    if is_followed(model.code):
-        return _QUICK_FOLLOWED_GATES
-    # A table of Paulis is short, and loses nothing under Pauli noise.
-    pauli = model.code.stabilizers is not None and all(map(is_pauli, model.noise.factors(n)))
-    return None if pauli else _QUICK_GATES.get(min(n, max(_QUICK_GATES)))
-
-
-def _compiled(model: Model, options: dict[str, Any]) -> Circuits:
-    """Compile a model, and note any fidelity that was given up to be quick."""
-    if (budget := _quick_budget(model, options)) is None:
-        return to_circuits(model, **options)
-    circuits = to_circuits(model, max_two_qubit_gates=budget, **options)
-    if (loss := (circuits.trained_fidelity or 0) - circuits.fidelity) <= _VISIBLE:
-        return circuits
-    return replace(
-        circuits,
-        note=f"To be quick, this run allowed {budget} two-qubit gates and gave up {loss:.2g} of "
-        "the trained fidelity. State --tolerance or --max-two-qubit-gates to ask for more.",
     )
 
 
@@ -188,7 +157,9 @@ def prepare(
     if isinstance(source, Circuits):
         return Prepared(None, source, arguments)
     trained(source)
-    circuits = _compiled(source, options | {"seed": seed, "callback": callback})
+    quick = "method" not in options
+    request = Request.of(source, **options, seed=seed, callback=callback, quick=quick)
+    (circuits,) = compile_request(request)
     return Prepared(source, circuits, arguments)
 
 

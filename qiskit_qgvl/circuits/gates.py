@@ -107,10 +107,11 @@ def light_cone(circuit: QuantumCircuit, outputs: Iterable[Bit]) -> list[CircuitI
     return kept[::-1]
 
 
-def trimmed(circuit: QuantumCircuit, outputs: int) -> QuantumCircuit:
-    """Return a circuit without what cannot reach its first ``outputs`` qubits or its bits."""
+def trimmed(circuit: QuantumCircuit, outputs: int, more: Sequence[int] = ()) -> QuantumCircuit:
+    """Return a circuit with only what reaches its bits, its first ``outputs`` wires or ``more``."""
+    qubits = [*circuit.qubits[:outputs], *(circuit.qubits[wire] for wire in more)]
     result = circuit.copy_empty_like()
-    for item in light_cone(circuit, [*circuit.qubits[:outputs], *circuit.clbits]):
+    for item in light_cone(circuit, [*qubits, *circuit.clbits]):
         result._append(item)
     return result
 

@@ -1,4 +1,8 @@
-"""From an encoder and a decoder to simulated ``Circuits``."""
+"""From an encoder and a decoder to simulated ``Circuits``.
+
+The corrector is the decoder, a reset of every other wire, and then the encoder. Nothing reaches a
+user without passing ``simulated``, so each stated figure is that of the very gates returned.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -43,7 +47,7 @@ def clearing(
 
 
 def with_flags(decoder: QuantumCircuit, flags: Sequence[int]) -> QuantumCircuit:
-    """Return a decoder that ends by measuring the wires ``flags``."""
+    """Return a decoder that ends by measuring its post-selection wires into ``flags``."""
     decoder = plain(decoder)
     if flags:
         decoder.add_register(register := ClassicalRegister(len(flags), FLAGS))

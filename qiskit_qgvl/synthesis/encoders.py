@@ -13,7 +13,8 @@ from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.stopping import Watch
-from qiskit_qgvl.synthesis.job import Candidate, Job
+from qiskit_qgvl.synthesis.candidates import Candidate
+from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder
 from qiskit_qgvl.synthesis.structured.recognize import stabilizer_form
 from qiskit_qgvl.synthesis.structured.route import structured_encoder
@@ -21,24 +22,24 @@ from qiskit_qgvl.synthesis.swaps import swapped
 from qiskit_qgvl.training.model import Model
 
 
-def known_encoder(job: Job, earlier: Sequence[Candidate] = ()) -> QuantumCircuit | None:
+def known_encoder(request: Request, earlier: Sequence[Candidate] = ()) -> QuantumCircuit | None:
     """Return the encoder of an earlier route, or if none ran that of a stabilizer code."""
     if earlier:
-        return next((found.encoder for found in earlier if found.code is job.model.code), None)
-    form = stabilizer_form(job.model.code)
-    return None if form is None else structured_encoder(job, form)
+        return next((found.encoder for found in earlier if found.code is request.model.code), None)
+    form = stabilizer_form(request.model.code)
+    return None if form is None else structured_encoder(request, form)[1]
 
 
-def generic_encoder(job: Job) -> QuantumCircuit:
+def generic_encoder(request: Request) -> QuantumCircuit:
     """Return an encoder by exact synthesis, which suits any code."""
-    code = job.model.code
-    return swapped(job.graph, synthesize(code.codewords, job.rng()), code.n, job.seed)
+    code = request.model.code
+    return swapped(request.graph, synthesize(code.codewords, request.rng()), code.n, request.seed)
 
 
-def any_encoder(job: Job, earlier: Sequence[Candidate] = ()) -> QuantumCircuit:
+def any_encoder(request: Request, earlier: Sequence[Candidate] = ()) -> QuantumCircuit:
     """Return a known encoder if there is one, and otherwise the generic one."""
-    encoder = known_encoder(job, earlier)
-    return generic_encoder(job) if encoder is None else encoder
+    encoder = known_encoder(request, earlier)
+    return generic_encoder(request) if encoder is None else encoder
 
 
 def to_encoder(
@@ -59,6 +60,12 @@ def to_encoder(
         seed: The same seed gives the same circuit.
         callback: Is given a ``Progress`` now and then. If it raises ``StopIteration`` the search
             ends early.
+
+    Returns:
+        A circuit on the code's ``n`` qubits.
+
+    Raises:
+        ValueError: If the code does not state its stabilizers, or an option is wrong.
 
     Example:
         >>> from qiskit_qgvl import codes

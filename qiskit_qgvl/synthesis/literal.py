@@ -1,22 +1,30 @@
-"""The paper's circuit: each trained unitary as one gate, and resets for each trace-out."""
+"""The paper's circuit: each trained unitary as one gate, and resets for each trace-out.
+
+This is ``method="unitary"``. It searches for nothing, so it has no candidates to choose from.
+"""
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_qgvl.circuits.gates import plain
+from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.simulate import simulation_memory
 from qiskit_qgvl.circuits.unitaries import flatten
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
-from qiskit_qgvl.synthesis.job import Job, hidden_to_logical
+from qiskit_qgvl.synthesis.assemble import simulated
+from qiskit_qgvl.synthesis.candidates import UnsuitedError, decline_feed_forward
+from qiskit_qgvl.synthesis.encoders import any_encoder
+from qiskit_qgvl.synthesis.request import Request, hidden_to_logical
 from qiskit_qgvl.synthesis.swaps import swapped
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.network import Network
 
 _SAME_DECODER = 1e-8  # A second layer this near to a unitary only changes the logical basis.
+_SLACK = 1e-7  # The circuit is the network itself, so it may fall short by rounding errors alone.
 
 
 def _gate(matrix: Array, label: str) -> UnitaryGate:
@@ -34,7 +42,7 @@ def _append_layer(
     circuit.reset(old)
 
 
-def require_literal_memory(model: Model) -> None:
+def _require_memory(model: Model) -> None:
     """Refuse a network whose full unitaries do not fit."""
     n, hidden, _ = model.network.widths
     side = n + (1 if model.network.ansatz == "qae" else hidden)
@@ -46,7 +54,7 @@ def require_literal_memory(model: Model) -> None:
     )
 
 
-def literal_circuits(model: Model, encoder: QuantumCircuit) -> tuple[QuantumCircuit, ...]:
+def _parts(model: Model, encoder: QuantumCircuit) -> tuple[QuantumCircuit, ...]:
     """Return the encoder, the corrector and the decoder. The hidden layer lies above the code."""
     network, k = model.network, model.code.k
     n, width = network.widths[0], sum(network.widths[:2])
@@ -68,19 +76,42 @@ def literal_circuits(model: Model, encoder: QuantumCircuit) -> tuple[QuantumCirc
     return encoder, corrector, decoder
 
 
-def on_device(
-    parts: tuple[QuantumCircuit, ...], job: Job, device: Device
+def _on_device(
+    parts: tuple[QuantumCircuit, ...], request: Request, device: Device
 ) -> tuple[QuantumCircuit, ...]:
     """Return the literal circuits with each unitary synthesized in full and routed."""
     if not device.has_reset:
-        raise ValueError(
-            f'method="unitary" discards qubits by resets, and {device.name} has no reset. '
-            'Use method="auto", which takes fresh ancillas.'
-        )
+        raise UnsuitedError(f"discards qubits by resets, and {device.name} has no reset")
     device.require(parts[1].num_qubits)
-    n, k = job.model.code.n, job.model.code.k
+    n, k = request.model.code.n, request.model.code.k
     routed = []
     for step, (part, outputs) in enumerate(zip(parts, (n, n, k), strict=True)):
-        job.report(Progress("synthesizing the trained unitaries", step, len(parts)))
-        routed.append(swapped(job.graph, flatten(part, job.rng()), outputs, job.seed))
+        request.report(Progress("synthesizing the trained unitaries", step, len(parts)))
+        routed.append(swapped(request.graph, flatten(part, request.rng()), outputs, request.seed))
     return tuple(routed)
+
+
+def literal_circuits(request: Request) -> Circuits:
+    """Return the paper's circuits, after checking by simulation that they are the network."""
+    model = request.model
+    if request.post_selects:
+        raise UnsuitedError(
+            "is the network itself, and a model with an acceptance below 1 has none"
+        )
+    if request.max_gates is not None:
+        raise UnsuitedError(
+            "keeps the trained unitaries whole, so it cannot meet max_two_qubit_gates"
+        )
+    decline_feed_forward(request)
+    _require_memory(model)
+    parts = _parts(model, any_encoder(request))
+    if request.device is not None:
+        parts = _on_device(parts, request, request.device)
+    request.report(Progress("simulating the circuits", 0, 1))
+    circuits = simulated(parts, model.code, model.noise, "unitary", **request.result_fields())
+    if min(circuits.fidelity, circuits.corrector_fidelity) < request.target - _SLACK:
+        raise ValueError(
+            f"the network's own circuit has fidelity {circuits.corrector_fidelity:.8f}, but "
+            f"the model states {request.trained_fidelity:.8f}"
+        )
+    return circuits

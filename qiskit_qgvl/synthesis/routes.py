@@ -1,30 +1,26 @@
 """The routes, which are the ways to synthesize circuits, and the order in which they are tried."""
 
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
 
-from qiskit_qgvl.synthesis.block.route import block_route, follows_fits
-from qiskit_qgvl.synthesis.exact import exact_route
-from qiskit_qgvl.synthesis.fitted import fitted_route
-from qiskit_qgvl.synthesis.flagged.exact import flagged_exact_route
-from qiskit_qgvl.synthesis.flagged.fitted import flagged_fitted_route
-from qiskit_qgvl.synthesis.flagged.structured import flagged_structured_route
-from qiskit_qgvl.synthesis.job import Candidate, Job, UnsuitedError
+from qiskit import QuantumCircuit
+
+from qiskit_qgvl.circuits.gates import two_qubit_gates
+from qiskit_qgvl.codes.code import learned_code
+from qiskit_qgvl.synthesis.block.route import block_route, comes_after_fits
+from qiskit_qgvl.synthesis.candidates import Candidate, UnsuitedError, simulated_candidate
+from qiskit_qgvl.synthesis.encoders import any_encoder
+from qiskit_qgvl.synthesis.exact.route import exact_route
+from qiskit_qgvl.synthesis.fitting.route import fitted_route
+from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.synthesis.structured.large import large_route, takes_large_route
 from qiskit_qgvl.synthesis.structured.route import structured_route
-from qiskit_qgvl.synthesis.uncorrected import uncorrected
+from qiskit_qgvl.training.unencoded import bare_codewords
 
+Route = Callable[[Request, Sequence[Candidate]], list[Candidate]]
+"""Takes a request and the candidates of the routes before it, and returns its own.
 
-class Route(Protocol):
-    """A way to synthesize an encoder and a decoder."""
-
-    def __call__(self, job: Job, earlier: Sequence[Candidate]) -> list[Candidate]:
-        """Return candidates for a job. ``earlier`` holds those of the routes tried before.
-
-        Raises:
-            UnsuitedError: If the route does not suit the job, before any long work.
-        """
-
+If it cannot serve the request, it raises ``UnsuitedError`` before any long work.
+"""
 
 ROUTES: dict[str, Route] = {
     "structured": structured_route,
@@ -34,45 +30,54 @@ ROUTES: dict[str, Route] = {
 }
 """Each route by its ``method``, from the quickest to the one that always works."""
 
-_FLAGGED_ROUTES: dict[str, Route] = {
-    "structured": flagged_structured_route,
-    "fitted": flagged_fitted_route,
-    "exact": flagged_exact_route,
-}
+
+def _order(request: Request) -> list[str]:
+    """Return the names of the routes to try."""
+    if request.method != "auto":
+        return [request.method]
+    names = list(ROUTES)
+    if "block" in names and comes_after_fits(request):
+        names.remove("block")
+        names.insert(names.index("fitted") + 1, "block")
+    return names
 
 
-def _route(job: Job, name: str) -> Route:
-    if job.model.acceptance < 1 and name not in _FLAGGED_ROUTES:
-        raise UnsuitedError("cannot measure the flags of a model with an acceptance below 1")
-    return ROUTES[name] if job.model.acceptance == 1 else _FLAGGED_ROUTES[name]
+def offers(request: Request) -> Iterator[list[Candidate]]:
+    """Yield the candidates of one route after another. A route runs only when it is asked for.
 
-
-def _starts(earlier: Sequence[Candidate]) -> list[Candidate]:
-    """Return the candidates that a fit can start from: none that may measure or reset."""
-    if any(found.route == "block" and found.decoder.num_clbits for found in earlier):
-        raise UnsuitedError("finds nothing as short as the branches for the blocks")
-    return [found for found in earlier if found.route != "block" and not found.decoder.num_clbits]
-
-
-def candidates(job: Job, method: str) -> Iterator[list[Candidate]]:
-    """Yield what each route offers. A route runs only when the caller asks for more."""
-    if takes_large_route(job.model, method):
-        yield large_route(job, [])
+    Raises:
+        UnsuitedError: If the route that was named cannot serve the request.
+    """
+    if takes_large_route(request):
+        yield large_route(request)
         return
     earlier: list[Candidate] = []
-    names = list(ROUTES) if method == "auto" else [method]
-    if {"block", "fitted"} <= set(names) and follows_fits(job):
-        names.insert(names.index("fitted"), names.pop(names.index("block")))
-    for name in names:
+    for name in _order(request):
         try:
-            own = job if name == "exact" else job.as_mean
-            offer = _route(job, name)(own, _starts(earlier) if name == "fitted" else earlier)
-        except UnsuitedError as reason:
-            if method != "auto":
-                raise ValueError(f'method="{name}" {reason}. Use method="auto".') from None
+            offer = ROUTES[name](request, earlier)
+        except UnsuitedError:
+            if request.method != "auto":
+                raise
         else:
             earlier += offer
             yield offer
-    budget, plain = job.budget, job.model.acceptance == 1
-    if budget is not None and plain and all(found.gates > budget for found in earlier):
-        yield uncorrected(job, earlier, "fitted" if method == "auto" else method)
+    if request.budget is not None and all(found.gates > request.budget for found in earlier):
+        yield _uncorrected(request, earlier, request.budget)
+
+
+def _uncorrected(request: Request, earlier: Sequence[Candidate], budget: int) -> list[Candidate]:
+    """Return circuits that correct nothing and keep every run, for a budget that no route met.
+
+    A code that may move becomes bare qubits. Any other gets its encoder, with the inverse or
+    alone. If not even that is within the budget, the refusal can say what a budget must allow.
+    """
+    code = request.model.code
+    route = "fitted" if request.method == "auto" else request.method
+    nothing = QuantumCircuit(code.n)
+    if request.movable:
+        code = learned_code(bare_codewords(code.n, tuple(range(code.k))), code.name)
+    encoder = nothing if request.movable else any_encoder(request, earlier)
+    found = simulated_candidate(request, route, code, encoder, encoder.inverse())
+    if 0 < two_qubit_gates(encoder) <= budget:
+        found += simulated_candidate(request, route, code, encoder, nothing)
+    return found

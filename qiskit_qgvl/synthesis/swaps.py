@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Sequence
 from enum import Enum, auto
 
 import numpy as np
@@ -22,7 +23,11 @@ class Holds(Enum):
 
 
 def exchange(graph: Graph, circuit: QuantumCircuit, holds: list[Holds], a: int, b: int) -> None:
-    """Append gates that exchange two wires, using what is known of all, and update that."""
+    """Append gates that exchange two wires, and update what each wire ``holds``.
+
+    A swap takes three CX, but two if one wire is in |0>, and none if neither holds data and both
+    are alike.
+    """
     steps = list(itertools.pairwise(graph.among(range(circuit.num_qubits)).path(a, b)))
     for near, far in [*steps, *reversed(steps[:-1])]:
         if holds[near] is holds[far] is not Holds.DATA:
@@ -38,8 +43,22 @@ def exchange(graph: Graph, circuit: QuantumCircuit, holds: list[Holds], a: int, 
         holds[near], holds[far] = holds[far], holds[near]
 
 
-def swapped(graph: Graph, circuit: QuantumCircuit, outputs: int, seed: int) -> QuantumCircuit:
-    """Return a circuit of ``u`` and ``cx`` on coupled wires, with its outputs in place."""
+def renumbered(graph: Graph, order: Sequence[int]) -> Graph:
+    """Return the couplers among some wires, of which ``order[i]`` becomes wire ``i``."""
+    if graph.edges is None:
+        return graph
+    pairs = (sorted(map(order.index, edge)) for edge in graph.among(order).edges or ())
+    return Graph(tuple((low, high) for low, high in pairs))
+
+
+def swapped(
+    graph: Graph, circuit: QuantumCircuit, outputs: int, seed: int, flags: Sequence[int] = ()
+) -> QuantumCircuit:
+    """Return a circuit of ``u`` and ``cx`` on coupled wires, by Qiskit's routing if it needs any.
+
+    The first ``outputs`` wires and the post-selection wires ``flags`` end in their places. The
+    others are discarded, so they may end anywhere.
+    """
     width = circuit.num_qubits
     if graph.is_complete(width) or _used_pairs(circuit) <= set(graph.pairs(width)):
         return circuit
@@ -56,8 +75,11 @@ def swapped(graph: Graph, circuit: QuantumCircuit, outputs: int, seed: int) -> Q
     )
     position = moved.layout.final_index_layout()
     result = plain(moved)
-    holds = [Holds.DATA if wire in position[:outputs] else Holds.GARBAGE for wire in range(width)]
-    for wire in range(outputs):
+    wanted = [*range(outputs), *flags]
+    holds = [Holds.GARBAGE] * width
+    for wire in wanted:
+        holds[position[wire]] = Holds.DATA
+    for wire in wanted:
         if position[wire] != wire:
             exchange(graph, result, holds, position[wire], wire)
             position[position.index(wire)], position[wire] = position[wire], wire

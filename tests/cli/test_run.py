@@ -6,6 +6,7 @@ from scipy.stats import binom
 from qiskit_qgvl import codes, noise, to_circuits, train
 from qiskit_qgvl.backends import pipeline
 from qiskit_qgvl.cli import main
+from qiskit_qgvl.synthesis import request
 
 FLIPS = ["--code", "repetition:3", "--noise", "bit_flip:0.1"]
 
@@ -142,14 +143,14 @@ def test_flagged_circuits_show_each_fidelity_with_its_acceptance(run, detecting,
     assert all("at acceptance 0.7" in line for line in high)
 
 
-def test_a_quick_run_says_what_training_reached_and_what_it_gave_up(monkeypatch, capsys):
-    monkeypatch.setattr(pipeline, "_QUICK_GATES", {3: 7})
+def test_a_quick_run_says_what_training_reached_and_what_it_lost(monkeypatch, capsys):
+    monkeypatch.setattr(request, "_QUICK_GATES", {3: 7})
     arguments = ["run", "--code", "repetition:3", "--noise", "damping:0.1", "--exact", "--json"]
     assert main([*arguments, "--effort", "0.01"]) == 0
     captured = capsys.readouterr()
     found = json.loads(captured.out)
     assert captured.err.startswith(f"Trained fidelity {found['trained_fidelity']:.8f}")
-    assert f"gave up {found['trained_fidelity'] - found['circuit_fidelity']:.2g}" in found["note"]
+    assert f"lost {found['trained_fidelity'] - found['circuit_fidelity']:.2g}" in found["note"]
 
 
 @pytest.mark.parametrize("more", [[], ["--exact"]])
@@ -162,10 +163,10 @@ def test_a_code_too_large_for_aer_gets_its_exact_result(run, more):
 
 
 def test_the_result_that_compiling_has_is_the_simulated_one(run, monkeypatch):
-    request = ["--code", "iceberg:4", "--noise", "damping:0.1", "--tolerance", "0.2", "--exact"]
-    simulated = run(*request)
+    arguments = ["--code", "iceberg:4", "--noise", "damping:0.1", "--tolerance", "0.2", "--exact"]
+    simulated = run(*arguments)
     monkeypatch.setattr(pipeline, "SLOW_DENSE_BITS", 0)
-    known = run(*request)
+    known = run(*arguments)
     assert known["error_per_round"] is None is not simulated["error_per_round"]
     for name in ("fidelity", "bare_fidelity", "verdict"):
         assert known[name] == pytest.approx(simulated[name])

@@ -171,8 +171,6 @@ def test_what_is_not_offered_is_refused_by_name(flip_model, branching):
         measured(flip_model, backend=simple_device(5, reset_time=None))
     with pytest.raises(ValueError, match="fake_miami has no if_else"):
         measured(flip_model, backend="fake_miami")
-    with pytest.raises(ValueError, match=r"feed_forward.*acceptance"):
-        measured(train(codes.repetition(3), noise.bit_flip(0.1), acceptance=0.9))
     with pytest.raises(ValueError, match="feed-forward"):
         CorrectorInstruction(branching)
     with pytest.raises(TypeError, match="feed_forward"):

@@ -4,18 +4,18 @@ import pytest
 
 from qiskit_qgvl import to_circuits
 from qiskit_qgvl.synthesis import routes
-from qiskit_qgvl.synthesis.job import UnsuitedError
+from qiskit_qgvl.synthesis.candidates import UnsuitedError
 
 
-def unsuited(job, earlier):
+def unsuited(request, earlier):
     raise UnsuitedError("needs a larger code")
 
 
 def test_a_new_route_is_one_entry_and_an_unsuited_one_is_passed_over(
     monkeypatch, confirm, flip_model
 ):
-    def renamed(job, earlier):
-        return [dataclasses.replace(c, route="new") for c in routes.exact_route(job, earlier)]
+    def renamed(request, earlier):
+        return [dataclasses.replace(c, route="new") for c in routes.exact_route(request, earlier)]
 
     monkeypatch.setattr(routes, "ROUTES", {"first": unsuited, "new": renamed, **routes.ROUTES})
     circuits = to_circuits(flip_model, seed=1)

@@ -49,12 +49,14 @@ def _logical_operators(blocks: BlockStates, real: bool, rng: np.random.Generator
 
     Each is the operator on the block, times a parity of the bits, whose value after the noise
     agrees best with that of the logical operator before it, among those that commute or anticommute
-    as they must with the ones chosen earlier.
+    as they must with the ones chosen earlier. A post-selection wire has no operator before the
+    noise, so it gets light ones, which may act on the ancillas.
     """
-    d, size = blocks.d, 1 << len(blocks.wires)
-    masks, parities = (all_sums(1 << w for w in wires) for wires in (blocks.wires, blocks.bits))
+    wires, choi = (blocks.quantum, blocks.padded()) if blocks.flags else (blocks.wires, blocks.choi)
+    d, size = blocks.d, 1 << len(wires)
+    masks, parities = (all_sums(1 << w for w in part) for part in (wires, blocks.bits))
     x, z = masks[:, None], masks
-    signs, choi = parity_signs(parities[:, None] & blocks.values), blocks.choi
+    signs = parity_signs(parities[:, None] & blocks.values)
     weights = np.bitwise_count(x | z | parities[:, None, None])
     allowed = (x | z > 0) & ((parity_signs(x & z) > 0) | (not real))
     found: list[Pauli] = []

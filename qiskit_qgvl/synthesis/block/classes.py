@@ -19,10 +19,11 @@ from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli
 from qiskit_qgvl.synthesis.block.ansatz import letters
-from qiskit_qgvl.synthesis.block.states import BlockStates, fidelities
+from qiskit_qgvl.synthesis.block.states import BlockStates
+from qiskit_qgvl.synthesis.instrument import fidelities
 from qiskit_qgvl.synthesis.structured.moves import append_move
 
-_NEARLY = 0.9  # A Pauli is not worth its gates if a lighter one has this share of its overlap.
+_NEARLY = 0.9  # A Pauli is not worth its gates if a lighter one has this fraction of its overlap.
 
 
 class Classes(NamedTuple):
@@ -43,7 +44,7 @@ class _Merge(NamedTuple):
 
 
 def _light_paulis(width: int) -> list[Pauli]:
-    """Return the Pauli operators on at most two wires, the lightest first."""
+    """Return the Pauli operators on at most two wires, by rising weight."""
     single = [letter for wire in range(width) for letter in letters(wire)]
     pairs = [p.times(q) for p, q in itertools.combinations(single, 2)]
     return [IDENTITY, *single, *(pauli for pauli in pairs if pauli.weight == 2)]
@@ -54,18 +55,24 @@ def _matrix(pauli: Pauli, size: int) -> Array:
     return pauli._replace(phase=0).apply(np.eye(size))
 
 
-def _merges(blocks: BlockStates, allowed: float, *, pairs: bool) -> Iterator[_Merge]:
+def _merges(blocks: BlockStates, allowed: float, most_bits: int) -> Iterator[_Merge]:
     """Yield the merges that lose at most ``allowed`` with the trained table of their centre."""
     paulis = _light_paulis(len(blocks.wires))
     matrices = np.array([_matrix(pauli, blocks.size) for pauli in paulis])
-    own = fidelities(blocks.choi, blocks.table)
+    trained = fidelities(blocks.choi, blocks.table)
 
     @functools.cache
     def neighbours(bit: int) -> tuple[Array, Array]:
         """Return the block across a bit from each, and what it loses with that one's table."""
         others = blocks.rows(blocks.values ^ 1 << bit)
         choi = blocks.choi[others]
-        return others, own[others] - [fidelities(choi, blocks.table @ m) for m in matrices]
+        losses = trained[others] - [fidelities(choi, blocks.table @ m) for m in matrices]
+        if blocks.flags:
+            # The value cannot tell a kept block from a discarded one that fails as often.
+            form = blocks.acceptance_form()[others]
+            kept = [fidelities(form, blocks.table @ m) for m in matrices]
+            losses += (1 - blocks.multiplier) * abs(kept - fidelities(form, blocks.table[others]))
+        return others, losses
 
     def mended(centres: Array, bit: int) -> tuple[float, Pauli]:
         others, each = neighbours(bit)
@@ -81,7 +88,7 @@ def _merges(blocks: BlockStates, allowed: float, *, pairs: bool) -> Iterator[_Me
         best = good[np.argmax(overlaps >= _NEARLY * overlaps.max())]
         return float(losses[best]), paulis[best]
 
-    for count in (1, 2)[: 1 + pairs]:
+    for count in range(1, most_bits + 1):
         for bits in itertools.combinations(blocks.bits, count):
             masks = all_sums(1 << bit for bit in bits)
             for centre in masks.tolist():
@@ -143,7 +150,8 @@ def classes_of(
     """
     circuit, garbage = QuantumCircuit(width), list[int]()
     while blocks.bits:
-        merges = _merges(blocks, allowed, pairs=bool(garbage) or circuit.num_qubits < widest)
+        has_clean_wire = bool(garbage) or circuit.num_qubits < widest
+        merges = _merges(blocks, allowed, 2 if has_clean_wire else 1)
         cheapest = min(
             merges,
             key=lambda m: (len(m.bits), m.loss > allowed / 8, sum(p.weight for p in m.paulis)),
@@ -154,5 +162,6 @@ def classes_of(
         wire = clean_wire(circuit, garbage) if len(cheapest.bits) == 2 else None
         _append(circuit, blocks, cheapest, wire)
         blocks, allowed = _merged(blocks, cheapest, wire), allowed - max(cheapest.loss, 0)
-        garbage += cheapest.bits if resets else ()
+        if resets:
+            garbage += cheapest.bits
     return Classes(circuit, blocks, garbage)

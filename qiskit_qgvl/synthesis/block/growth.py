@@ -25,6 +25,7 @@ from qiskit_qgvl.synthesis.block.objectives import (
     Nearness,
     importance,
 )
+from qiskit_qgvl.synthesis.block.postselection import fit_at_acceptance
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.structured.moves import Move
@@ -55,10 +56,14 @@ def freedom(blocks: BlockStates, *, real: bool) -> int:
     """Return the number of angles that any decoder of the blocks needs.
 
     It is the dimension of the unitary group, less that of the unitaries on the discarded wires and
-    on the inputs that never occur. A real circuit needs about half as many.
+    on the inputs that never occur. A real circuit needs about half as many. With post-selection
+    only the rows that are kept count.
     """
     unused = blocks.size - (1 << len(blocks.wires))
     each = blocks.size**2 - (blocks.size // blocks.d) ** 2 - unused**2
+    if blocks.flags:
+        kept_rows, inputs = blocks.size >> blocks.flags, 1 << len(blocks.wires)
+        each = min(each, 2 * kept_rows * inputs - (blocks.size // blocks.d) ** 2)
     return len(blocks.choi) * each // (1 + real)
 
 
@@ -104,7 +109,7 @@ class Growth:
             else:
                 gate_set = GateSet(blocks, graph, rng, real=False)
                 self._fidelity = BlockFidelity(blocks, gate_set.readout.dtype)
-        self._nearness = Nearness(aim.astype(self._fidelity.dtype), weights, states, blocks.d)
+        self._nearness = Nearness(aim.astype(self._fidelity.dtype), weights, states, blocks)
         self._greatest_weight = float(weights.max())
         self.ansatz, self._angles = BlockAnsatz.first(gate_set), np.zeros(0)
         self._fit(_DAMPING, 0.0)
@@ -200,6 +205,18 @@ class Growth:
         grown, self._angles = self._angles, self._angles[: len(kept.generators)]
         missing = max(self.ceiling - self.fidelity, 0)
         damping = min(_DAMPING * self._greatest_weight, missing)
-        found = self._fitted(self._fidelity, ansatz, damping, _POLISH_STEPS, missing)
+
+        def fit(objective: BlockObjective) -> NewtonResult:
+            found = self._fitted(objective, ansatz, damping, _POLISH_STEPS, missing)
+            self._angles = found.angles
+            return found
+
+        if self.blocks.flags:
+            angles, fidelity = fit_at_acceptance(
+                self.blocks, self._fidelity.dtype, self.ceiling, fit
+            )
+        else:
+            found = fit(self._fidelity)
+            angles, fidelity = found.angles, self._fidelity.value(found.unitaries)
         self._angles = grown
-        return Finished(ansatz, found.angles, self._fidelity.value(found.unitaries))
+        return Finished(ansatz, angles, fidelity)

@@ -12,8 +12,8 @@ from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.synthesis.block.classes import Classes, clean_wire
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.feed_forward import branched
-from qiskit_qgvl.synthesis.job import Job
-from qiskit_qgvl.synthesis.swaps import swapped
+from qiskit_qgvl.synthesis.request import Request
+from qiskit_qgvl.synthesis.swaps import renumbered, swapped
 
 
 class Lowering(Protocol):
@@ -22,15 +22,15 @@ class Lowering(Protocol):
     Attributes:
         parts: The blocks of each circuit, with the ancillas that it may use.
         before: The gates that come first.
-        graph: The couplers to grow the circuits on. Swaps are added for any that the job lacks.
+        graph: The couplers to grow the circuits on. Swaps are added for any that the request lacks.
     """
 
     parts: list[BlockStates]
     before: QuantumCircuit
     graph: Graph
 
-    def decoder(self, circuits: Sequence[QuantumCircuit]) -> QuantumCircuit:
-        """Return the whole decoder, on the job's couplers."""
+    def decoder(self, circuits: Sequence[QuantumCircuit], flags: Sequence[int]) -> QuantumCircuit:
+        """Return the whole decoder on the request's couplers, with these post-selection wires."""
 
 
 def _is_connected(graph: Graph, wires: Sequence[int]) -> bool:
@@ -40,48 +40,66 @@ def _is_connected(graph: Graph, wires: Sequence[int]) -> bool:
 class Unmeasured:
     """One circuit for all blocks, whose rotations depend on the bits through gates."""
 
-    def __init__(self, job: Job, reader: QuantumCircuit, classes: Classes, ancillas: int) -> None:
-        self._job, logic, garbage = job, classes.circuit.copy(), list(classes.garbage)
+    def __init__(
+        self, request: Request, reader: QuantumCircuit, classes: Classes, ancillas: int
+    ) -> None:
+        self._request = request
+        logic, garbage = classes.circuit.copy(), list(classes.garbage)
         clean = tuple(clean_wire(logic, garbage) for _ in range(ancillas))
-        self.parts = [blocks := replace(classes.blocks, ancillas=clean)]
+        blocks = replace(classes.blocks, ancillas=clean)
+        self.parts = [blocks]
         self.before = tidy(plain(reader, logic.num_qubits).compose(logic))
         together = (blocks.quantum, (*blocks.quantum, *blocks.bits))
-        direct = all(_is_connected(job.graph, wires) for wires in together)
-        self.graph = job.graph if direct and not logic.num_nonlocal_gates() else Graph()
+        direct = all(_is_connected(request.graph, wires) for wires in together)
+        self.graph = request.graph if direct and not logic.num_nonlocal_gates() else Graph()
 
-    def decoder(self, circuits: Sequence[QuantumCircuit]) -> QuantumCircuit:
-        """Return the whole decoder, on the job's couplers."""
-        job, (circuit,), k = self._job, circuits, self.parts[0].k
-        return swapped(job.graph, tidy(trimmed(self.before.compose(circuit), k)), k, job.seed)
+    def decoder(self, circuits: Sequence[QuantumCircuit], flags: Sequence[int]) -> QuantumCircuit:
+        """Return the whole decoder on the request's couplers, with these post-selection wires."""
+        request, k = self._request, self._request.model.code.k
+        (circuit,) = circuits
+        whole = tidy(trimmed(self.before.compose(circuit), k, flags))
+        return swapped(request.graph, whole, k, request.seed, flags)
 
 
 class Measured:
-    """One circuit for each block, in the branch of its syndrome, with measured ancillas."""
+    """One circuit for each block, in the branch of its syndrome.
+
+    The wires that were measured hold known values in a branch, so they serve as its ancillas,
+    except for the ``checks``, which are post-selection bits.
+    """
 
     def __init__(
-        self, job: Job, reader: QuantumCircuit, blocks: BlockStates, ancillas: int
+        self,
+        request: Request,
+        reader: QuantumCircuit,
+        blocks: BlockStates,
+        checks: Sequence[int],
+        ancillas: int,
     ) -> None:
-        self._job, self._blocks, self.graph = job, blocks, job.graph
-        wires = range(max(reader.num_qubits, len(blocks.wires) + ancillas))
-        nearest = list(job.graph.among(wires).distances(blocks.wires))
-        self._wires = nearest[: len(blocks.wires) + ancillas]
-        self.before = tidy(plain(reader, len(wires)))
+        self._request, self._blocks, self.graph = request, blocks, request.graph
+        used = len(blocks.wires) + ancillas
+        width = max(reader.num_qubits, used + len(checks))
+        free = [wire for wire in range(width) if wire not in checks]
+        self._wires = list(request.graph.among(free).distances(blocks.wires))[:used]
+        self.before = tidy(plain(reader, width))
         wide = replace(blocks, ancillas=tuple(self._wires[len(blocks.wires) :]))
         self.parts = list(map(wide.branch, range(len(blocks.values))))
 
-    def _branch(self, circuit: QuantumCircuit, value: int) -> QuantumCircuit:
-        job, k, wires = self._job, self._blocks.k, self._wires
-        pairs = job.graph.among(wires).edges or ()
-        graph = Graph(tuple((wires.index(a), wires.index(b)) for a, b in pairs))
-        own = QuantumCircuit(len(wires))
+    def _branch(self, circuit: QuantumCircuit, value: int, flags: Sequence[int]) -> QuantumCircuit:
+        """Return a block's circuit after gates that clear its ancillas, routed on its own wires."""
+        request, k, wires = self._request, self._request.model.code.k, self._wires
+        body = QuantumCircuit(len(wires))
         for place, wire in enumerate(wires):
             if value >> wire & 1:
-                own.x(place)
-        moved_to(circuit, {wire: place for place, wire in enumerate(wires)}, own)
-        own = swapped(graph, tidy(trimmed(own, k)), k, job.seed)
-        return QuantumCircuit(1 + max(wires)).compose(own, wires)
+                body.x(place)
+        moved_to(circuit, {wire: place for place, wire in enumerate(wires)}, body)
+        places = [place for place, wire in enumerate(wires) if wire in flags]
+        graph = renumbered(request.graph, wires)
+        body = swapped(graph, tidy(trimmed(body, k, places)), k, request.seed, places)
+        return QuantumCircuit(1 + max(wires)).compose(body, wires)
 
-    def decoder(self, circuits: Sequence[QuantumCircuit]) -> QuantumCircuit:
-        """Return the whole decoder, on the job's couplers."""
-        branches = map(self._branch, circuits, self._blocks.values.tolist())
+    def decoder(self, circuits: Sequence[QuantumCircuit], flags: Sequence[int]) -> QuantumCircuit:
+        """Return the whole decoder on the request's couplers, with these post-selection wires."""
+        pairs = zip(circuits, self._blocks.values.tolist(), strict=True)
+        branches = [self._branch(circuit, value, flags) for circuit, value in pairs]
         return branched(self.before, self._blocks.bits, dict(enumerate(branches)))

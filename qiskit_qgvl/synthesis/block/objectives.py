@@ -14,12 +14,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array, dagger, hermitian, polar
-from qiskit_qgvl.synthesis.block.states import BlockStates, applied, fidelities
+from qiskit_qgvl.synthesis.block.states import BlockStates
+from qiskit_qgvl.synthesis.instrument import applied, fidelities
 
-_POLAR_STEPS = 400  # The most steps towards the best unitaries. Most blocks take a few dozen.
-_KICKS = (1e-3, 0.1, 1.0)  # Starts are moved so far, since narrowing has saddles and other optima.
-_HOLD = 1e-13  # Beside a block's weight, a smaller one is rounding.
-_MOMENTUM = 0.8  # The fraction of the last step that the next one repeats, while that gains.
 _FLOOR = 1e-7  # Beside the most probable state, rarer ones are rounding in single precision.
 _TEMPER = 0.5
 """States count by this power of their weight, so that rare ones settle before the end."""
@@ -84,22 +81,36 @@ class Nearness:
 
     For the best unitary ``B`` of a block it is ``-min Tr[(V B - U) M (V B - U)†]``, where ``V``
     acts on the discarded wires and the metric ``M`` weighs each input state by its ``importance``.
-    A polar decomposition gives ``V``.
+    A polar decomposition gives ``V``. With post-selection, ``V`` acts so on the rows that are kept,
+    and is any unitary on all the other rows.
 
     Unlike the fidelity, it has a slope where a state gets the wrong Pauli, and no other maxima to
     be caught in. Its curvature is that of Gauss and Newton, which is never negative.
     """
 
-    def __init__(self, best: Array, weights: Array, states: Array, d: int) -> None:
+    def __init__(self, best: Array, weights: Array, states: Array, blocks: BlockStates) -> None:
         weights = (weights.clip(0) / (weights.max() or 1)) ** _TEMPER
-        self._best, self._d = best, d
+        self._best = best
+        # Each free unitary acts alike on one or more sets of rows, which are listed here.
+        logical = blocks.d >> blocks.flags
+        self._free: list[list[slice | Array]] = [[slice(i, None, blocks.d) for i in range(logical)]]
+        if blocks.flags:
+            self._free.append([np.flatnonzero(np.arange(blocks.size) % blocks.d >= logical)])
         self._metric = (states * weights[:, None]) @ dagger(states)
         self.dtype = np.dtype(np.float32 if np.isrealobj(best) else np.complex64)
 
     def _nearest(self, unitaries: Array) -> Array:
-        shape = (len(unitaries), unitaries.shape[1] // self._d, -1)
-        overlap = unitaries.reshape(shape) @ dagger((self._best @ self._metric).reshape(shape))
-        return (polar(overlap) @ self._best.reshape(shape)).reshape(unitaries.shape)
+        nearest = np.empty(unitaries.shape, np.result_type(unitaries, self._best, self._metric))
+        weighted = self._best @ self._metric
+        for free in self._free:
+            mine, theirs, best = (
+                np.concatenate([each[:, part] for part in free], axis=2)
+                for each in (unitaries, weighted, self._best)
+            )
+            moved = polar(mine @ dagger(theirs)) @ best
+            for part, found in zip(free, np.split(moved, len(free), axis=2), strict=True):
+                nearest[:, part] = found
+        return nearest
 
     def value(self, unitaries: Array) -> float:
         """Return the sum over the blocks."""
@@ -108,59 +119,29 @@ class Nearness:
 
     def around(self, unitaries: Array) -> Local:
         """Return the expansion."""
-        d = self._d
         weighted = 2 * self._metric @ dagger(unitaries)
         slope = (self._nearest(unitaries) - unitaries) @ weighted
         metric = (unitaries @ weighted).astype(self.dtype)
 
-        def traced(matrices: Array) -> Array:
-            return sum((matrices[..., i::d, i::d] for i in range(1, d)), matrices[..., ::d, ::d])
+        def traced(matrices: Array, free: list[slice | Array]) -> Array:
+            first, *others = (matrices[..., part, :][..., part] for part in free)
+            return sum(others, first)
 
-        # The part of a generator that only rotates the discarded wires is taken out of the metric.
-        weights, basis = np.linalg.eigh(traced(metric))
-        scale = (2 * (abs(weights[:, :, None] + weights[:, None]) + _FLOOR)) ** -0.5
+        # The part of a generator that is one of the free unitaries is taken out of the metric.
+        spectra = [np.linalg.eigh(traced(metric, free)) for free in self._free]
 
         def sides(generators: Array) -> tuple[Array, Array]:
             images = generators @ metric
-            rotation = np.ascontiguousarray(dagger(basis)) @ traced(images) @ basis
-            idle = rows(np.ascontiguousarray((rotation - dagger(rotation)) * scale))
-            return np.hstack([rows(generators), idle]), np.hstack([rows(images), -idle])
+            left, right = [rows(generators)], [rows(images)]
+            for free, (weights, basis) in zip(self._free, spectra, strict=True):
+                scale = (2 * (abs(weights[:, :, None] + weights[:, None]) + _FLOOR)) ** -0.5
+                rotation = np.ascontiguousarray(dagger(basis)) @ traced(images, free) @ basis
+                idle = rows(np.ascontiguousarray((rotation - dagger(rotation)) * scale))
+                left.append(idle)
+                right.append(-idle)
+            return np.hstack(left), np.hstack(right)
 
         return Local(rows(slope.astype(self.dtype)[None])[0], sides)
-
-
-def _raised(choi: Array, start: Array, accuracy: float) -> tuple[Array, Array]:
-    """Step to the isometry nearest to the slope, until less than ``accuracy`` is left to gain."""
-    # Where a state never occurs, the added term keeps the isometry as it is.
-    tiny = _HOLD * np.einsum("sii->s", choi).real + np.finfo(float).tiny
-    held = choi + tiny[:, None, None] * np.eye(choi.shape[1])
-    current = last = polar(start)
-    values = fidelities(choi, current)
-    for step in range(1, _POLAR_STEPS):
-        trial = polar(applied(held, current + _MOMENTUM * (current - last)))
-        gains = fidelities(choi, trial) - values
-        last, current = current, np.where(gains[:, None, None] > 0, trial, current)
-        values = values + gains.clip(0)
-        if abs(gains).sum() * step < accuracy:
-            break
-    return current, values
-
-
-def best_isometries(blocks: BlockStates, accuracy: float, rng: np.random.Generator) -> Array:
-    """Return each block's trained channel, narrowed to its wires and ancillas and raised again."""
-    count, rank, d, own = blocks.table.shape
-    start = np.zeros((count, blocks.size // d, d, own), blocks.table.dtype)
-    start[:, :rank] = blocks.table[:, : blocks.size // d]
-    best = polar(start := start.reshape(count, -1, own))
-    values, trained = fidelities(blocks.choi, best), fidelities(blocks.choi, blocks.table)
-    for kick in _KICKS:
-        (short,) = np.nonzero(trained - values > accuracy / count)
-        if len(short):
-            moved = start[short] + kick * rng.normal(size=start[short].shape)
-            found, reached = _raised(blocks.choi[short], moved, accuracy)
-            better = reached > values[short]
-            best[short[better]], values[short[better]] = found[better], reached[better]
-    return best
 
 
 def importance(choi: Array, unitaries: Array) -> tuple[Array, Array]:

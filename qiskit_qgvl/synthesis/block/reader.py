@@ -1,4 +1,8 @@
-"""Clifford gates that put each stabilizer of a frame on a wire of its own."""
+"""Clifford gates that put each stabilizer of a syndrome basis on a wire of its own.
+
+The search is greedy. It takes the stabilizer that needs the fewest gates, picks among those gates
+the ones that also bring other stabilizers nearer, and then sets that wire aside.
+"""
 
 from typing import NamedTuple
 
@@ -33,11 +37,11 @@ def _spare(graph: Graph, block: list[int], k: int) -> list[int]:
 
 
 def _eliminated(
-    frame: SyndromeBasis, k: int, graph: Graph, rng: np.random.Generator
+    basis: SyndromeBasis, k: int, graph: Graph, rng: np.random.Generator
 ) -> tuple[list[Move], list[Pauli]]:
     """Bring the nearest stabilizer to one wire and set that wire aside, until none is left."""
-    n, block, path, read = frame.n, list(range(frame.n)), list[Move](), list[Pauli]()
-    rows = all_sums(pauli.vector(n) for pauli in frame.generators)[1:].astype(np.uint32)
+    n, block, path, read = basis.n, list(range(basis.n)), list[Move](), list[Pauli]()
+    rows = all_sums(pauli.vector(n) for pauli in basis.generators)[1:].astype(np.uint32)
     while len(rows) and (spare := _spare(graph, block, k)):
         moves, roots = Moves(n, graph.among(block)), 1 << np.array(spare, np.uint32)
         costs = moves.costs(rows[:, None], roots)
@@ -56,15 +60,15 @@ def _eliminated(
 
 
 def reader_of(
-    frame: SyndromeBasis, k: int, graph: Graph, rng: np.random.Generator
+    basis: SyndromeBasis, k: int, graph: Graph, rng: np.random.Generator
 ) -> SyndromeReader:
     """Return a short reader on the couplers, which leaves the first ``k`` wires to the block.
 
     A stabilizer stays unread if every wire that is left joins two logical ones.
     """
-    trials = (_eliminated(frame, k, graph, rng) for _ in range(_TRIALS))
+    trials = (_eliminated(basis, k, graph, rng) for _ in range(_TRIALS))
     path, read = min(trials, key=lambda trial: (-len(trial[1]), len(trial[0])))
-    circuit = QuantumCircuit(frame.n)
+    circuit = QuantumCircuit(basis.n)
     for move in path:
         append_move(circuit, move)
     wires = [(pauli.x | pauli.z).bit_length() - 1 for pauli in read]
@@ -73,4 +77,4 @@ def reader_of(
             circuit.rx(np.pi / 2, wire)
         elif pauli.x:
             circuit.h(wire)
-    return SyndromeReader(circuit, sorted(wires), [w for w in range(frame.n) if w not in wires])
+    return SyndromeReader(circuit, sorted(wires), [w for w in range(basis.n) if w not in wires])

@@ -1,9 +1,20 @@
-"""The block route, from a model's frame and table to candidates."""
+"""The block route, from a model's syndrome basis and table to candidates.
+
+1. A Clifford reader puts each syndrome bit that the noise respects on a wire of its own.
+2. Each syndrome leaves a block on the other wires. If the model post-selects, bits that are 0 in
+   every kept run become post-selection bits, and the blocks get the outcome "discard".
+3. With no ancilla, then with one more at a time, each block's instrument is narrowed to an
+   isometry. That gives a ceiling on the fidelity.
+4. Circuits are grown towards those isometries, or else decomposed exactly.
+
+Fidelities in this folder are entanglement fidelities, or with post-selection the blocks' values.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import after_rotations, two_qubit_gates
@@ -15,12 +26,14 @@ from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.synthesis.block.classes import Classes, classes_of
 from qiskit_qgvl.synthesis.block.lowerings import Lowering, Measured, Unmeasured
 from qiskit_qgvl.synthesis.block.multiplexed import multiplexed, multiplexed_cost
-from qiskit_qgvl.synthesis.block.objectives import best_isometries
 from qiskit_qgvl.synthesis.block.reader import reader_of
 from qiskit_qgvl.synthesis.block.search import Aim, BlockSearch, is_within_reach
-from qiskit_qgvl.synthesis.block.states import BlockStates, block_states, fidelities
+from qiskit_qgvl.synthesis.block.states import BlockStates, block_states, post_selected
+from qiskit_qgvl.synthesis.candidates import Candidate, UnsuitedError, simulated_candidate
 from qiskit_qgvl.synthesis.encoders import any_encoder
-from qiskit_qgvl.synthesis.job import ROUNDING, Candidate, Job, UnsuitedError
+from qiskit_qgvl.synthesis.instrument import fidelities
+from qiskit_qgvl.synthesis.request import ROUNDING, Request
+from qiskit_qgvl.synthesis.swaps import renumbered
 from qiskit_qgvl.training.model import recovery_of
 from qiskit_qgvl.training.objectives import MEAN
 from qiskit_qgvl.training.recovery import problem_of
@@ -36,107 +49,182 @@ on one more if the infidelity may grow by the factor ``_LOOSE``, which takes onl
 
 _LONGEST = 100_000  # An exact circuit of more CX takes too long to build and to check.
 _CLASS_WIRES = 3  # The most wires for new bits, where none can be reset. Each doubles a simulation.
-_CLASS_SHARE = 0.25  # The share of the tolerance that merging blocks may use.
-_WORST_CASE_SHARE = 0.1  # And that the mean may lose, where a worst case must keep it too.
-_ACCURACY = 0.01  # The share to which the best isometries are found.
+_CLASS_FRACTION = 0.25  # The fraction of the tolerance that merging blocks may use.
+_WORST_CASE_FRACTION = 0.1  # And that the mean may lose, where a worst case must keep it too.
+_ACCURACY = 0.01  # The fraction of the tolerance to which the best isometries are found.
+_WIDEST_FORM = 9  # Outputs and wires together. Past this, further flags slow each step too much.
 
 
-def _frame(job: Job) -> tuple[SyndromeBasis, Rotations]:
+def _basis(request: Request) -> tuple[SyndromeBasis, Rotations]:
     """Return the syndromes to read, and what undoes known one-qubit rotations before that."""
-    code, recovery = job.model.code, recovery_of(job.model)
-    frame = recovery.basis if recovery else Problem(code.codewords, job.channel).basis
-    undo, rest = unrotated(job.channel, code.n)
-    wider = problem_of(code, rest).basis if undo else frame
-    return (wider, undo) if len(wider.generators) >= len(frame.generators) else (frame, ())
+    code, recovery = request.model.code, recovery_of(request.model)
+    basis = recovery.basis if recovery else Problem(code.codewords, request.channel).basis
+    undo, rest = unrotated(request.channel, code.n)
+    wider = problem_of(code, rest).basis if undo else basis
+    return (wider, undo) if len(wider.generators) >= len(basis.generators) else (basis, ())
 
 
-def follows_fits(job: Job) -> bool:
+def comes_after_fits(request: Request) -> bool:
     """Return whether the fitted route is likely to find shorter circuits, and should come first."""
-    loose = job.allowed > _LOOSE * job.model.infidelity
-    return not job.feed_forward and (job.movable or job.model.code.n <= _SMALL + loose)
+    loose = request.allowed > _LOOSE * request.model.infidelity
+    largest = _SMALL + 1 if loose else _SMALL
+    return not request.feed_forward and (request.movable or request.model.code.n <= largest)
 
 
-def _lowerings(
-    job: Job, reader: QuantumCircuit, blocks: BlockStates, tolerance: float
-) -> Iterator[Lowering]:
-    """Yield the lowering without an ancilla, and then with more, up to what any channel needs."""
-    n, classes = reader.num_qubits, Classes(QuantumCircuit(reader.num_qubits), blocks, [])
-    measured = job.feed_forward and blocks.bits
-    # On sparse couplers the logic and what follows need swaps, which only many blocks repay.
-    if not measured and (job.graph.is_complete(n) or not is_within_reach([blocks], job.effort)):
-        spared = 0 if job.resets else blocks.k  # The wires that ancillas may yet need.
-        widest = n + sum(job.graph.holds(n + spared + 1 + more) for more in range(_CLASS_WIRES))
-        classes = classes_of(blocks, n, widest, _CLASS_SHARE * tolerance, resets=job.resets)
-    for ancillas in range(blocks.k + 1):
-        needed = len(blocks.wires) + ancillas
-        if not measured:
-            needed = classes.circuit.num_qubits + max(0, ancillas - len(classes.garbage))
-        if ancillas and not job.graph.holds(needed):
+class _BlockDecoders:
+    """The decoders that can follow one reader.
+
+    Attributes:
+        blocks: What the reader leaves, less the blocks that are always discarded.
+        checks: The syndrome bits that are post-selection bits.
+        trained: The value of the trained table.
+        target: The least value that meets the request.
+    """
+
+    def __init__(self, request: Request, reader: QuantumCircuit, blocks: BlockStates) -> None:
+        self._request, self._reader, d = request, reader, blocks.d
+        self.blocks, self.checks = post_selected(blocks) if request.post_selects else (blocks, [])
+        self.trained = float(fidelities(self.blocks.choi, self.blocks.table).sum())
+        self.target = 1 - (1 - request.target + ROUNDING / 2) * (d + 1) / d
+        if request.post_selects:
+            fidelity, acceptance = self.blocks.instrument.figures(self.blocks.instrument.table)
+            self.target = self.trained - (fidelity - acceptance * self.target)
+        if request.model.objective != MEAN:
+            self.target = self.trained - _WORST_CASE_FRACTION * (self.trained - self.target)
+        self._tolerance = max(self.trained - self.target, ROUNDING / 2)
+
+    def _lowerings(self) -> Iterator[Lowering]:
+        """Yield the lowering without an ancilla, and then with more, up to what any block needs."""
+        request, reader, blocks = self._request, self._reader, self.blocks
+        n, graph = reader.num_qubits, request.graph
+        most = (
+            max(blocks.k, blocks.instrument.exact_wires - len(blocks.wires))
+            if blocks.flags
+            else blocks.k
+        )
+        if request.feed_forward and blocks.bits:
+            for ancillas in range(most + 1):
+                if not ancillas or graph.holds(len(blocks.wires) + len(self.checks) + ancillas):
+                    yield Measured(request, reader, blocks, self.checks, ancillas)
             return
-        if measured:
-            yield Measured(job, reader, blocks, ancillas)
-        else:
-            yield Unmeasured(job, reader, classes, ancillas)
+        classes = Classes(QuantumCircuit(n), blocks, [])
+        # On sparse couplers the logic and what follows need swaps, which only many blocks repay.
+        if graph.is_complete(n) or not is_within_reach([blocks], request.effort):
+            spared = 0 if request.resets else blocks.k  # The wires that ancillas may yet need.
+            widest = n + sum(graph.holds(n + spared + 1 + more) for more in range(_CLASS_WIRES))
+            allowed = _CLASS_FRACTION * self._tolerance
+            classes = classes_of(blocks, n, widest, allowed, resets=request.resets)
+        for ancillas in range(most + 1):
+            new_wires = max(0, ancillas - len(classes.garbage))
+            if not ancillas or graph.holds(classes.circuit.num_qubits + new_wires):
+                yield Unmeasured(request, reader, classes, ancillas)
 
+    def _aims_with(self, parts: Sequence[BlockStates], flags: int) -> list[Aim]:
+        """Return the best isometries, without the ancillas for the parts that they hardly help."""
+        aims, rng, allowed = [], self._request.rng(), self._tolerance / len(parts)
+        for part in parts:
+            trained = fidelities(part.choi, part.table).sum()
+            options = [part.with_flags(flags)] if flags else [part]
+            if part.ancillas and not flags:
+                options.insert(0, replace(part, ancillas=()))
+            for blocks in options:
+                found = blocks.instrument.narrowed(blocks.size, flags, _ACCURACY * allowed, rng)
+                aim = Aim(blocks, found)
+                if aim.fidelity > trained - allowed / 2:
+                    break
+            aims.append(aim)
+        return aims
 
-def _aims(job: Job, lowering: Lowering, tolerance: float) -> list[Aim]:
-    """Return the best isometries, without the ancillas for the parts that they hardly help."""
-    aims, rng, share = [], job.rng(), tolerance / len(lowering.parts)
-    for part in lowering.parts:
-        trained = fidelities(part.choi, part.table).sum()
-        for own in (replace(part, ancillas=()), part)[: 1 + bool(part.ancillas)]:
-            aim = Aim(own, best_isometries(own, _ACCURACY * share, rng))
-            if aim.fidelity > trained - share / 2:
+    def _aims(self, lowering: Lowering) -> list[Aim]:
+        """Return the best isometries, with the most post-selection wires that reach the target.
+
+        Each such wire halves the rows that are kept, and only those rows have to be fitted.
+        """
+        wires, k = len(lowering.parts[0].quantum), self._request.model.code.k
+        counts = self.blocks.instrument.flag_counts(wires)
+        most = max(1, _WIDEST_FORM - wires - k)
+        best: list[Aim] = []
+        for flags in sorted({min(count, most) for count in counts}, reverse=True):
+            aims = self._aims_with(lowering.parts, flags)
+            if not best or _total(aims) > _total(best):
+                best = aims
+            if _total(best) > self.trained - self._tolerance / 2:
                 break
-        aims.append(aim)
-    return aims
+        return best
 
+    def _grown(
+        self, lowering: Lowering, aims: Sequence[Aim], goal: float, most: float
+    ) -> Iterator[tuple[list[QuantumCircuit], float]]:
+        """Yield ever better circuits for the parts, with their value."""
+        # The search leaves its outputs on the first wires, so it sees the wires in this order.
+        outputs, width = aims[0].blocks.quantum[: aims[0].blocks.k], lowering.before.num_qubits
+        order = [*outputs, *(wire for wire in range(width) if wire not in outputs)]
+        aims = [Aim(blocks.renumbered(order), isometries) for blocks, isometries in aims]
+        search = BlockSearch(self._request, renumbered(lowering.graph, order))
+        for point in search.run(aims, goal, most):
+            grown = (finished.ansatz.circuit(finished.angles) for finished in point)
+            circuits = [QuantumCircuit(width).compose(c, order[: c.num_qubits]) for c in grown]
+            yield circuits, sum(finished.fidelity for finished in point)
 
-def _decoders(
-    job: Job, reader: QuantumCircuit, blocks: BlockStates, budget: float
-) -> Iterator[tuple[QuantumCircuit, float]]:
-    """Yield decoders with their entanglement fidelities, up to one that meets the target."""
-    target = 1 - (1 - job.target + ROUNDING / 2) * (blocks.d + 1) / blocks.d
-    trained = float(fidelities(blocks.choi, blocks.table).sum())
-    if job.model.objective != MEAN:
-        target = trained - _WORST_CASE_SHARE * (trained - target)
-    tolerance = max(trained - target, ROUNDING / 2)
-    for ancillas, lowering in enumerate(_lowerings(job, reader, blocks, tolerance)):
-        aims, most = _aims(job, lowering, tolerance), budget - two_qubit_gates(lowering.before)
-        ceiling, parts = sum(aim.fidelity for aim in aims), [aim.blocks for aim in aims]
-        # Where the target is out of reach, it is enough to lose twice what must be lost.
-        goal = target if ceiling > target else 2 * ceiling - trained
-        reached, wanted = 0.0, ceiling > target or job.frontier
-        if is_within_reach(parts, job.effort) or (wanted and not ancillas):
-            for point in BlockSearch(job, lowering.graph).run(aims, goal, most):
-                reached = sum(finished.fidelity for finished in point)
-                yield lowering.decoder([f.ansatz.circuit(f.angles) for f in point]), reached
+    def decoders(self, budget: float) -> Iterator[tuple[QuantumCircuit, list[int], float]]:
+        """Yield decoders with their post-selection wires and values, up to one that is enough."""
+        request, k = self._request, self._request.model.code.k
         # Without a syndrome, the exact circuit is that of the exact route.
-        longest = min(most, _LONGEST)
-        exact = (job.alone or blocks.bits) and max(map(multiplexed_cost, parts)) <= longest
-        if reached < goal and wanted and exact:
-            job.report(Progress("exact synthesis of the blocks", 0, 1))
-            yield lowering.decoder([multiplexed(*aim, job.rng()) for aim in aims]), ceiling
-        if ceiling > target or (reached < goal and not exact):
-            return
+        may_be_exact = request.method != "auto" or bool(self.blocks.bits or self.checks)
+        for ancillas, lowering in enumerate(self._lowerings()):
+            aims = self._aims(lowering)
+            ceiling, parts = _total(aims), [aim.blocks for aim in aims]
+            wanted = ceiling > self.target or request.frontier
+            if not aims or (parts[0].flags and not wanted):
+                continue
+            flags = sorted([*self.checks, *parts[0].quantum[k : parts[0].k]])
+            most = budget - two_qubit_gates(lowering.before)
+            # Where the target is out of reach, it is enough to lose twice what must be lost.
+            goal = self.target if ceiling > self.target else 2 * ceiling - self.trained
+            reached = -np.inf
+            # A post-selection wire is often an ancilla, so one does not rule out a long search.
+            if is_within_reach(parts, request.effort) or (wanted and ancillas <= self.blocks.flags):
+                for circuits, reached in self._grown(lowering, aims, goal, most):
+                    yield lowering.decoder(circuits, flags), flags, reached
+            exact = may_be_exact and max(map(multiplexed_cost, parts)) <= min(most, _LONGEST)
+            if reached < goal and wanted and exact:
+                request.report(Progress("exact synthesis of the blocks", 0, 1))
+                circuits = [multiplexed(*aim, request.rng()) for aim in aims]
+                yield lowering.decoder(circuits, flags), flags, ceiling
+            if ceiling > self.target or (
+                reached < goal and not exact and ancillas >= self.blocks.flags
+            ):
+                return
 
 
-def block_route(job: Job, earlier: Sequence[Candidate]) -> list[Candidate]:
+def _total(aims: Sequence[Aim]) -> float:
+    return sum(aim.fidelity for aim in aims)
+
+
+def block_route(request: Request, earlier: Sequence[Candidate]) -> list[Candidate]:
     """Return the shortest decoder found that meets the target, and shorter ones that do not."""
-    code, (frame, undo) = job.model.code, _frame(job)
-    if (left := code.n - len(frame.generators)) > MAX_BLOCK_QUBITS:
+    request = request.as_mean
+    code, (basis, undo) = request.model.code, _basis(request)
+    if (left := code.n - len(basis.generators)) > MAX_BLOCK_QUBITS:
         raise UnsuitedError(
             f"takes blocks of at most {MAX_BLOCK_QUBITS} qubits, and the syndromes that this "
             f"noise respects leave {left} of {code.name}"
         )
-    encoder = any_encoder(job, earlier)
-    job.report(Progress("splitting the recovery into blocks", 0, 1))
-    reader = reader_of(frame, code.k, job.graph, job.rng())
+    encoder = any_encoder(request, earlier)
+    request.report(Progress("splitting the recovery into blocks", 0, 1))
+    reader = reader_of(basis, code.k, request.graph, request.rng())
     reader = reader._replace(circuit=after_rotations(undo, reader.circuit))
-    blocks = block_states(job, reader)
-    budget = math.inf if job.budget is None else job.budget - two_qubit_gates(encoder)
+    blocks = block_states(request, reader)
+    budget = math.inf if request.budget is None else request.budget - two_qubit_gates(encoder)
+    found = []
     with blas_threads(blocks.size):
-        return [
-            Candidate("block", code, encoder, decoder, mean_fidelity(fidelity, blocks.d))
-            for decoder, fidelity in _decoders(job, reader.circuit, blocks, budget)
-        ]
+        for decoder, flags, value in _BlockDecoders(request, reader.circuit, blocks).decoders(
+            budget
+        ):
+            if flags:
+                found += simulated_candidate(request, "block", code, encoder, decoder, flags)
+            else:
+                found.append(
+                    Candidate("block", code, encoder, decoder, mean_fidelity(value, 2**code.k))
+                )
+    return found

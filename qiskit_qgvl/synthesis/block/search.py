@@ -4,7 +4,8 @@ Each is for some blocks, and one shot passes only one of them, so only the longe
 shortest are therefore grown first. Once the goal is met, the longest is grown again from other
 random choices with one gate less, for as long as that succeeds.
 
-Fidelities here are entanglement fidelities, which add up over the blocks.
+Fidelities here are entanglement fidelities, which add up over the blocks. With post-selection
+they are the values that ``states`` describes.
 """
 
 import math
@@ -15,9 +16,9 @@ from qiskit_qgvl.core.ensembles import mean_fidelity
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.synthesis.block.growth import BATCH, Finished, Growth, freedom, work_of
-from qiskit_qgvl.synthesis.block.states import BlockStates, fidelities
+from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.effort import Effort
-from qiskit_qgvl.synthesis.job import Job
+from qiskit_qgvl.synthesis.request import Request
 
 _WORK = 30.0
 """The work of a search at an effort of 1, in units of about a second. No clock is read."""
@@ -43,7 +44,7 @@ class Aim(NamedTuple):
     @property
     def fidelity(self) -> float:
         """What they add to the entanglement fidelity."""
-        return float(fidelities(self.blocks.choi, self.isometries).sum())
+        return self.blocks.score(self.isometries)
 
 
 def is_within_reach(parts: Sequence[BlockStates], effort: float) -> bool:
@@ -62,12 +63,14 @@ def _total(point: Sequence[Finished]) -> float:
 class BlockSearch:
     """Searches on the couplers ``graph``, which share one allowance of work."""
 
-    def __init__(self, job: Job, graph: Graph) -> None:
-        self._job, self._graph, self._rng = job, graph, job.rng()
-        self._effort = Effort(_WORK * job.effort, job.report, "growing circuits for the blocks")
+    def __init__(self, request: Request, graph: Graph) -> None:
+        self._request, self._graph, self._rng = request, graph, request.rng()
+        self._effort = Effort(
+            _WORK * request.effort, request.report, "growing circuits for the blocks"
+        )
 
     def _has_work(self, allowance: float) -> bool:
-        return self._effort.spent < allowance * self._job.effort and not self._effort.stopped
+        return self._effort.spent < allowance * self._request.effort and not self._effort.stopped
 
     def _grow(
         self, aims: Sequence[Aim], goal: float, most: float, allowance: float, *, first: bool
@@ -96,7 +99,7 @@ class BlockSearch:
             reached = (g.fidelity if g in sizes else max(g.fidelity, f.fidelity) for g, f in pairs)
             left = ceiling - sum(reached)
             is_due = left < slack or left < min(_NEAR * slack, polished_at / _PROGRESS)
-            is_due |= first and self._job.frontier and left < polished_at / _FRONTIER_STEP
+            is_due |= first and self._request.frontier and left < polished_at / _FRONTIER_STEP
             if grown and (is_over or is_due):
                 new = ((g.finished(most) if g in grown else last, last) for g, last in pairs)
                 points.append([max(pair, key=lambda f: f.fidelity) for pair in new])
@@ -109,14 +112,14 @@ class BlockSearch:
                     if size < level:
                         growth.grow(level)
                         grown.add(growth)
-            if first:
+            if first and not self._request.post_selects:
                 self._effort.fidelity = mean_fidelity(ceiling - left, aims[0].blocks.d)
         return points
 
     def _shortened(self, aims: Sequence[Aim], point: list[Finished], goal: float) -> list[Finished]:
         """Grow the longest circuit anew with a gate less, for as long as that meets the goal."""
         point, failures = list(point), 0
-        while failures < math.ceil(_RETRIES * self._job.effort) and self._has_work(_RETRY_WORK):
+        while failures < math.ceil(_RETRIES * self._request.effort) and self._has_work(_RETRY_WORK):
             sizes = [finished.ansatz.gates for finished in point]
             index, most = sizes.index(max(sizes)), max(sizes) - 1
             if most < 0:
@@ -140,9 +143,9 @@ class BlockSearch:
             Sets of circuits, one circuit for each aim. The last set is the best found, and may miss
             the goal. There are earlier, shorter sets only if a frontier is wanted.
         """
-        hopeful = is_within_reach([aim.blocks for aim in aims], _HOPE * self._job.effort)
-        allowance = _WORK if hopeful or self._job.frontier else _WORK / _HOPE
+        hopeful = is_within_reach([aim.blocks for aim in aims], _HOPE * self._request.effort)
+        allowance = _WORK if hopeful or self._request.frontier else _WORK / _HOPE
         points = self._grow(aims, goal, most, allowance, first=True)
         if _total(points[-1]) >= goal:
             points.append(self._shortened(aims, points[-1], goal))
-        return points if self._job.frontier else points[-1:]
+        return points if self._request.frontier else points[-1:]

@@ -1,9 +1,12 @@
 """From the best Pauli correction for each syndrome to a few Pauli rotations.
 
 A correction is a number whose low ``k`` bits are logical X and whose high ``k`` bits are logical Z.
+For each of ``2k`` independent logical Paulis, a Boolean function of the syndrome says where it is
+applied. Each term in that function's Walsh spectrum is one rotation, so a plan with few terms makes
+a short circuit. Wherever several corrections lose less than a threshold, the function is free, and
+``boolean`` uses that freedom to find few terms.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +18,10 @@ from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
 from qiskit_qgvl.stabilizer.propagation import before_rotation
-from qiskit_qgvl.stabilizer.syndromes import SyndromeTable
+from qiskit_qgvl.stabilizer.syndromes import TIE, SyndromeTable
 from qiskit_qgvl.synthesis.structured.boolean import costly, sparse_spectrum
 from qiskit_qgvl.synthesis.structured.decoder import Rotation, RotationSequence
 
-_TIE = 1e-9  # Losses within this share are equal, so that rounding decides no tie.
 _BLUR = 1e-14  # Under other than Pauli noise, terms of both signs leave this error in a sum.
 
 
@@ -44,37 +46,45 @@ class Plan(NamedTuple):
 class Corrections:
     """The best Pauli correction for each syndrome, and what each other one would lose.
 
+    Args:
+        table: The probability of each syndrome (row) with each logical error (column). It may
+            hold only some of the logical errors.
+        d: The logical dimension.
+        rounding: The absolute error of a sum over the table.
+
     Attributes:
         infidelity: That of the best corrections, which keeps its digits however small it is.
         blur: How far rounding may have moved an infidelity.
     """
 
-    def __init__(self, group: Group, channel: Channel) -> None:
-        self._d = 2 ** len(group.logical_x)
-        self._least_blur = 0 if all(map(is_pauli, channel)) else _BLUR
-        self._take(SyndromeTable.of(group, channel).probabilities)
-
-    def _take(self, gains: Array) -> None:
-        self._gains = gains
-        ranked = np.sort(self._gains, axis=1)
+    def __init__(self, table: Array, d: int, rounding: float = 0.0) -> None:
+        self.table, self._d, self._rounding = table, d, rounding
+        ranked = np.sort(table, axis=1)
         self._best, self._failure = ranked[:, -1], float(ranked[:, :-1].sum())
-        losses = self._best[:, None] - self._gains
-        self._losses = np.where(losses > _TIE * self._best[:, None], losses, 0)
+        losses = self._best[:, None] - table
+        self._losses = np.where(losses > TIE * self._best[:, None], losses, 0)
         self.infidelity = self._infidelity(self._best)
-        self.blur = 4 * _TIE * self.infidelity + self._least_blur
+        self.blur = 4 * TIE * self.infidelity + rounding
+
+    @classmethod
+    def of(cls, group: Group, channel: Channel) -> "Corrections":
+        """Return the corrections of a stabilizer code under a noise."""
+        rounding = 0 if all(map(is_pauli, channel)) else _BLUR
+        return cls(SyndromeTable.of(group, channel).probabilities, 2**group.k, rounding)
 
     def by_syndrome(self) -> tuple[Array, Array]:
         """Return each syndrome's probability, and how often its best correction then fails."""
-        chances = self._gains.sum(axis=1)
-        chances[chances <= self._least_blur] = 0
-        failures = np.sort(self._gains, axis=1)[:, :-1].sum(axis=1)
-        return chances, failures / np.where(chances, chances, np.inf)
+        probabilities, errors = SyndromeTable(self.table).by_syndrome
+        possible = probabilities > self._rounding
+        return np.where(possible, probabilities, 0), np.where(possible, errors, 0)
 
     def among(self, syndromes: Array, weights: Array) -> "Corrections":
         """Return the corrections of some syndromes, each with its probability times a weight."""
-        part = copy.copy(self)
-        part._take(self._gains[syndromes] * weights[:, None])
-        return part
+        return Corrections(self.table[syndromes] * weights[:, None], self._d, self._rounding)
+
+    def spare(self, allowed: float) -> float:
+        """Return how much of an allowed infidelity the best corrections leave unused."""
+        return max(0.0, allowed - self.infidelity) + self.blur / 2
 
     def _infidelity(self, gains: Array) -> float:
         return (self._failure + float((self._best - gains).sum())) * self._d / (self._d + 1)
@@ -89,9 +99,9 @@ class Corrections:
         return float(values[values < too_much.min(initial=np.inf)].max(initial=0))
 
     def thresholds(self, count: int) -> list[float]:
-        """Return up to ``count`` thresholds, from giving up the least to giving up everything."""
+        """Return up to ``count`` thresholds, from the smallest loss to the largest."""
         values = np.unique(self._losses[self._losses > 0])
-        values = values[np.diff(values, append=np.inf) > _TIE * values]
+        values = values[np.diff(values, append=np.inf) > TIE * values]
         picks = np.unique(np.linspace(0, len(values) - 1, min(count, len(values))).round())
         return values[picks.astype(int)].tolist()
 
@@ -101,16 +111,16 @@ class Corrections:
 
     def idle(self) -> Plan:
         """Return the plan that corrects nothing."""
-        return Plan([], [], self._infidelity(self._gains[:, 0]))
+        return Plan([], [], self._infidelity(self.table[:, 0]))
 
     def plan(self, threshold: float | Array, rng: np.random.Generator) -> Plan:
         """Return cheap corrections, none of which loses more than ``threshold``."""
-        bits, basis, scale = qubit_count(self._gains.shape[1]), Span(), np.max(threshold)
+        bits, basis, scale = qubit_count(self.table.shape[1]), Span(), np.max(threshold)
         given = rng.permutation(bits).tolist() if rng.random() < 0.5 else []
         while len(basis.basis) < bits:
             basis.add(1 << given.pop() if given else int(rng.integers(1, 2**bits)))
         corrections = all_sums(basis.basis)
-        gains = np.where(self._losses <= threshold, self._gains, -1)[:, corrections]
+        gains = np.where(self._losses <= threshold, self.table, -1)[:, corrections]
         spectra = []
         for _ in range(bits):
             even, odd = gains[:, 0::2].max(axis=1), gains[:, 1::2].max(axis=1)
@@ -120,14 +130,6 @@ class Corrections:
             applied = walsh(spectra[-1]) % 2 == 1
             gains = np.where(applied[:, None], gains[:, 1::2], gains[:, 0::2])
         return Plan(basis.basis, spectra, self._infidelity(gains[:, 0]))
-
-
-class TableCorrections(Corrections):
-    """The same for some of the logical errors, from their chance with each syndrome (row)."""
-
-    def __init__(self, table: Array, d: int) -> None:
-        self._d, self._least_blur = d, 0
-        self._take(table)
 
 
 def rotations_of(plan: Plan, group: Group, rng: np.random.Generator) -> RotationSequence:

@@ -1,9 +1,13 @@
-"""The structured route for a large code: undo the encoder, and correct by the wires' bits."""
+"""The structured route for a large code: undo the encoder, and correct by the wires' bits.
+
+No dense operator is built. The table of corrections splits into parts that each read only some
+bits, such as those for X and for Z errors. Each part becomes rotations or, with feed-forward,
+branches. Where a part is too large, or the tolerance allows it, fewer bits are read.
+"""
 
 import math
 from collections.abc import Sequence
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import after_rotations, tidy
@@ -13,15 +17,16 @@ from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import combined
 from qiskit_qgvl.stabilizer.group import Group
-from qiskit_qgvl.stabilizer.paulis import LETTERS, Pauli
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
-from qiskit_qgvl.synthesis.feed_forward import branched
-from qiskit_qgvl.synthesis.job import Candidate, Job
+from qiskit_qgvl.synthesis.candidates import Candidate
+from qiskit_qgvl.synthesis.feed_forward import branched, corrected_syndromes, pauli_gates
+from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.synthesis.selection import rounded_up
 from qiskit_qgvl.synthesis.structured.boolean import append_walk, walk_length
-from qiskit_qgvl.synthesis.structured.corrections import TableCorrections
+from qiskit_qgvl.synthesis.structured.corrections import Corrections
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder, quick_encoder
 from qiskit_qgvl.synthesis.structured.readings import (
     MAX_READ_BITS,
@@ -33,40 +38,41 @@ from qiskit_qgvl.synthesis.structured.readings import (
     smaller_levels,
 )
 from qiskit_qgvl.synthesis.swaps import swapped
-from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.objectives import MEAN
 from qiskit_qgvl.training.unencoded import unrotated
 
 _PLANS = 16  # Random plans for a table of up to 256 entries, and fewer for a larger one.
-_WORTH_LESS = 0.1  # Smaller tables are tried if the infidelity may grow by this share.
+_WORTH_LESS = 0.1  # Smaller tables are tried if the infidelity may grow by this fraction.
 _NEARLY = 1.2  # A refusal also names the smallest tables within this factor of the best ones.
 
 
-def takes_large_route(model: Model, method: str) -> bool:
+def takes_large_route(request: Request) -> bool:
     """Return whether a request is served here, and by no other route."""
-    plain = model.acceptance == 1 and model.objective == MEAN
-    return is_followed(model.code) and plain and method in ("auto", "structured")
+    plain = not request.post_selects and request.model.objective == MEAN
+    return is_followed(request.model.code) and plain and request.method in ("auto", "structured")
 
 
-def require_compilable(model: Model, method: str) -> None:
+def require_compilable(request: Request) -> None:
     """Refuse a request that needs dense operators which do not fit."""
-    if takes_large_route(model, method):
+    if takes_large_route(request):
         return
-    n, what, remedy = model.code.n, "", "Use fewer qubits"
-    if is_followed(model.code) and (model.acceptance < 1 or model.objective != MEAN):
-        what = " with an acceptance below 1" if model.acceptance < 1 else " for a worst case"
+    code, what, remedy = request.model.code, "", "Use fewer qubits"
+    if is_followed(code) and (request.post_selects or request.model.objective != MEAN):
+        what = " with an acceptance below 1" if request.post_selects else " for a worst case"
         remedy = "Use to_encoder(model) and model.corrections, fewer qubits"
-    elif is_followed(model.code):
-        what, remedy = f' by method="{method}"', 'Use method="auto"'
-    size = simulation_memory(n, model.code.k, n)
-    require_memory(size, f"compiling a code of {n} qubits{what}", remedy)
+    elif is_followed(code):
+        what, remedy = f' by method="{request.method}"', 'Use method="auto"'
+    size = simulation_memory(code.n, code.k, code.n)
+    require_memory(size, f"compiling a code of {code.n} qubits{what}", remedy)
 
 
 class _Reader:
     """The inverse of an encoder, and the decoders that can follow it."""
 
-    def __init__(self, job: Job, encoder: QuantumCircuit, code: Group, patterns: MarginalTables):
-        self._job, self._encoder, self._patterns = job, encoder, patterns
+    def __init__(
+        self, request: Request, encoder: QuantumCircuit, code: Group, patterns: MarginalTables
+    ):
+        self._request, self._encoder, self._patterns = request, encoder, patterns
         self._group, self._k = prepared_group(encoder, code), len(code.logical_x)
         self.best = best_parts(self._group, patterns)
         self.fits = fits(self.best, self._k)
@@ -74,7 +80,7 @@ class _Reader:
 
     def levels(self) -> list[Level]:
         """Return the decoders that read fewer bits."""
-        self._job.report(Progress("choosing the bits to read", 0, 1))
+        self._request.report(Progress("choosing the bits to read", 0, 1))
         return smaller_levels(self._group, self._patterns, self.best)
 
     def _pauli(self, part: TableShape, chosen: int) -> Pauli:
@@ -84,12 +90,14 @@ class _Reader:
         self, circuit: QuantumCircuit, part: TableShape, table: Array, spare: float
     ) -> float:
         """Append a table as rotations, and return how often it fails."""
-        corrections, rng = TableCorrections(table, 2**self._k), self._job.rng()
+        corrections, rng = Corrections(table, 2**self._k), self._request.rng()
         threshold, plans = corrections.threshold(spare * self.scale), []
-        for step in range(draws := math.ceil(self._job.effort * _PLANS * min(1, 256 / len(table)))):
+        for step in range(
+            draws := math.ceil(self._request.effort * _PLANS * min(1, 256 / len(table)))
+        ):
             plans.append(corrections.plan(threshold, rng))
-            self._job.report(Progress("simplifying the corrections", step + 1, draws))
-            if self._job.report.stopped:
+            self._request.report(Progress("simplifying the corrections", step + 1, draws))
+            if self._request.report.stopped:
                 break
         plan = min(plans, key=lambda plan: (sum(map(walk_length, plan.spectra)), plan.infidelity))
         for chosen, spectrum in zip(plan.paulis, plan.spectra, strict=True):
@@ -102,49 +110,42 @@ class _Reader:
         self, circuit: QuantumCircuit, part: TableShape, table: Array, spare: float, size: int
     ) -> float:
         """Append a table as a measurement of ``size`` bits and branches, and return its failure."""
-        best, gains = table.argmax(axis=1), table.max(axis=1) - table[:, 0]
-        order = np.argsort(gains, kind="stable")
-        skipped = np.cumsum(gains[order]) <= spare
-        bodies = {}
-        for chosen in np.unique(best).tolist():
-            bodies[chosen] = body = QuantumCircuit(self._k)
-            for wire in range(self._k):
-                if digit := self._pauli(part, chosen).digit(wire):
-                    getattr(body, LETTERS[digit].lower())(wire)
+        corrections, failure = corrected_syndromes(table, spare)
+        bodies = {c: pauli_gates(self._pauli(part, c), self._k) for c in set(corrections.values())}
         # All tables share one register, which a smaller one fills up with its first bit.
         wires = [self._k + bit for bit in (*part.bits, *(part.bits or [0])[:1] * size)][:size]
         rest = (1 << size) - (1 << len(part.bits))
-        branches = {v | rest * (v & 1): bodies[best[v]] for v in order[~skipped].tolist()}
-        own = branched(QuantumCircuit(circuit.num_qubits), wires if part.bits else [], branches)
-        circuit.add_register(*(register for register in own.cregs if not circuit.cregs))
-        circuit.compose(own, inplace=True, copy=False)
-        return failure_of(table) + float(gains[order[skipped]].sum())
+        branches = {v | rest * (v & 1): bodies[chosen] for v, chosen in corrections.items()}
+        switch = branched(QuantumCircuit(circuit.num_qubits), wires if part.bits else [], branches)
+        circuit.add_register(*(register for register in switch.cregs if not circuit.cregs))
+        circuit.compose(switch, inplace=True, copy=False)
+        return failure
 
     def decoder(self, parts: Sequence[TableShape]) -> tuple[QuantumCircuit, float]:
         """Return a decoder with these tables, and a bound on its mean infidelity."""
-        job, n = self._job, self._group.n
+        request, n = self._request, self._group.n
         tables = [part.table(self._group, self._patterns) for part in parts]
-        spare = max(0.0, job.allowed / self.scale - sum(map(failure_of, tables))) / (
+        spare = max(0.0, request.allowed / self.scale - sum(map(failure_of, tables))) / (
             len(parts) or 1
         )
         circuit, size = QuantumCircuit(n), max((len(part.bits) for part in parts), default=0)
         failure = 0.0
         for part, table in zip(parts, tables, strict=True):
-            if job.feed_forward:
-                own = self._branch(circuit, part, table, spare, size)
+            if request.feed_forward:
+                more = self._branch(circuit, part, table, spare, size)
             else:
-                own = self._rotate(circuit, part, table, spare)
+                more = self._rotate(circuit, part, table, spare)
             # The best tables fail independently. For others, the sum is a bound.
-            failure += own * (1 - failure if parts is self.best else 1)
+            failure += more * (1 - failure if parts is self.best else 1)
         circuit = tidy(circuit)
-        if not job.feed_forward:
-            circuit = swapped(job.graph, circuit, self._k, job.seed)
+        if not request.feed_forward:
+            circuit = swapped(request.graph, circuit, self._k, request.seed)
         return circuit.compose(self._encoder.inverse(), front=True), min(1.0, failure) * self.scale
 
 
-def _refusal(job: Job, reader: _Reader, levels: list[Level]) -> TooLargeError:
+def _refusal(request: Request, reader: _Reader, levels: list[Level]) -> TooLargeError:
     """Say that the table is too large, what a tolerance would give, and what else there is."""
-    model, unit = job.model, "branches" if job.feed_forward else "CX"
+    model, unit = request.model, "branches" if request.feed_forward else "CX"
 
     def tolerance(level: Level) -> float:
         return rounded_up(level.failure * reader.scale - model.infidelity)
@@ -170,30 +171,34 @@ def _refusal(job: Job, reader: _Reader, levels: list[Level]) -> TooLargeError:
     )
 
 
-def large_route(job: Job, earlier: Sequence[Candidate]) -> list[Candidate]:
+def large_route(request: Request) -> list[Candidate]:
     """Return the best Pauli corrections if they fit, and those by fewer bits that are enough."""
-    code = job.model.code
+    code = request.model.code
     group = group_of(code)
     assert group is not None
-    undo, rest = unrotated(job.channel, code.n)
+    undo, rest = unrotated(request.channel, code.n)
     patterns = MarginalTables(group, rest)
     # This one is the same for every seed, so that a tolerance that a refusal names will do.
-    quick = quick_encoder(group, job.graph)
-    first, levels = _Reader(job, quick, group, patterns), []
-    if not first.fits or job.frontier or job.allowed > (1 + _WORTH_LESS) * job.model.infidelity:
+    quick = quick_encoder(group, request.graph)
+    first, levels = _Reader(request, quick, group, patterns), []
+    if (
+        not first.fits
+        or request.frontier
+        or request.allowed > (1 + _WORTH_LESS) * request.model.infidelity
+    ):
         levels = first.levels()
-    enough = [level for level in levels if job.is_met_by(1 - level.failure * first.scale)]
-    if not (first.fits or enough or job.frontier):
-        raise _refusal(job, first, levels)
-    job.report(Progress("searching for a Clifford encoder", 0, 1))
-    encoder = clifford_encoder(group, job.graph, job.rng(), job.effort, job.report)
-    if not job.frontier or job.feed_forward:
+    enough = [level for level in levels if request.is_met_by(1 - level.failure * first.scale)]
+    if not (first.fits or enough or request.frontier):
+        raise _refusal(request, first, levels)
+    request.report(Progress("searching for a Clifford encoder", 0, 1))
+    encoder = clifford_encoder(group, request.graph, request.rng(), request.effort, request.report)
+    if not request.frontier or request.feed_forward:
         # With feed-forward all have the same gates, so the fewest branches decide.
         levels = enough[:1] or ([] if first.fits else levels[-1:])
     decoders = [first.decoder(level.parts) for level in levels]
-    if first.fits and not (job.feed_forward and decoders):
-        own = _Reader(job, encoder, group, patterns)
-        reader = own if own.fits else first
+    if first.fits and not (request.feed_forward and decoders):
+        shorter = _Reader(request, encoder, group, patterns)
+        reader = shorter if shorter.fits else first
         decoders.append(reader.decoder(reader.best))
     return [
         Candidate("structured", code, encoder, after_rotations(undo, decoder), 1 - loss)

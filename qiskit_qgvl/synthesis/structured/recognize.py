@@ -31,7 +31,7 @@ class Form(NamedTuple):
     gates: list[Array]
 
 
-def _turned(gates: list[Array], states: Array) -> Array:
+def _rotated(gates: list[Array], states: Array) -> Array:
     return apply_gates(((gate, (wire,)) for wire, gate in enumerate(gates)), states)
 
 
@@ -49,10 +49,10 @@ def _standard_basis(codewords: Array) -> Array | None:
 
 
 def _form_in(code: Code, gates: list[Array], movable: bool) -> Form | None:
-    basis = _standard_basis(_turned(list(map(dagger, gates)), code.codewords))
+    basis = _standard_basis(_rotated(list(map(dagger, gates)), code.codewords))
     if basis is None or (group := find_group(basis)) is None:
         return None
-    standard = _turned(gates, group.codewords())
+    standard = _rotated(gates, group.codewords())
     change = polar(dagger(standard) @ code.codewords)
     distance = abs(standard @ change - code.codewords).max()
     if distance < _SAME:

@@ -17,13 +17,11 @@ class Decoding(NamedTuple):
     """A decoder that inverts ``form``, with ``corrections`` between its gates and its change.
 
     ``channel`` is the noise as the stabilizer code sees it behind the gates of both forms.
-    ``whole`` also has the logical rotation in it, and is what the corrections are made for.
     """
 
     form: Form
     channel: Channel
     corrections: Corrections
-    whole: Channel
 
 
 def _rotated(plain: Decoding, before: Rotations, after: Array | None = None) -> Decoding:
@@ -37,16 +35,16 @@ def _rotated(plain: Decoding, before: Rotations, after: Array | None = None) -> 
         form = form._replace(change=undone if form.change is None else undone @ form.change)
         # The fidelity is the same with the logical rotation before the noise.
         words = form.group.codewords()
-        turn = np.eye(2**n) + words @ (after - np.eye(len(after))) @ dagger(words)
-        whole = (Kraus(turn[None], tuple(range(n))), *channel)
-    return Decoding(form, channel, Corrections(form.group, whole), whole)
+        logical = np.eye(2**n) + words @ (after - np.eye(len(after))) @ dagger(words)
+        whole = (Kraus(logical[None], tuple(range(n))), *channel)
+    return Decoding(form, channel, Corrections.of(form.group, whole))
 
 
 def plain_decoding(form: Form, noise: Channel) -> Decoding:
     """Return the decoding without rotations."""
     wires, back = range(len(form.gates)), tuple(map(dagger, form.gates))
     channel = (*as_channel(form.gates, wires), *noise, *as_channel(back, wires))
-    return Decoding(form, channel, Corrections(form.group, channel), channel)
+    return Decoding(form, channel, Corrections.of(form.group, channel))
 
 
 def best_decoding(form: Form, noise: Channel) -> Decoding:

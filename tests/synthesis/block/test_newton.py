@@ -61,9 +61,9 @@ def test_the_step_is_newtons_for_the_fidelity(case):
 
 
 def test_near_its_aim_the_step_is_newtons_for_the_nearness(case):
-    _, row = case
+    blocks, row = case
     weights = np.random.default_rng(2).random((2, 8))
-    objective = Nearness(dagger(row.adjoints()[0]), weights, row.readout, 2)
+    objective = Nearness(dagger(row.adjoints()[0]), weights, row.readout, blocks)
     row = row._replace(angles=row.angles + 1e-4)
     slopes, curvature = differences(objective, row, 1e-4)
     expansion = Expansion(objective, row, row.adjoints())

@@ -1,4 +1,10 @@
-"""Exact synthesis of a channel whose ancillas are discarded."""
+"""Exact synthesis of a channel whose ancillas are discarded.
+
+The cosine-sine decomposition splits a unitary into two multiplexed unitaries on one wire less,
+with a multiplexed RY between them. Each of those is two plain unitaries around a multiplexed RZ.
+This is the quantum Shannon decomposition. Here the wires that are discarded are split off first,
+so that the last unitary, which would act on garbage alone, is never built.
+"""
 
 import numpy as np
 import scipy.linalg

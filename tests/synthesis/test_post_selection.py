@@ -128,11 +128,10 @@ def test_every_point_of_a_frontier_keeps_enough_runs_and_says_how_many(partial):
     assert "at acceptance 0.9" in ax.get_ylabel()
 
 
-def test_what_cannot_hold_flags_says_so(partial):
-    for method in ("unitary", "block"):
-        with pytest.raises(ValueError, match=f'method="{method}".* acceptance below 1'):
-            to_circuits(partial, method=method)
-    with pytest.raises(ValueError, match="no spare qubit for a flag"):
+def test_what_cannot_post_select_says_so(partial):
+    with pytest.raises(ValueError, match=r'method="unitary".* acceptance below 1'):
+        to_circuits(partial, method="unitary")
+    with pytest.raises(ValueError, match="no spare qubit for a post-selection bit"):
         to_circuits(partial, backend=simple_device(3), effort=0.05)
     for source in (partial, to_circuits(partial, seed=1)):
         with pytest.raises(ValueError, match="cannot hold flags"):
