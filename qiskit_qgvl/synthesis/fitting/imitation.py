@@ -121,7 +121,7 @@ def annealed(
         best + tolerance,
         best - tolerance,
         # Cheaper gates lead to long circuits without structure, which cannot be shortened.
-        prices=(0.05, 0.15),
+        multipliers=(0.05, 0.15),
         temperature=0.05,
         patience=0.7,
         edits=moves.SMALL_MOVES,

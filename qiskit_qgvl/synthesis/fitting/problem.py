@@ -232,7 +232,9 @@ def _most_promising(search: GateSearch) -> Scored:
         return search.best_point()
     return min(
         search.frontier(),
-        key=lambda p: math.log(search.excess(p.infidelity)) + search.prices[0] * p.ansatz.count,
+        key=lambda p: (
+            math.log(search.excess(p.infidelity)) + search.multipliers[0] * p.ansatz.count
+        ),
     )
 
 

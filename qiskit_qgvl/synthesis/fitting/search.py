@@ -102,7 +102,7 @@ class GateSearch:
         goal: The infidelity wanted.
         floor: Infidelities are compared by their ratio above this, which is below ``goal``.
         budget: The most gates allowed.
-        prices: The range of the Lagrange multiplier of the number of gates, which is what a
+        multipliers: The range of the Lagrange multiplier of the number of gates, which is what a
             gate must gain, as the logarithm of that ratio.
         best: The best point found for each number of gates.
         temperature: The mean loss that a move may bring, as that logarithm.
@@ -117,7 +117,7 @@ class GateSearch:
     goal: float
     floor: float = 0.0
     budget: float = math.inf
-    prices: tuple[float, float] = (0.02, 0.12)
+    multipliers: tuple[float, float] = (0.02, 0.12)
     best: dict[int, Scored] = field(default_factory=dict)
     temperature: float = _TEMPERATURE
     patience: float = 1.0
@@ -230,7 +230,7 @@ class GateSearch:
                 shortest = self.shortest()
                 wanted = min(self.budget, shortest.ansatz.count - 1 if shortest else math.inf)
             multiplier *= _ADAPTATION ** np.sign(count - wanted)
-            multiplier = min(max(multiplier, self.prices[0]), self.prices[1])
+            multiplier = min(max(multiplier, self.multipliers[0]), self.multipliers[1])
             move = self.edits[self.rng.integers(len(self.edits))]
             trial = move(task, point.ansatz, self.rng)
             allowance = multiplier * (count - trial.count) + self.rng.exponential(self.temperature)

@@ -90,7 +90,7 @@ def annealed(design: Design, search: GateSearch, work: float) -> list[Design]:
     problem = design.problem
     perfect = infidelity_of(problem.perfect, design.ansatz)
     floor = max(0.0, perfect - 0.5 * (problem.best_bare - perfect))
-    walk = replace(search.aside(floor + 0.1 * (perfect - floor), floor), prices=(0.0, 0.0))
+    walk = replace(search.aside(floor + 0.1 * (perfect - floor), floor), multipliers=(0.0, 0.0))
     walk.walk(problem.noisy, design.ansatz, work, size=design.ansatz.count, idle=_IDLE_MOVES)
     points = sorted(walk.best.values(), key=lambda point: point.infidelity)
     found = (Design(problem, ansatz, infidelity) for infidelity, ansatz in points)
