@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import longest_shot, two_qubit_gates
+from qiskit_qgvl.support.printing import counted, joined
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,14 @@ class Cost:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> Cost:
-        """Measure a circuit."""
+        """Count the gates of a circuit.
+
+        Args:
+            circuit: Any circuit. Barriers and delays are not counted as gates.
+
+        Returns:
+            Its counts, depths and width.
+        """
         branches, circuit = circuit.count_ops().get("if_else", 0), longest_shot(circuit)
         sizes = [len(item.qubits) for item in circuit.data if item.name not in ("barrier", "delay")]
         resets, measured = (circuit.count_ops().get(name, 0) for name in ("reset", "measure"))
@@ -54,7 +62,8 @@ class Cost:
         gates = "dense unitaries"
         if self.two_qubit_gates is not None:
             gates = f"{self.two_qubit_gates} two-qubit and {self.one_qubit_gates} one-qubit gates"
-        others = {"measurement": self.measurements, "reset": self.resets}
-        gates += "".join(f", {n} {name}{'s' * (n > 1)}" for name, n in others.items() if n)
-        branches = f", in the longest of {self.branches} if_else" * bool(self.branches)
-        return f"{gates}, depth {self.depth}, width {self.width}{branches}"
+        measurements = counted(self.measurements, "measurement") if self.measurements else None
+        resets = counted(self.resets, "reset") if self.resets else None
+        branches = f"in the longest of {self.branches} if_else" if self.branches else None
+        size = f"depth {self.depth}, width {self.width}"
+        return joined(gates, measurements, resets, size, branches)

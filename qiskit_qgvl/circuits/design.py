@@ -1,4 +1,8 @@
-"""States whose mean fidelity is exactly that of uniformly random ones."""
+"""States whose mean fidelity is exactly that of uniformly random ones.
+
+A fidelity is quadratic in the state, so its mean over any 2-design is its mean over all states. The
+states of a complete set of mutually unbiased bases are such a design.
+"""
 
 import itertools
 

@@ -5,7 +5,7 @@ the bit only serves to choose a branch, for which the qubit itself will do. A wi
 its first use to its last.
 
 Only the runs in which the register ``flags`` is 0 are followed, so the trace that is left is the
-acceptance. A flag's measurement is then an operator on its qubit, and needs no wire.
+acceptance. Measuring a post-selection bit is then an operator on its qubit, and needs no wire.
 """
 
 import itertools
@@ -52,22 +52,30 @@ def reads_zero(items: Sequence[CircuitInstruction], bits: Iterable[Clbit]) -> di
     return {bit: np.diagonal(effect[0]).real for bit, effect in effects.items()}
 
 
-def _kept(wire: int, chances: Array) -> _Action:
-    if tuple(chances) == (1, 0):
-        return _Action((wire,), np.diag(chances))
-    operators = np.sqrt(chances)[:, None, None] * matrix_units(2)[::3]
+def _kept(wire: int, probabilities: Array) -> _Action:
+    """Return what a qubit undergoes in the runs that read it as 0, given ``reads_zero``."""
+    if tuple(probabilities) == (1, 0):
+        return _Action((wire,), np.diag(probabilities))
+    operators = np.sqrt(probabilities)[:, None, None] * matrix_units(2)[::3]
     return _Action((wire,), channel=(Kraus(operators, (0,)),))
 
 
 def _actions(
-    items: Iterable[CircuitInstruction], wire_of: dict[Any, int], flags: Mapping[Clbit, Array]
+    items: Iterable[CircuitInstruction],
+    wire_of: dict[Any, int],
+    postselected: Mapping[Clbit, Array],
 ) -> Iterator[_Action]:
+    """Yield the actions of instructions that are no switches.
+
+    ``postselected`` holds ``reads_zero`` of each post-selection bit, with its readout error.
+    """
     for item in items:
         wires = tuple(wire_of[bit] for bit in (*item.qubits, *item.clbits))
         if item.is_standard_gate():
             yield _Action(wires, item.matrix)
-        elif item.name in ("measure", NOISE) and item.clbits and item.clbits[0] in flags:
-            yield from (_kept(wire, flags[item.clbits[0]]) for wire in wires[: len(item.qubits)])
+        elif item.name in ("measure", NOISE) and item.clbits and item.clbits[0] in postselected:
+            if item.name == "measure":
+                yield _kept(wires[0], postselected[item.clbits[0]])
         elif item.name == NOISE:
             yield _Action(wires, channel=item.operation.channel)
         elif item.name == "reset":
@@ -80,8 +88,8 @@ def _actions(
             raise ValueError(f"cannot simulate the instruction {item.name!r}")
 
 
-def _branch(circuit: QuantumCircuit) -> Channel:
-    """Return the gates and noise of a branch, as one matrix if there are only gates."""
+def as_channel(circuit: QuantumCircuit) -> Channel:
+    """Return a circuit of gates and noise as a channel, with one matrix if it has no noise."""
     actions = list(_actions(circuit.data, {q: wire for wire, q in enumerate(circuit.qubits)}, {}))
     gates = [(matrix, wires) for wires, matrix, _ in actions if matrix is not None]
     used = sorted({wire for _, wires in gates for wire in wires})
@@ -131,7 +139,7 @@ def _reading(items: Sequence[CircuitInstruction], switch: int, bit: Clbit) -> li
 def _switched_actions(
     items: Sequence[CircuitInstruction],
     wire_of: dict[Any, int],
-    flags: Mapping[Clbit, Array],
+    postselected: Mapping[Clbit, Array],
     outputs: Sequence[int],
 ) -> Iterator[_Action]:
     """Yield the actions of instructions among which are switches."""
@@ -141,20 +149,20 @@ def _switched_actions(
             continue
         controls, zeros = [], []
         for bit in item.clbits:
-            if bit in flags:
-                raise ValueError("cannot simulate an if_else that tests a flag")
+            if bit in postselected:
+                raise ValueError("cannot simulate an if_else that tests a post-selection bit")
             places = [] if wire_of[bit] in outputs else _reading(items, index, bit)
             absorbed.update(places)
             controls.append(wire_of[items[places[0]].qubits[0] if places else bit])
             zeros.append(reads_zero([items[place] for place in places], [bit])[bit])
-        channels = {value: _branch(own) for value, own in item.operation.branches.items()}
+        channels = {value: as_channel(own) for value, own in item.operation.branches.items()}
         step = Branching(tuple(controls), np.array(zeros), channels)
         switches[index] = _Action((*{*controls, *item.operation.wires},), channel=step)
     for index, item in enumerate(items):
         if index in switches:
             yield switches[index]
         elif index not in absorbed:
-            yield from _actions([item], wire_of, flags)
+            yield from _actions([item], wire_of, postselected)
 
 
 def _between_resets(actions: Sequence[_Action]) -> list[list[_Action]]:
@@ -163,10 +171,37 @@ def _between_resets(actions: Sequence[_Action]) -> list[list[_Action]]:
     level: dict[int, int] = {}
     for action in actions:
         position = max((level.get(wire, 0) for wire in action.wires), default=0)
-        groups += [[]] * (position == len(groups))
+        if position == len(groups):
+            groups.append([])
         groups[position].append(action)
         level.update(dict.fromkeys(action.wires, position + (action.matrix is None)))
     return groups
+
+
+def _grouped(actions: Sequence[_Action]) -> list[list[_Action]]:
+    """Return the actions in groups, within which all gates are multiplied into one matrix."""
+    groups: list[list[_Action]] = []
+    for noisy, same in itertools.groupby(actions, lambda action: action.channel is not None):
+        run = list(same)
+        if noisy or len(run) < min(_MERGED_FROM, len(actions)):
+            groups += [[action] for action in run]
+        else:
+            groups += _between_resets(run)
+    return groups
+
+
+def _needed_wires(groups: Sequence[list[_Action]], outputs: Sequence[int]) -> list[set[int]]:
+    """Return the wires whose state matters at the end, before the last group, and so on back."""
+    needed = [set(outputs)]
+    for group in reversed(groups):
+        wires = set(needed[-1])
+        for action in reversed(group):
+            if action.matrix is None and action.channel is None:
+                wires.difference_update(action.wires)
+            else:
+                wires.update(action.wires)
+        needed.append(wires)
+    return needed
 
 
 class Lowered:
@@ -188,22 +223,13 @@ class Lowered:
         self._live, self._outputs = list(inputs), list(outputs)
         self._widest = len(inputs)
         bits = [*circuit.qubits, *circuit.clbits]
-        flags = postselection_bits(circuit)
-        items = light_cone(circuit, [*flags, *(bits[wire] for wire in outputs)])
+        postselected = postselection_bits(circuit)
+        items = light_cone(circuit, [*postselected, *(bits[wire] for wire in outputs)])
         wire_of = {bit: wire for wire, bit in enumerate(bits)}
         items = with_switches(circuit, items)
-        actions = list(_switched_actions(items, wire_of, reads_zero(items, flags), outputs))
-        groups: list[list[_Action]] = []
-        for noisy, same in itertools.groupby(actions, lambda action: action.channel is not None):
-            run = list(same)
-            short = len(run) < _MERGED_FROM and len(run) < len(actions)
-            groups += [[action] for action in run] if noisy or short else _between_resets(run)
-        needed = [set(outputs)]
-        for group in reversed(groups):
-            needed.append(set(needed[-1]))
-            for wires, matrix, channel in reversed(group):
-                reset = matrix is None and channel is None
-                needed[-1] = needed[-1].difference(wires) if reset else needed[-1].union(wires)
+        actions = list(_switched_actions(items, wire_of, reads_zero(items, postselected), outputs))
+        groups = _grouped(actions)
+        needed = _needed_wires(groups, outputs)
         self._keep(needed.pop())
         for group in groups:
             gates = [(action.matrix, action.wires) for action in group if action.matrix is not None]

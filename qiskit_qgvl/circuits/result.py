@@ -22,7 +22,14 @@ from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.archive import holds, read_archive, write_archive
 from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable
-from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text, uneven_text
+from qiskit_qgvl.support.printing import (
+    Rows,
+    TableRow,
+    Tabulated,
+    fidelity_text,
+    kept_text,
+    uneven_text,
+)
 from qiskit_qgvl.training.baselines import bare_fidelity
 from qiskit_qgvl.training.loading import load
 from qiskit_qgvl.training.model import Model
@@ -43,9 +50,10 @@ class Circuits(Tabulated):
     Each circuit reads its input on its first qubits and leaves its output there. Every other
     qubit starts in |0>, and is back in |0> at the end if the circuits are ``reusable``.
 
-    Circuits that may give up measure a classical register ``flags`` in the decoder and in the
-    corrector, and a run is kept if it is 0. Give each use of them bits of its own, or a later round
-    overwrites the flags of an earlier one. Their fidelities are among the kept runs.
+    Post-selected circuits measure their post-selection bits into a classical register ``flags``, in
+    the decoder and in the corrector, and a run is kept if it is 0. Give each use of them bits of
+    its own, or a later round overwrites those of an earlier one. Their fidelities are among the
+    kept runs.
 
     Attributes:
         encoder: From ``k`` qubits to ``n``. It prepares ``code.codewords``.
@@ -56,7 +64,7 @@ class Circuits(Tabulated):
         code: The code in use. A gate-level fit may have moved a learned one.
         noise: The noise under which the fidelities hold.
         route: How the circuits were found: ``"structured"``, ``"block"``, ``"fitted"``,
-            ``"exact"``, ``"unitary"`` or, from ``tailor``, a route of its own.
+            ``"exact"``, ``"unitary"``, ``"tailored"`` or ``"bare"``.
         qubits: For a backend, the physical qubit of each wire; else None.
         reusable: False for a backend without ``reset``. The corrector then needs fresh qubits
             above its first ``n`` each time, and it and the decoder leave their ancillas dirty.
@@ -67,9 +75,9 @@ class Circuits(Tabulated):
         settings: The arguments of the call that made the circuits.
         note: Anything that the reader of these figures should know.
         details: Further figures, by name.
-        wait: The native delays and echo pulses that tailored circuits were made for, on the
-            code's ``n`` wires; otherwise None.
-        acceptance: The share of runs that are kept, as a mean over states, with perfect gates.
+        wait: The idle window that tailored circuits were made for, as delays and dynamical
+            decoupling on the code's ``n`` wires; otherwise None.
+        acceptance: The fraction of runs that is kept, as a mean over states, with perfect gates.
         acceptance_range: The least and the most for any one logical state.
         trained_acceptance: The acceptance that goes with ``trained_fidelity``.
         objective: What the model was trained for.
@@ -109,7 +117,17 @@ class Circuits(Tabulated):
         return simulate_worst_case(*parts, self.code, self.noise, self.objective)
 
     def part(self, name: str) -> QuantumCircuit:
-        """Return ``"encoder"``, ``"corrector"``, ``"decoder"`` or, if there is one, ``"wait"``."""
+        """Return one of the circuits by its name.
+
+        Args:
+            name: ``"encoder"``, ``"corrector"``, ``"decoder"``, or a tailored ``"wait"``.
+
+        Returns:
+            The circuit itself, and not a copy.
+
+        Raises:
+            ValueError: If there is no circuit of that name.
+        """
         found = getattr(self, checks.choice("circuit", name, (*PARTS, "wait")))
         if found is None:
             raise ValueError("these circuits have no wait of their own: only tailor makes one")
@@ -144,7 +162,12 @@ class Circuits(Tabulated):
         return max(self.part(name).num_qubits for name in PARTS)
 
     def summary(self) -> dict[str, Any]:
-        """Return the figures as JSON data."""
+        """Return the figures as JSON data.
+
+        Returns:
+            The fidelities, acceptances and settings under the names of their attributes, and the
+            ``costs`` of each circuit under its name. The circuits themselves are not in it.
+        """
         return {
             "fidelity": self.fidelity,
             "corrector_fidelity": self.corrector_fidelity,
@@ -172,7 +195,14 @@ class Circuits(Tabulated):
         }
 
     def save(self, path: StrPath) -> None:
-        """Write everything to one ``.npz`` file, which ``load_circuits`` reads."""
+        """Write everything to one ``.npz`` file, which ``load_circuits`` reads.
+
+        Args:
+            path: The file. One that exists is replaced only once the new one is complete.
+
+        Raises:
+            OSError: If it cannot be written.
+        """
         inner = self.network_noise
         content = {
             **{name: storage.to_record(self.part(name)) for name in PARTS},
@@ -209,6 +239,11 @@ class Circuits(Tabulated):
             format: ``"qasm3"``, ``"qasm2"``, ``"qpy"``, or for a drawing ``"text"``, ``"png"``,
                 ``"pdf"`` or ``"svg"``. By default the ending of ``path`` decides, and ``.qasm``
                 is OpenQASM 3.
+
+        Raises:
+            ValueError: If the circuit or the format is unknown, or the format cannot hold it.
+            TooLargeError: If the circuit is too long to draw.
+            OSError: If the file cannot be written.
         """
         kind = files.format_for(path, format)
         check_writable(path)
@@ -216,7 +251,7 @@ class Circuits(Tabulated):
         with atomic_write(path) as file:
             file.write(content)
 
-    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+    def _table(self) -> tuple[str, Rows]:
         code = self.code
         figures = {
             "fidelity": (self.fidelity, self.acceptance),
@@ -228,23 +263,20 @@ class Circuits(Tabulated):
             name = objective_name(self.objective, code.k)
             figures[name] = (self.objective_fidelity, 1.0)
             figures[f"{name}, as trained"] = (self.trained_objective_fidelity, 1.0)
-        rows = [
+        rows: list[TableRow] = [
             ("code", f"{code.name} (n = {code.n}, k = {code.k})"),
             ("noise", repr(self.noise)),
-            *[
-                (name, fidelity_text(f) + kept_text(kept))
-                for name, (f, kept) in figures.items()
-                if f is not None
-            ],
-            *[("caution", text) for text in uneven_text(*self.acceptance_range)],
-            *[(name, str(cost)) for name, cost in self.costs.items()],
         ]
+        for name, (fidelity, acceptance) in figures.items():
+            if fidelity is not None:
+                rows.append((name, fidelity_text(fidelity, acceptance=acceptance)))
+        rows += [("caution", text) for text in uneven_text(*self.acceptance_range)]
+        rows += [(name, str(cost)) for name, cost in self.costs.items()]
         if self.qubits is not None:
             rows.append(("qubits", f"{', '.join(map(str, self.qubits))} of {self.backend}"))
         if not self.reusable:
             rows.append(("not reusable", "there is no reset, so each round needs fresh ancillas"))
-        if self.note:
-            rows.append(("note", self.note))
+        rows.append(("note", self.note or None))
         return f"Circuits: {self.route} route, simulated with perfect gates", rows
 
     def __repr__(self) -> str:
@@ -260,13 +292,14 @@ def render(circuits: Circuits, name: str, kind: str) -> bytes:
     """Return the content of a file of one circuit, labelled with the figures that hold for it."""
     circuit, summary = circuits.part(name), circuits.summary()
     fidelity = "corrector_fidelity" if name == "corrector" else "fidelity"
-    figures = [fidelity] + ["acceptance"] * bool(postselection_bits(circuits.decoder))
+    figures = [fidelity, "acceptance"] if postselection_bits(circuits.decoder) else [fidelity]
     keys = ("code", "n", "k", "noise", *figures, "reusable", "backend", "qubits")
     facts = {"circuit": name} | {key: summary[key] for key in keys if summary[key] is not None}
     return files.render(circuit, kind, facts)
 
 
 def _rebuild(content: Mapping[str, Any]) -> Circuits:
+    """Return the circuits of a file's content, after checking each field and simulating them."""
     code = code_module.from_record(content["code"])
     noise, inner = noise_module.from_record(content["noise"]), content["network_noise"]
     try:
@@ -332,6 +365,17 @@ def load_circuits(path: StrPath) -> Circuits:
     """Read what ``Circuits.save`` wrote, and check its fidelities by simulating it again.
 
     Nothing in the file is run as code.
+
+    Args:
+        path: A file from this release or an earlier one.
+
+    Returns:
+        The circuits, with their figures and settings.
+
+    Raises:
+        ValueError: If the file holds something else, is damaged, is from a newer release, or states
+            figures that its circuits do not give.
+        OSError: If it cannot be read.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, to_circuits, train

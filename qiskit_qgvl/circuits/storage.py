@@ -1,33 +1,28 @@
-"""One circuit as plain numbers, for the file of ``Circuits``."""
+"""One circuit as plain numbers, for the file of ``Circuits``.
+
+``operations`` holds for each instruction the index of its name, its number of wires, and those
+wires. The gates of an ``if_else`` follow it directly. The angles of all standard gates are in
+``angles``, and what any other instruction needs is one entry of ``extras``, both in that order.
+"""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, Gate, IfElseOp
+from qiskit.circuit import ClassicalRegister, Clbit, Gate, IfElseOp
 from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 
+from qiskit_qgvl.devices.branches import bits_of, each_gate, empty_branch
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import MAX_QUBITS, MAX_STABILIZER_QUBITS
 
 
-def _flat(
-    circuit: QuantumCircuit, wires: Iterable[int]
-) -> Iterator[tuple[CircuitInstruction, list[int]]]:
-    """Yield each instruction with its wires, and after an ``if_else`` those of its branches."""
-    wire_of = dict(zip(circuit.qubits, wires, strict=True))
-    for item in circuit.data:
-        own = [wire_of[qubit] for qubit in item.qubits]
-        yield item, own
-        for block in item.operation.blocks if item.name == "if_else" else ():
-            if block.get_instructions("measure") or block.get_instructions("if_else"):
-                raise ValueError("cannot store a branch of if_else that holds more than gates")
-            yield from _flat(block, own)
-
-
 def _branching(branch: IfElseOp, bit_of: Mapping[Clbit, int]) -> dict[str, Any]:
+    for block in branch.blocks:
+        if block.get_instructions("measure") or block.get_instructions("if_else"):
+            raise ValueError("cannot store a branch of if_else that holds more than gates")
     tested, value = branch.condition
     return {
         "tested": bit_of[tested] if isinstance(tested, Clbit) else tested.name,
@@ -43,7 +38,7 @@ def to_record(circuit: QuantumCircuit) -> dict[str, Any]:
     rows: list[int] = []
     angles: list[float] = []
     extras: list[dict[str, Any]] = []
-    for item, wires in _flat(circuit, range(circuit.num_qubits)):
+    for item, wires in each_gate(circuit):
         if item.is_standard_gate():
             angles += map(float, item.params)
         elif item.name == "unitary":
@@ -77,7 +72,7 @@ def _operations(record: Mapping[str, Any]) -> Iterator[tuple[str, list[int]]]:
 
 
 def from_record(name: str, record: Mapping[str, Any]) -> QuantumCircuit:
-    """Undo ``to_record``."""
+    """Return the circuit of a record from ``to_record``, under this name."""
     most, widest = 3 * MAX_QUBITS, 2 * MAX_STABILIZER_QUBITS
     width = checks.integer("a circuit's width", record["width"], minimum=1, maximum=widest)
     phase = float(checks.finite_array("a circuit's phase", record["phase"]))
@@ -105,10 +100,10 @@ def from_record(name: str, record: Mapping[str, Any]) -> QuantumCircuit:
             into.measure(qubits, extras.pop()["bit"])
         elif kind == "if_else" and into is circuit:
             extra = extras.pop()
-            whole = extra["tested"] in registers
-            tested = (registers if whole else circuit.clbits)[extra["tested"]]
-            bits = list(tested) if whole else [tested]
-            blocks = [QuantumCircuit(qubits, bits, *[tested] * whole) for _ in extra["lengths"]]
+            named = extra["tested"]
+            tested = registers[named] if named in registers else circuit.clbits[named]
+            bits = bits_of(tested)
+            blocks = [empty_branch(qubits, tested) for _ in extra["lengths"]]
             for block, length in zip(blocks, extra["lengths"], strict=True):
                 for inner in itertools.islice(operations, length):
                     add(block, *inner)

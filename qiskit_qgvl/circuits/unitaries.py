@@ -1,5 +1,7 @@
 """Exact synthesis of unitaries and isometries, checked, because Qiskit's can be silently wrong."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import Isometry, UnitaryGate
@@ -39,8 +41,9 @@ def require_synthesis(width: int, what: str) -> None:
 def _scrambler(width: int, layers: int, rng: np.random.Generator) -> QuantumCircuit:
     circuit = QuantumCircuit(width)
     for layer in range(layers + 1):
-        for wire in range(width - 1 if layer else 0):
-            circuit.cx(wire, wire + 1)
+        if layer:
+            for wire in range(width - 1):
+                circuit.cx(wire, wire + 1)
         for wire in range(width):
             circuit.u(*rng.uniform(0, 2 * np.pi, 3), wire)
     return circuit
@@ -60,6 +63,14 @@ def _qiskit_synthesis(matrix: Array) -> QuantumCircuit | None:
         return None
 
 
+def _completions(matrix: Array) -> Iterator[Array]:
+    """Yield an isometry as it is, which takes fewer gates, and then as part of a unitary."""
+    if matrix.shape[1] < len(matrix):
+        yield matrix
+    require_synthesis(qubit_count(len(matrix)), "a unitary")
+    yield complete(matrix)
+
+
 def synthesize(matrix: Array, rng: np.random.Generator) -> QuantumCircuit:
     """Return ``u`` and ``cx`` gates for a unitary or an isometry, right to 1e-9 in each entry.
 
@@ -67,11 +78,7 @@ def synthesize(matrix: Array, rng: np.random.Generator) -> QuantumCircuit:
     behind random gates, which the circuit then undoes: first free ones, then entangling ones.
     """
     width, matrix = qubit_count(len(matrix)), polar(matrix)
-    thin = matrix.shape[1] < len(matrix)
-    for square in (False, True) if thin else (True,):
-        if square:
-            require_synthesis(width, "a unitary")
-        whole = complete(matrix) if square else matrix
+    for whole in _completions(matrix):
         for attempt in range(_ATTEMPTS):
             scrambler = _scrambler(width, attempt // 3, rng) if attempt else QuantumCircuit(width)
             circuit = _qiskit_synthesis(apply_gates(circuit_gates(scrambler), whole))

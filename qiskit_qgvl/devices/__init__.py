@@ -1,1 +1,13 @@
-"""A backend read once: its graph, calibration, schedule, waits and noise."""
+"""A backend, read once, so that compiling, forecasting and running all see the same device.
+
+In reading order:
+
+- ``names`` and ``read``: from a name, a backend or a ``Target`` to a ``Device``.
+- ``device`` and ``graph``: its qubits, couplers and calibration.
+- ``placement``: choosing qubits for a code.
+- ``instructions`` and ``branches``: noise as an instruction, and ``if_else`` as one switch.
+- ``schedule``: when each instruction runs.
+- ``waits``: the idle window between corrections, and its dynamical decoupling.
+- ``noise``: ``CircuitNoise``, the errors of a circuit's instructions.
+- ``idling`` and ``noise_models``: what it takes from idle time, and from an Aer ``NoiseModel``.
+"""

@@ -1,10 +1,22 @@
-"""``if_else`` as a switch: the branches on one register, of which a shot takes at most one."""
+"""``if_else`` as a switch: the branches on one register, of which a shot takes at most one.
+
+A decoder with feed-forward has one ``if_else`` for each syndrome, since IBM allows no nesting. Read
+one by one, each would wait for the measurement again, and would take its time in every shot.
+``with_switches`` gathers them into one ``Switch``, which scheduling, noise and simulation all use.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, ClassicalRegister, Clbit, IfElseOp, Instruction
+from qiskit.circuit import (
+    CircuitInstruction,
+    ClassicalRegister,
+    Clbit,
+    IfElseOp,
+    Instruction,
+    Qubit,
+)
 
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.instructions import on_wires, put
@@ -23,6 +35,11 @@ def condition_of(item: CircuitInstruction) -> tuple[Clbit | ClassicalRegister, i
 def bits_of(tested: Clbit | ClassicalRegister) -> list[Clbit]:
     """Return the bits that a condition tests."""
     return [tested] if isinstance(tested, Clbit) else list(tested)
+
+
+def empty_branch(qubits: Sequence[Qubit], tested: Clbit | ClassicalRegister) -> QuantumCircuit:
+    """Return a circuit to fill as the block of an ``if_else`` on this bit or register."""
+    return QuantumCircuit(qubits, [tested] if isinstance(tested, Clbit) else tested)
 
 
 def moved_to(circuit: QuantumCircuit, places: Any, result: QuantumCircuit) -> QuantumCircuit:
@@ -63,11 +80,10 @@ class Switch(Instruction):
         All name the same qubits, so that no pass puts other gates on those between them.
         """
         qubits, bits = [circuit.qubits[wire] for wire in self.wires], bits_of(self.tested)
-        registers = [] if isinstance(self.tested, Clbit) else [self.tested]
         place = {wire: index for index, wire in enumerate(self.wires)}
         for value, branch in sorted(self.branches.items()):
             if branch.data:
-                body = moved_to(branch, place, QuantumCircuit(qubits, bits, *registers))
+                body = moved_to(branch, place, empty_branch(qubits, self.tested))
                 circuit._append(
                     CircuitInstruction(IfElseOp((self.tested, value), body), qubits, bits)
                 )
@@ -108,19 +124,22 @@ def with_switches(
     arrived: set[Clbit] = set()
 
     def close() -> None:
+        """Turn the run of ``if_else`` on one condition into a switch."""
         tested, branches = condition_of(run[0])[0], dict[int, QuantumCircuit]()
         for item in run:
             value, places = condition_of(item)[1], [wire_of[qubit] for qubit in item.qubits]
             others = (other for other in range(2 ** len(bits_of(tested))) if other != value)
             for block, values in zip(item.operation.blocks, ([value], others), strict=False):
-                for own in values:
-                    moved_to(block, places, branches.setdefault(own, QuantumCircuit(width)))
+                for taken in values:
+                    moved_to(block, places, branches.setdefault(taken, QuantumCircuit(width)))
         switch = Switch(tested, branches, width, waits=not arrived.issuperset(bits_of(tested)))
         done.append(CircuitInstruction(switch, circuit.qubits, bits_of(tested)))
         arrived.update(bits_of(tested))
         run.clear()
 
-    for item in circuit.data if items is None else items:
+    if items is None:
+        items = circuit.data
+    for item in items:
         if item.name != "if_else":
             waiting.append(item)
             continue
@@ -139,8 +158,10 @@ def each_gate(circuit: QuantumCircuit) -> Iterator[tuple[CircuitInstruction, Wir
     """Yield what ``on_wires`` does, and after each ``if_else`` the gates of its blocks."""
     for item, wires in on_wires(circuit):
         yield item, wires
-        for block in item.operation.blocks if item.name == "if_else" else ():
-            yield from ((gate, tuple(wires[w] for w in own)) for gate, own in on_wires(block))
+        if item.name == "if_else":
+            for block in item.operation.blocks:
+                for gate, places in on_wires(block):
+                    yield gate, tuple(wires[place] for place in places)
 
 
 def in_each_branch(

@@ -16,12 +16,14 @@ from qiskit.providers import QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_qgvl.devices.graph import Edge, Graph
-from qiskit_qgvl.devices.natives import LIKE_CX, spans
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.warning import warn
 
 NOT_GATES = ("delay", "measure", "reset")
+"""The native instructions that are not unitary gates."""
 
+# The gates that are one CX between one-qubit gates.
+_LIKE_CX = ("cx", "cz", "ecr")
 # A readout that is wrong this often tells nothing.
 _USELESS_READOUT = 0.5
 # No state survives so many T1, so a longer delay was most likely given in the wrong unit.
@@ -29,7 +31,7 @@ _HOPELESS_T1S = 100
 
 
 Readout = tuple[float, float]
-"""The chances that a qubit's 0 is read as 1, and its 1 as 0."""
+"""The probabilities that a qubit's 0 is read as 1, and its 1 as 0."""
 
 
 def misread(infidelity: float, error: float) -> float:
@@ -48,7 +50,7 @@ class Coupler(NamedTuple):
 
 def _preference(coupler: Coupler) -> tuple[bool, float]:
     """Circuits are made of CX, so a fractional gate's lower error would never be had."""
-    return coupler.name not in LIKE_CX, coupler.error
+    return coupler.name not in _LIKE_CX, coupler.error
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +150,10 @@ class Device:
         return t1 or math.inf, min(t2 or math.inf, 2 * (t1 or math.inf))
 
     def idle_error(self, wire: int, time: float) -> float:
-        """Return the mean infidelity of a lone qubit that waits."""
+        """Return the mean infidelity of a lone qubit that is idle for ``time`` seconds.
+
+        That is ``(3 - exp(-t / T1) - 2 exp(-t / T2)) / 6``.
+        """
         along, across = (math.expm1(-time / own) for own in self.coherence(wire))
         return -(along + 2 * across) / 6
 
@@ -191,7 +196,11 @@ class Device:
 
     @functools.cached_property
     def couplers(self) -> dict[Edge, Coupler]:
-        """The working couplers, by their pair of wires."""
+        """The working couplers, by their pair of wires with the lower first.
+
+        Each has its best two-qubit gate. A part of a chip takes them from the whole, which reads
+        them from the calibration once.
+        """
         everywhere = list(itertools.permutations(range(self.width), 2))
         found: dict[Edge, Coupler] = {}
         if self.whole and self.coupled:
@@ -207,10 +216,8 @@ class Device:
             if pairs is None:
                 pairs = everywhere if coupling is None else coupling.get_edges()
             for a, b in pairs:
-                coupler, edge = (
-                    Coupler(name, (a, b), *self.stated(name, (a, b))),
-                    (min(a, b), max(a, b)),
-                )
+                coupler = Coupler(name, (a, b), *self.stated(name, (a, b)))
+                edge = min(a, b), max(a, b)
                 found[edge] = min(found.get(edge, coupler), coupler, key=_preference)
         return {edge: found[edge] for edge in sorted(found) if found[edge].error < 1}
 
@@ -220,15 +227,29 @@ class Device:
         names = self.gate_names(2)
         if self.kind == "simulator":
             return names
-        return [name for name in names if name in LIKE_CX or self._spans([name])]
+        return [name for name in names if name in _LIKE_CX or self._is_universal_with([name])]
 
-    def _spans(self, pairs: list[str]) -> bool:
-        return spans(self.calibration, self.gate_names(1), pairs)
+    def _is_universal_with(self, pairs: list[str]) -> bool:
+        """Return whether the transpiler can write a rotation, and with any ``pairs`` a CX."""
+        singles = self.gate_names(1)
+        if set(pairs) <= set(_LIKE_CX) and ("u" in singles or {"rz", "sx"} <= set(singles)):
+            return True
+        few, probe = Target(num_qubits=2), QuantumCircuit(2)
+        for name in (*singles, *pairs):
+            few.add_instruction(self.calibration.operation_from_name(name), name=name)
+        probe.u(0.3, 0.5, 0.7, 0)
+        if pairs:
+            probe.cx(0, 1)
+        try:
+            transpile(probe, target=few, optimization_level=0)
+        except QiskitError:
+            return False
+        return True
 
     def require_gates(self) -> None:
         """Refuse a device in whose gates circuits cannot be written."""
         singles, pairs = self.gate_names(1), self.gate_names(2)
-        if not self._spans([]):
+        if not self._is_universal_with([]):
             raise ValueError(
                 f"Qiskit cannot write a rotation in the one-qubit gates of {self.name} "
                 f"({', '.join(singles) or 'none'}). It needs, for example, rz and sx."
@@ -312,10 +333,12 @@ class Device:
         if not self.lacks_zz:
             return largest if self.shifts else "none"
         missing = ", ".join(f"{a}-{b}" for a, b in self._unstated_zz)
-        text = f"not stated by {self.name}" + f" for {missing} (elsewhere {largest})" * bool(
-            self.shifts
-        )
-        return text + ", so it is left out. A real device has some" * (self.kind != "hardware")
+        text = f"not stated by {self.name}"
+        if self.shifts:
+            text += f" for {missing} (elsewhere {largest})"
+        if self.kind != "hardware":
+            text += ", so it is left out. A real device has some"
+        return text
 
     def pulse(self, wire: int) -> list[CircuitInstruction]:
         """Return the native gates of an X."""
@@ -343,7 +366,11 @@ class Device:
             )
 
     def native(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        """Translate a circuit whose gates are already on couplers. No wire moves."""
+        """Translate a circuit whose gates are already on couplers. No wire moves.
+
+        Raises:
+            ValueError: If the circuit is too wide, or has a gate between uncoupled wires.
+        """
         width = circuit.num_qubits
         self.require(width)
         try:

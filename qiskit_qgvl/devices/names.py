@@ -67,9 +67,19 @@ def _snapshot(name: str) -> BackendV2:
 
 
 def get_backend(name: str) -> BackendV2:
-    """Return the backend ``"aer"``, a snapshot such as ``"fake_boston"``, or a real device.
+    """Return a backend by its name.
 
-    Only a real device, such as ``"ibm_boston"``, opens the saved IBM Quantum account.
+    Args:
+        name: ``"aer"``, a snapshot such as ``"fake_boston"``, or a real device such as
+            ``"ibm_boston"``. Only a real device opens the saved IBM Quantum account.
+
+    Returns:
+        An ``AerSimulator``, a fake backend or an ``IBMBackend``.
+
+    Raises:
+        TypeError: If ``name`` is no string.
+        ValueError: If it names no such backend, or a real device while no account is saved.
+        OSError: If IBM's service cannot be reached, or the account has no such device.
 
     Example:
         >>> get_backend("fake_manila").num_qubits

@@ -65,12 +65,12 @@ def _readout_of(model: Any, qubits: Wires) -> Any:
 
 
 def readout_errors(model: Any, qubit: int) -> Readout:
-    """Return the chances that a noise model gives a qubit's measurement the wrong bit."""
+    """Return the probabilities that a noise model gives a qubit's measurement the wrong bit."""
     readout, error = _readout_of(model, (qubit,)), _error_of(model, "measure", (qubit,))
-    chances = np.eye(2) if readout is None else readout.probabilities
+    probabilities = np.eye(2) if readout is None else readout.probabilities
     if error is not None:
-        chances = SuperOp(error.to_quantumchannel()).data[::3, ::3].real.T @ chances
-    return float(chances[0, 1].clip(0, 1)), float(chances[1, 0].clip(0, 1))
+        probabilities = SuperOp(error.to_quantumchannel()).data[::3, ::3].real.T @ probabilities
+    return float(probabilities[0, 1].clip(0, 1)), float(probabilities[1, 0].clip(0, 1))
 
 
 def noisy_gates(model: Any) -> set[str]:

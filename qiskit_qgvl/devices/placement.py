@@ -1,4 +1,9 @@
-"""Choosing a device's qubits for a code."""
+"""Choosing a device's qubits for a code.
+
+From each working qubit a connected set is grown greedily, by the neighbour that adds the least
+error to a typical corrector: that of its idle time, and of the gates on its coupler. The set with
+the least error in all is taken, among those that have room for ancillas if any has.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -14,7 +19,7 @@ _TYPICAL_SECONDS = 2e-6
 def _grow(chip: Device, usable: set[int], start: list[int], size: int) -> tuple[float, list[int]]:
     """Add the neighbours with the least error up to ``size`` qubits, and return that error too."""
 
-    def own(qubit: int) -> float:
+    def idle_error(qubit: int) -> float:
         return _TYPICAL_SECONDS / 3 * sum(1 / time for time in chip.coherence(qubit))
 
     def offer(qubit: int) -> tuple[float, int, int]:
@@ -22,9 +27,9 @@ def _grow(chip: Device, usable: set[int], start: list[int], size: int) -> tuple[
             (min(qubit, q), max(qubit, q)) for q in chip.graph.neighbours(qubit) if q in chosen
         ]
         error = _TYPICAL_GATES * min(chip.couplers[edge].error for edge in links)
-        return own(qubit) + error * _LINK_BONUS ** (len(links) - 1), -len(links), qubit
+        return idle_error(qubit) + error * _LINK_BONUS ** (len(links) - 1), -len(links), qubit
 
-    chosen, total = list(start), sum(map(own, start))
+    chosen, total = list(start), sum(map(idle_error, start))
     while len(chosen) < size:
         near = {other for qubit in chosen for other in chip.graph.neighbours(qubit)} & usable
         if not (near := near.difference(chosen)):
@@ -67,9 +72,8 @@ def place(device: Device, n: int, *, qubits: Iterable[int] | None = None) -> Dev
     if len(given) < n:
         raise ValueError(f"qubits must name at least the code's {n} qubits, got {given}")
     for size in range(n, len(given) + 1):
-        if apart := set(given[:size]).difference(
-            chip.graph.among(given[:size]).distances(given[:1])
-        ):
+        reached = chip.graph.among(given[:size]).distances(given[:1])
+        if apart := set(given[:size]).difference(reached):
             raise ValueError(
                 f"qubits must be connected by working couplers, but on {chip.name} none among "
                 f"{given[:size]} lead from {given[0]} to {sorted(apart)}"

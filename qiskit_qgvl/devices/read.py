@@ -36,11 +36,20 @@ def is_noise_model(value: Any) -> bool:
 
 
 def read_device(backend: Any, noise_model: Any = None) -> Device:
-    """Read a backend, its name or a ``Target``, and the user's noise model if there is one."""
+    """Read a backend into a ``Device``. Nothing is run.
+
+    Args:
+        backend: A Qiskit backend, its name for ``get_backend``, a ``Target``, or a ``Device``.
+        noise_model: An Aer ``NoiseModel`` that replaces the backend's noise, or None.
+
+    Raises:
+        TypeError: If either argument is something else.
+        ValueError: If real hardware is given a noise model, or a target has no number of qubits.
+    """
     if noise_model is not None and not is_noise_model(noise_model):
         raise TypeError(
             f"noise_model must be an Aer NoiseModel, got {type(noise_model).__name__}. "
-            "The noise of a wait goes in noise."
+            "The noise of an idle window goes in noise."
         )
     if is_noise_model(backend):
         raise TypeError("backend must be a backend: use AerSimulator(noise_model=...)")

@@ -27,7 +27,7 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 class Timed(NamedTuple):
-    """An instruction with its start and its duration in ticks."""
+    """An instruction with its start and duration in ticks. A switch has only the wires it uses."""
 
     item: CircuitInstruction
     wires: Wires
@@ -65,7 +65,7 @@ def shortest_delay(device: Device) -> int:
 def latency_of(switch: Switch, device: Device) -> int:
     """Return the ticks for which a switch waits for its bits."""
     steps = math.ceil(LATENCY / (tick(device) * grid(device)) - 1e-9)
-    return steps * grid(device) * (switch.waits and device.coupled)
+    return steps * grid(device) if switch.waits and device.coupled else 0
 
 
 def end_of(timed: Iterable[Timed]) -> int:
@@ -91,16 +91,19 @@ def latest(operations: Sequence[tuple[Iterable[Hashable], int]], least: int = 1)
 
     No wire is left a gap that is shorter than ``least``.
     """
+    # Time runs backwards from the end here. This is when each wire's next operation starts.
     taken: dict[Hashable, int] = {}
     before_end = []
     for wires, duration in reversed(operations):
         following = [taken[wire] for wire in wires if wire in taken]
         end = max(following, default=0)
-        end += least * any(0 < end - time < least for time in following)
+        if any(0 < end - time < least for time in following):
+            end += least
         before_end.append(end + duration)
         taken.update(dict.fromkeys(wires, end + duration))
     total = max(before_end, default=0)
-    total += least * any(0 < total - time < least for time in taken.values())
+    if any(0 < total - time < least for time in taken.values()):
+        total += least
     return [total - time for time in reversed(before_end)]
 
 
@@ -109,7 +112,7 @@ def schedule(circuit: QuantumCircuit, device: Device) -> list[Timed]:
     size = grid(device)
     switched = with_switches(circuit) if circuit.has_control_flow_op() else None
     items = [(item, w, ticks_of(item, w, device)) for item, w in on_wires(circuit, switched)]
-    slots = [((*wires, *item.clbits), -(-t // size) * size) for item, wires, t in items]
+    slots = [((*wires, *item.clbits), t + -t % size) for item, wires, t in items]
     starts = latest(slots, shortest_delay(device))
     timed = [
         Timed(item, item.operation.wires if item.name == SWITCH else wires, start, ticks)

@@ -1,4 +1,10 @@
-"""What the qubits suffer between corrections: a given noise, or a delay with or without an echo."""
+"""The idle window between corrections: a given noise, or a delay with or without decoupling.
+
+Dynamical decoupling is a few X pulses, which flip the sign of a qubit's Z terms. Each qubit's
+sign follows a Walsh function over the window. Such a function has mean zero, which cancels a
+detuning, and two different ones are orthogonal, which cancels the ZZ between their qubits. So the
+coupling graph is coloured, and each colour gets a function. The user's option is ``echo``.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +20,7 @@ from qiskit_qgvl.devices import noise_models
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
 from qiskit_qgvl.devices.read import is_noise_model, read_device
-from qiskit_qgvl.devices.schedule import delay_of, grid, shortest_delay, tick, ticks_of
+from qiskit_qgvl.devices.schedule import delay_of, grid, on_the_grid, shortest_delay, tick, ticks_of
 from qiskit_qgvl.noise import Noise, per_qubit, thermal_relaxation
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
@@ -23,14 +29,14 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.warning import warn
 
 Pulses = tuple[tuple[float, ...], ...]
-"""For each wire, the shares of a wait after which it gets an X."""
+"""For each wire, the fractions of an idle window after which it gets an X."""
 
-# Rounding a delay by less than this share changes no fidelity noticeably.
+# Rounding a delay by less than this fraction changes no fidelity noticeably.
 _NOTICEABLE_ROUNDING = 0.01
-# ZZ that turns a pair by this many radians costs it 1.5e-3, about the error of a good gate.
+# A ZZ phase of this many radians costs a pair 1.5e-3, about the error of a good gate.
 NOTICEABLE_PHASE = 0.1
-# Pulse times are read from a circuit to this share of the wait, which undoes rounding to the grid.
-_FINEST_SHARE = 1 / 32
+# Pulse times are read to this fraction of the window, which undoes their rounding to the grid.
+_FINEST_FRACTION = 1 / 32
 
 
 def walsh_pulses(order: int) -> tuple[float, ...]:
@@ -46,14 +52,14 @@ def walsh_pulses(order: int) -> tuple[float, ...]:
 
 
 def staggered(device: Device, wires: Sequence[int]) -> Pulses:
-    """Return an echo for these wires in which no two neighbours are pulsed alike."""
+    """Return decoupling pulses for these wires in which no two neighbours are alike."""
     groups = enumerate(device.graph.colours(wires), 1)
     pulses = {wire: walsh_pulses(order) for order, group in groups for wire in group}
     return tuple(pulses[wire] for wire in wires)
 
 
 def pulses_of(wait: QuantumCircuit, device: Device) -> Pulses:
-    """Return the echo of a circuit of delays and pulses."""
+    """Return the pulse times of a circuit of delays and pulses."""
     waited, moments = [0] * wait.num_qubits, [set[int]() for _ in wait.qubits]
     for item, wires in on_wires(wait):
         if item.name == "delay":
@@ -61,20 +67,20 @@ def pulses_of(wait: QuantumCircuit, device: Device) -> Pulses:
         elif item.name != "barrier":
             moments[wires[0]].add(waited[wires[0]])
     return tuple(
-        tuple(round(at / (total or 1) / _FINEST_SHARE) * _FINEST_SHARE for at in sorted(own))
+        tuple(round(at / (total or 1) / _FINEST_FRACTION) * _FINEST_FRACTION for at in sorted(own))
         for own, total in zip(moments, waited, strict=True)
     )
 
 
 @dataclass(frozen=True)
 class Wait:
-    """A noise, or a delay. With neither, nothing happens.
+    """One idle window: a noise, or a delay. With neither, nothing happens.
 
     Attributes:
-        noise: The noise of the wait.
+        noise: The noise of the window.
         delay: Its length in seconds, pulses included.
-        echo: Whether the delay has pulses.
-        pulses: The pulses that a code was made for. By default an echo is ``staggered``.
+        echo: Whether the delay has dynamical decoupling.
+        pulses: The pulses that a code was made for. By default they are ``staggered``.
     """
 
     noise: Noise | None = None
@@ -85,7 +91,8 @@ class Wait:
     def __str__(self) -> str:
         if self.delay is None:
             return repr(self.noise)
-        return f"{self.delay * 1e6:.6g} us" + " with echo" * self.echo
+        length = f"{self.delay * 1e6:.6g} us"
+        return f"{length} with echo" if self.echo else length
 
     def pulses_on(self, device: Device, wires: Sequence[int]) -> Pulses:
         """Return the pulses of each of these wires."""
@@ -94,17 +101,17 @@ class Wait:
         return self.pulses or staggered(device, wires)
 
     def circuit(self, device: Device, wires: Sequence[int]) -> QuantumCircuit:
-        """Return the wait on some of a device's wires."""
+        """Return the idle window on some of a device's wires."""
         circuit = QuantumCircuit(device.width)
         if self.noise is not None:
             put(circuit, NoiseInstruction(self.noise.factors(len(wires)), len(wires)), wires)
         elif self.delay:
-            for wire, shares in zip(wires, self.pulses_on(device, wires), strict=True):
-                _append_pulsed(circuit, device, wire, self.delay, shares)
+            for wire, fractions in zip(wires, self.pulses_on(device, wires), strict=True):
+                _append_pulsed(circuit, device, wire, self.delay, fractions)
         return circuit
 
     def between_barriers(self, device: Device, wires: Sequence[int]) -> QuantumCircuit:
-        """Return ``circuit`` so that no gate slides into the wait, or cancels across it."""
+        """Return ``circuit`` so that no gate slides into the window, or cancels across it."""
         barrier = QuantumCircuit(device.width)
         barrier.barrier()
         return barrier.compose(self.circuit(device, wires), copy=False).compose(barrier)
@@ -119,35 +126,37 @@ class Wait:
         return idling(t1, t2, time, [(*edge, hz) for edge, hz in part.shifts.items()], pulses)
 
     def warn_of_zz(self, device: Device, wires: Sequence[int]) -> None:
-        """Warn if these wires wait without an echo, and their ZZ matters."""
+        """Warn if these wires are idle without dynamical decoupling, and their ZZ matters."""
         shifts = [abs(hz) for edge, hz in device.shifts.items() if set(edge) <= set(wires)]
-        turn = 2 * math.pi * max(shifts, default=0) * (self.delay or 0)
-        if not self.echo and turn > NOTICEABLE_PHASE:
-            ignored = ", which your noise model leaves out" * (device.noise_model is not None)
+        phase = 2 * math.pi * max(shifts, default=0) * (self.delay or 0)
+        if not self.echo and phase > NOTICEABLE_PHASE:
+            ignored = "" if device.noise_model is None else ", which your noise model leaves out"
             warn(
-                f"the wait has no echo, and static ZZ turns neighbours by up to {turn:.2g} rad "
-                f"in it{ignored}. Use echo=True, or --echo on the command line."
+                "the idle window has no dynamical decoupling, and static ZZ rotates neighbours by "
+                f"up to {phase:.2g} rad in it{ignored}. Use echo=True, or --echo on the command "
+                "line."
             )
 
 
 def _append_pulsed(
-    circuit: QuantumCircuit, device: Device, wire: int, delay: float, shares: Sequence[float]
+    circuit: QuantumCircuit, device: Device, wire: int, delay: float, fractions: Sequence[float]
 ) -> None:
-    """Append delays and pulses that last ``delay`` together, with the delays in these shares."""
-    pulse, size = device.pulse(wire) if shares else [], grid(device)
-    length = sum(-(-ticks_of(item, (wire,), device) // size) * size for item in pulse)
-    free = round(delay / tick(device)) - len(shares) * length
-    ends = [round(share * free / size) * size for share in shares]
+    """Append delays and pulses that last ``delay`` together, with the delays in these fractions."""
+    pulse, size = device.pulse(wire) if fractions else [], grid(device)
+    length = sum(on_the_grid(device, ticks_of(item, (wire,), device)) for item in pulse)
+    free = round(delay / tick(device)) - len(fractions) * length
+    ends = [round(fraction * free / size) * size for fraction in fractions]
     gaps = [end - start for start, end in itertools.pairwise([0, *ends, free])]
-    needed = gaps[:-1] if shares and shares[-1] == 1 else gaps
+    needed = gaps[:-1] if fractions and fractions[-1] == 1 else gaps
     if min(needed) < shortest_delay(device):
         raise ValueError(
-            f"a delay of {delay:.3g} s is too short for the {len(shares)} pulses of an echo on "
-            f"{device.name}. Use a longer one, or echo=False."
+            f"a delay of {delay:.3g} s is too short for the {len(fractions)} pulses of dynamical "
+            f"decoupling on {device.name}. Use a longer one, or echo=False."
         )
     for position, gap in enumerate(gaps):
-        for item in pulse if position else ():
-            put(circuit, item, [wire])
+        if position:
+            for item in pulse:
+                put(circuit, item, [wire])
         if gap:
             put(circuit, delay_of(device, gap), [wire])
 
@@ -179,9 +188,9 @@ def choose_wait(
     default: NoiseLike,
     width: int,
 ) -> Wait:
-    """Return the wait that a user's arguments ask for, if the device can do it."""
+    """Return the idle window that a user's arguments ask for, if the device can do it."""
     if noise is not None and delay is not None:
-        raise ValueError("a wait is either noise or delay, but both were given")
+        raise ValueError("an idle window is either noise or delay, but both were given")
     if delay is not None:
         if (delay := checks.non_negative("delay", delay)) and not can_wait(device):
             raise ValueError(
@@ -193,23 +202,25 @@ def choose_wait(
         device.warn_of_long_delay(delay)
         return Wait(delay=on_grid(device, delay), echo=echo)
     if is_noise_model(noise):
-        raise TypeError("noise is the noise of a wait. Pass an Aer NoiseModel as noise_model.")
+        raise TypeError("noise is that of an idle window. Pass an Aer NoiseModel as noise_model.")
     if noise is None and device.kind != "simulator":
         raise ValueError(
-            f"on a device such as {device.name} the wait must be given: for example "
+            f"on a device such as {device.name} the idle window must be given: for example "
             "delay=30e-6, or --delay 30us on the command line"
         )
     if device.kind == "hardware":
         raise ValueError(f"{device.name} is real hardware, which takes no noise. Give a delay.")
     if echo:
-        raise ValueError("an echo is pulses within a delay, so it needs a delay and not a noise")
+        raise ValueError(
+            "echo=True puts pulses within a delay, so it needs a delay and not a noise"
+        )
     chosen = as_noise(default if noise is None else noise)
     chosen.factors(width)
     return Wait(noise=chosen)
 
 
 def idle_noise(backend: Any, qubits: Iterable[int], delay: float, *, echo: bool = False) -> Noise:
-    """Return what a device's qubits suffer while they wait: relaxation, and static ZZ.
+    """Return what a device's qubits suffer while they are idle: relaxation, and static ZZ.
 
     Each qubit relaxes with its T1 and T2, under ``H = 2 pi zz |11><11|`` on each coupler between
     the given qubits. Their other neighbours are taken to be in |0>. T2 is cut to 2 T1. A warning
@@ -219,8 +230,14 @@ def idle_noise(backend: Any, qubits: Iterable[int], delay: float, *, echo: bool 
         backend: A backend with a calibration, or a name for ``get_backend``. A ``Target`` will
             do, but holds no ZZ.
         qubits: Physical qubits. The first becomes qubit 0 of the noise, and so on.
-        delay: The wait in seconds.
-        echo: Whether the wait has the staggered pulses of ``run_memory``, here perfect ones.
+        delay: The length of the idle window in seconds.
+        echo: Whether it has the dynamical decoupling of ``run_memory``, here with perfect pulses.
+
+    Returns:
+        A ``Noise`` on as many qubits, for ``train`` or ``discover``.
+
+    Raises:
+        ValueError: If the backend has no calibration of T1 and T2, or lacks one of the qubits.
 
     Example:
         >>> from qiskit_qgvl import codes, train
@@ -241,6 +258,5 @@ def idle_noise(backend: Any, qubits: Iterable[int], delay: float, *, echo: bool 
     device.warn_of_long_delay(delay)
     if delay and device.lacks_zz:
         warn(f"ZZ is {device.zz_text()}")
-    return Wait(delay=delay, echo=checks.flag("echo", echo)).ideal_noise(
-        device, range(device.width)
-    )
+    wait = Wait(delay=delay, echo=checks.flag("echo", echo))
+    return wait.ideal_noise(device, range(device.width))

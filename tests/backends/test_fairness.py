@@ -57,7 +57,7 @@ def test_zz_ruins_a_wait_without_dynamical_decoupling(phase_circuits):
     options = {"delay": 8e-6, "shots": None}
     ideal = run_memory(phase_circuits, simple_device(3, **DEPHASING), **options)
     device = simple_device(3, zz=20e3, **DEPHASING)
-    with pytest.warns(UserWarning, match="no echo.* 1 rad"):
+    with pytest.warns(UserWarning, match="no dynamical decoupling.* 1 rad"):
         plain = run_memory(phase_circuits, device, **options)
     echoed = run_memory(phase_circuits, device, echo=True, **options)
     assert plain.fidelity < plain.bare_fidelity < echoed.fidelity
@@ -74,7 +74,7 @@ def test_every_experiment_has_zz_and_dynamical_decoupling(phase_circuits):
     assert process_tomography(
         phase_circuits, device, echo=True, seed=1, **options
     ).exact_fidelity == pytest.approx(1)
-    with pytest.warns(UserWarning, match="no echo"):
+    with pytest.warns(UserWarning, match="no dynamical decoupling"):
         result = process_tomography(phase_circuits, device, seed=1, **options)
     assert result.fidelity == pytest.approx(result.exact_fidelity, abs=4 * result.stderr)
     assert result.exact_fidelity < 0.98

@@ -115,7 +115,7 @@ def test_tomography_is_one_job(ibm, flip_circuits):
 def test_hardware_takes_no_simulated_noise(ibm, flip_circuits):
     with pytest.raises(ValueError, match="takes no noise"):
         run_memory(flip_circuits, ibm.backend(), noise=noise.bit_flip(0.1))
-    with pytest.raises(ValueError, match="wait must be given"):
+    with pytest.raises(ValueError, match="idle window must be given"):
         run_memory(flip_circuits, ibm.backend())
     with pytest.raises(ValueError, match="simulator"):
         run_corrector(flip_circuits, ibm.backend(), delay=1e-6)

@@ -25,7 +25,7 @@ from qiskit_qgvl.devices.read import read_device
 
 DATA = Path(__file__).parents[1] / "data"
 SHORT = {"delay": 10e-6, "shots": 100}
-pytestmark = pytest.mark.filterwarnings("ignore:the wait has no echo")
+pytestmark = pytest.mark.filterwarnings("ignore:the idle window has no dynamical decoupling")
 
 
 @pytest.fixture

@@ -123,7 +123,7 @@ def test_the_stabilizer_channel_is_majority_vote():
 def test_bad_requests_are_refused(flip_circuits, uneven_device):
     with pytest.raises(ValueError, match="Did you mean 'corrector'"):
         process_tomography(flip_circuits, "aer", part="corector")
-    with pytest.raises(ValueError, match="wait must be given"):
+    with pytest.raises(ValueError, match="idle window must be given"):
         process_tomography(flip_circuits, uneven_device())
     wide = to_circuits(train(codes.repetition(5), noise.bit_flip(0.1)), method="unitary")
     with pytest.raises(TooLargeError, match="248832 circuits"):

@@ -93,7 +93,7 @@ def test_the_forecast_holds_under_an_untold_detuning_and_other_zz():
         zz, detuning = dict.fromkeys(told.zz, 4e3 * factor), dict(enumerate(3e3 * np.array(signs)))
         real = replace(told, zz=zz, detuning=detuning)
         assert run_memory(circuits, real, shots=None).fidelity == pytest.approx(forecast, abs=4e-4)
-        with pytest.warns(UserWarning, match="no echo"):
+        with pytest.warns(UserWarning, match="no dynamical decoupling"):
             assert run_memory(circuits, real, shots=None, echo=False).fidelity < forecast - 0.002
 
 

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_qgvl.core.channels import Channel, Kraus, relabel
+from qiskit_qgvl.circuits.lowering import as_channel
+from qiskit_qgvl.core.channels import Channel, relabel
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.transfer import transfer_matrix
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import NOISE, on_wires
 from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.schedule import latest
 from qiskit_qgvl.devices.waits import Wait
@@ -93,13 +93,7 @@ def wait_channel(device: Device, wait: Wait) -> Channel:
     circuit = CircuitNoise.from_device(device).written_in(
         wait.circuit(device, wires), wires, goes_on=True
     )
-    channel: Channel = ()
-    for item, own in on_wires(circuit):
-        if item.name == NOISE:
-            channel += relabel(item.operation.channel, own)
-        else:
-            channel += (Kraus(item.matrix[None], own),)
-    return channel
+    return as_channel(circuit)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
