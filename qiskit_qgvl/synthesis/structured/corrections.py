@@ -17,10 +17,10 @@ from qiskit_qgvl.stabilizer.gf2 import Span, all_sums, walsh
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.stabilizer.paulis import Pauli, product
-from qiskit_qgvl.stabilizer.propagation import before_rotation
+from qiskit_qgvl.stabilizer.propagation import PauliRotation, before_rotation
 from qiskit_qgvl.stabilizer.syndromes import TIE, SyndromeTable
 from qiskit_qgvl.synthesis.structured.boolean import costly, sparse_spectrum
-from qiskit_qgvl.synthesis.structured.decoder import Rotation, RotationSequence
+from qiskit_qgvl.synthesis.structured.decoder import RotationSequence
 
 _BLUR = 1e-14  # Under other than Pauli noise, terms of both signs leave this error in a sum.
 
@@ -136,7 +136,7 @@ def rotations_of(plan: Plan, group: Group, rng: np.random.Generator) -> Rotation
     """Return a plan as rotations of the physical qubits, in a random one of its equal forms."""
     logicals, k = [*group.logical_x, *group.logical_z], len(group.logical_x)
     stabilizers = all_sums(pauli.vector(group.n) for pauli in group.stabilizers)
-    outputs, blocks = logicals, list[list[Rotation]]()
+    outputs, blocks = logicals, list[list[PauliRotation]]()
     for index in rng.permutation(len(plan.paulis)):
         spectrum, bare = plan.spectra[index], product(logicals, plan.paulis[index])
         terms, hard = np.flatnonzero(spectrum), costly(spectrum)
@@ -149,11 +149,11 @@ def rotations_of(plan: Plan, group: Group, rng: np.random.Generator) -> Rotation
         for term in terms.tolist():
             axis = Pauli.hermitian(bare.x, bare.z).times(product(group.stabilizers, term ^ shift))
             if hard[term]:
-                block.append(Rotation(axis, np.pi * float(spectrum[term])))
+                block.append(PauliRotation(axis, np.pi * float(spectrum[term])))
             elif turns := round(2 * spectrum[term]) % 4:
                 outputs = [before_rotation(pauli, axis, turns) for pauli in outputs]
                 blocks = [
-                    [Rotation(before_rotation(p, axis, turns), angle) for p, angle in later]
+                    [PauliRotation(before_rotation(r.axis, axis, turns), r.angle) for r in later]
                     for later in blocks
                 ]
         blocks = [block, *blocks] if block else blocks

@@ -18,7 +18,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.paulis import Pauli
-from qiskit_qgvl.stabilizer.propagation import after_controlled
+from qiskit_qgvl.stabilizer.propagation import PauliRotation, after_controlled
 from qiskit_qgvl.support.search import BeamSearch, Children, Ranked
 from qiskit_qgvl.synthesis.structured import moves as gates
 from qiskit_qgvl.synthesis.structured.moves import Move, Moves
@@ -50,13 +50,6 @@ class Style(NamedTuple):
 STYLES = (Style(-0.05, 0, 0.7), Style(0.3, 0, 0.5), Style(-0.02, 0, 0.3), Style(0.35, 0.2, 0.6))
 
 
-class Rotation(NamedTuple):
-    """``exp(-i angle/2 pauli)``."""
-
-    pauli: Pauli
-    angle: float
-
-
 class RotationSequence(NamedTuple):
     """What a decoder has to do.
 
@@ -67,7 +60,7 @@ class RotationSequence(NamedTuple):
         logical_z: Likewise for Z.
     """
 
-    blocks: list[list[Rotation]]
+    blocks: list[list[PauliRotation]]
     logical_x: list[Pauli]
     logical_z: list[Pauli]
 
@@ -78,7 +71,7 @@ class RotationSequence(NamedTuple):
 
     def waits_for(self) -> list[list[int]]:
         """Return, for each block, the earlier blocks with which it does not commute."""
-        firsts = [block[0].pauli for block in self.blocks]
+        firsts = [block[0].axis for block in self.blocks]
         return [
             [i for i in range(j) if not firsts[i].commutes(firsts[j])] for j in range(len(firsts))
         ]
@@ -112,7 +105,7 @@ class _DecoderSearch(BeamSearch[_DecoderStates]):
     ) -> None:
         self.moves, self.style, self.rng, self.count = moves, style, rng, sequence.size
         logicals, self.roots = gates.logical_rows(sequence.logical_x, sequence.logical_z, moves.n)
-        rotations = [rotation.pauli for block in sequence.blocks for rotation in block]
+        rotations = [rotation.axis for block in sequence.blocks for rotation in block]
         rows = np.concatenate([gates.vectors(rotations, moves.n), logicals])[None]
         ends = np.cumsum([0, *map(len, sequence.blocks)])
         self.spans = [slice(*ends[i : i + 2]) for i in range(len(sequence.blocks))]
@@ -263,16 +256,17 @@ def decoder_circuit(sequence: RotationSequence, path: Sequence[Move], n: int) ->
     for move in [None, *path]:
         if move is not None:
             gates.append_move(circuit, move)
-            blocks = [[Rotation(after_controlled(p, *move), a) for p, a in b] for b in blocks]
+            for block in blocks:
+                block[:] = [PauliRotation(after_controlled(r.axis, *move), r.angle) for r in block]
             logicals = [
                 (after_controlled(x, *move), after_controlled(z, *move)) for x, z in logicals
             ]
         for index, block in enumerate(blocks):
             if not any(blocks[earlier] for earlier in waits[index]):
-                blocks[index] = [rotation for rotation in block if rotation.pauli.weight > 1]
+                blocks[index] = [rotation for rotation in block if rotation.axis.weight > 1]
                 for rotation in block:
-                    if rotation.pauli.weight == 1:
-                        gates.append_rotation(circuit, *rotation)
+                    if rotation.axis.weight == 1:
+                        gates.append_rotation(circuit, rotation.axis, rotation.angle)
     for x, z in logicals:
         gates.append_alignment(circuit, x, z)
     return circuit
