@@ -13,9 +13,9 @@ import scipy.optimize
 
 from qiskit_qgvl.core.linalg import Array
 
-_LEVEL = 0.7  # The next point promises this share of the way from the floor to the loss.
+_LEVEL = 0.7  # The next point promises this fraction of the way from the floor to the loss.
 _STIFFNESS = 10.0  # Missing the level by the whole gap costs as much as moving this far.
-_NEAREST = 0.8  # Cases are added until none shortens the way to this share of its square.
+_NEAREST = 0.8  # Cases are added until none shortens the way to this fraction of its square.
 _ADDITIONS = 4  # The most rounds of that. More cost time and save no points.
 _SEEDS = 24  # A search starts from so many of the worst cases that are known.
 _PIVOTS = 30  # For each unknown. Nearly equal cases make SciPy's own limit of 3 too tight.
@@ -27,9 +27,9 @@ CaseSearch = Callable[[Array, Array], Array]
 
 
 class Mix(NamedTuple):
-    """The share of each of some solutions, by its number, and the worst loss of their mixture."""
+    """The weight of each of some solutions, by its number, and the worst loss of their mixture."""
 
-    shares: dict[int, float]
+    weights: dict[int, float]
     loss: float
 
 
@@ -70,16 +70,16 @@ class Game:
 
     def losses(self, mix: Mix) -> Array:
         """Return the losses of a mixture."""
-        return np.array(list(mix.shares.values())) @ [self.solutions[i] for i in mix.shares]
+        return np.array(list(mix.weights.values())) @ [self.solutions[i] for i in mix.weights]
 
-    def offer(self, shares: dict[int, float], margin: float = 0.0) -> None:
+    def offer(self, weights: dict[int, float], margin: float = 0.0) -> None:
         """Keep a mixture if it beats the best by ``margin``."""
-        losses = self.losses(Mix(shares, 0.0))
+        losses = self.losses(Mix(weights, 0.0))
         if (loss := float((self._cases @ losses).max())) < self.best.loss - margin:
             self.include(found := self._found(losses)[:1])
             loss = float((found @ losses).max(initial=loss))
         if loss < self.best.loss - margin:
-            self.best = Mix(shares, loss)
+            self.best = Mix(weights, loss)
 
     def add(self, losses: Array, margin: float) -> int:
         """Take a solution, and return its number."""
@@ -131,7 +131,7 @@ class Game:
         unused = self._case_used <= self._count - _IDLE
         unused[: self._fixed] = False
         self._cases, self._case_used = self._cases[~unused], self._case_used[~unused]
-        self._used |= dict.fromkeys(self.best.shares, self._count)
+        self._used |= dict.fromkeys(self.best.weights, self._count)
         self.solutions = {
             i: losses for i, losses in self.solutions.items() if self._used[i] > self._count - _IDLE
         }
@@ -142,9 +142,9 @@ class Game:
             level, before = self.floor + _LEVEL * self.gap, self.best.loss
             point, short = self._projected(level)
             pairs = zip(self.solutions, (short / (short.sum() or 1)).tolist(), strict=True)
-            if shares := {i: share for i, share in pairs if share}:
-                self._used |= dict.fromkeys(shares, self._count)
-                self.offer(shares)
+            if weights := {i: weight for i, weight in pairs if weight}:
+                self._used |= dict.fromkeys(weights, self._count)
+                self.offer(weights)
             if self.best.loss > (level + before) / 2:
                 break
         return None if self.gap <= goal else point

@@ -84,13 +84,13 @@ class SeeSaw:
         return mean_fidelity(float(np.vdot(parameter, gradient).real) * (d + 1) / d, d)
 
 
-class KeptSeeSaw(SeeSaw):
+class PostSelectedSeeSaw(SeeSaw):
     """The fidelity among the kept runs, less a penalty on the square of a shortfall in acceptance.
 
-    The first Kraus operators of the recovery, as many as can take every state, give up. The
-    gradient is that of a ``SeeSaw`` in which they earn a reward, which a shortfall lowers.
-    ``stiffness`` is the penalty's curvature times the share of runs that may be given up. Sweeps
-    swing about the acceptance unless it is below 1.
+    The first Kraus operators of the recovery, as many as can take every state, discard the run.
+    The gradient is that of a ``SeeSaw`` in which a discarded run has some value, the Lagrange
+    multiplier, which a shortfall lowers. ``stiffness`` is the penalty's curvature times the
+    fraction of runs that may be discarded. Sweeps swing about the acceptance unless it is below 1.
 
     Attributes:
         latest: The fidelity and the acceptance at the last point that was evaluated.
@@ -109,41 +109,54 @@ class KeptSeeSaw(SeeSaw):
     def gradient(self, parameters: Parameters) -> tuple[float, list[Array]]:
         """Return the same and its gradients."""
         codewords, recovery = parameters
-        value, reward, share, slope = self._scored(self._choi(codewords), recovery)
-        return value, [self._rewarded_gradient(codewords, recovery, reward) / share, slope / share]
+        value, multiplier, acceptance, slope = self._scored(self._choi(codewords), recovery)
+        return value, [
+            self._lagrangian_gradient(codewords, recovery, multiplier) / acceptance,
+            slope / acceptance,
+        ]
 
     def sweep(
         self, parameters: Parameters, update: Callable[[Array, Array], Array]
     ) -> tuple[float, list[Array]]:
-        """Update the recovery and then the codewords, for the reward that holds before both."""
+        """Update the recovery and then the codewords, at the multiplier from before both."""
         codewords, recovery = parameters
-        _, reward, _, slope = self._scored(self._choi(codewords), recovery)
+        _, multiplier, _, slope = self._scored(self._choi(codewords), recovery)
         recovery = update(recovery, slope)
-        codewords = update(codewords, self._rewarded_gradient(codewords, recovery, reward))
+        codewords = update(codewords, self._lagrangian_gradient(codewords, recovery, multiplier))
         return self.fidelity([codewords, recovery]), [codewords, recovery]
 
+    def figures(self, parameters: Parameters) -> tuple[float, float]:
+        """Return the fidelity among the kept runs, without the penalty, and the acceptance."""
+        self.fidelity(parameters)
+        return self.latest
+
     def _parts(self, recovery: Array) -> tuple[Array, Array]:
-        """Return the operators that give up as one square matrix, and the others as rows."""
+        """Return the operators that discard as one square matrix, and the others as rows."""
         side = recovery.shape[1]
         rest, kept = np.split(self._rows(recovery), [side // self._d])
         return rest.reshape(side, side), kept
 
     def _scored(self, choi: Array, recovery: Array) -> tuple[float, float, float, Array]:
-        """Return the value, the reward, the acceptance, and the recovery's gradient times that."""
+        """Return the value, multiplier and acceptance, and the recovery's gradient times that."""
         d, side, (rest, kept) = self._d, recovery.shape[1], self._parts(recovery)
         state, image = d * np.einsum("iaib->ab", choi.reshape(d, side, d, side)), kept @ choi
-        share = float(np.vdot(kept, kept.reshape(-1, side) @ state).real) * (d + 1) / d
-        right = float(np.vdot(kept, image).real) * (d + 1) / d / share
-        shortfall = max(0.0, self._target - share)
-        reward = right - self._curvature * share * shortfall
-        rows = np.vstack([reward * (rest @ state).reshape(-1, d * side), image])
+        acceptance = float(np.vdot(kept, kept.reshape(-1, side) @ state).real) * (d + 1) / d
+        right = float(np.vdot(kept, image).real) * (d + 1) / d / acceptance
+        shortfall = max(0.0, self._target - acceptance)
+        multiplier = right - self._curvature * acceptance * shortfall
+        rows = np.vstack([multiplier * (rest @ state).reshape(-1, d * side), image])
         slope = rows.reshape(len(rows), d, -1).swapaxes(0, 1).reshape(recovery.shape)
-        self.latest = min(1.0, mean_fidelity(right, d)), min(1.0, share)
-        return mean_fidelity(right - self._curvature * shortfall**2 / 2, d), reward, share, slope
+        self.latest = min(1.0, mean_fidelity(right, d)), min(1.0, acceptance)
+        return (
+            mean_fidelity(right - self._curvature * shortfall**2 / 2, d),
+            multiplier,
+            acceptance,
+            slope,
+        )
 
-    def _rewarded_gradient(self, codewords: Array, recovery: Array, reward: float) -> Array:
+    def _lagrangian_gradient(self, codewords: Array, recovery: Array, multiplier: float) -> Array:
         d, (rest, kept) = self._d, self._parts(recovery)
-        form = dagger(kept) @ kept + np.kron(np.eye(d), reward * d * dagger(rest) @ rest)
+        form = dagger(kept) @ kept + np.kron(np.eye(d), multiplier * d * dagger(rest) @ rest)
         return self._code_gradient(
             codewords, apply_channel(self._channel, form[None], adjoint=True)[0]
         )

@@ -33,8 +33,8 @@ def has_bands(basis: SyndromeBasis, channel: Channel) -> bool:
 
 def _on_band(factor: Factor, difference: int) -> GateMatrix:
     assert isinstance(factor, Kraus)
-    own = sum((difference >> wire & 1) << bit for bit, wire in enumerate(factor.wires))
-    other = np.arange(factor.operators.shape[1]) ^ own
+    local = sum((difference >> wire & 1) << bit for bit, wire in enumerate(factor.wires))
+    other = np.arange(factor.operators.shape[1]) ^ local
     matrix = (factor.operators * factor.operators[:, other[:, None], other].conj()).sum(axis=0)
     return matrix if matrix.imag.any() else matrix.real, factor.wires
 
@@ -43,7 +43,8 @@ def _applied(channel: Channel, difference: int, bands: Array) -> Array:
     for mixed, run in itertools.groupby(channel, lambda factor: isinstance(factor, Mixture)):
         if not mixed:
             bands = apply_gates((_on_band(factor, difference) for factor in run), bands)
-        for factor in run if mixed else ():
+            continue
+        for factor in run:
             assert isinstance(factor, Mixture)
             pairs = zip(factor.weights, factor.branches, strict=True)
             terms = (weight * _applied(branch, difference, bands) for weight, branch in pairs)

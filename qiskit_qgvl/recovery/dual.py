@@ -11,8 +11,8 @@ from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, hermitian
 from qiskit_qgvl.recovery.problem import Blocks
 
 
-def multiplier(blocks: Blocks, columns: Array, image: Array) -> Array:
-    """Return the ``Y`` made from a recovery, whose trace is that recovery's fidelity."""
+def variable(blocks: Blocks, columns: Array, image: Array) -> Array:
+    """Return the dual variable ``Y`` made from a recovery, whose trace is its fidelity."""
     shape = (len(columns), blocks.size, -1)
     return hermitian(image.reshape(shape) @ dagger(columns.reshape(shape)))
 

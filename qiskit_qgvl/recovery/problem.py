@@ -1,7 +1,12 @@
-"""The noisy code's Choi matrix, split into independent blocks."""
+"""The source of blocks: the noisy code's Choi matrix, split into independent parts.
+
+The matrix is block diagonal in the syndrome basis of the stabilizers that the noise respects. Each
+syndrome's block splits further into the sets of states that the noise couples. A block is stored
+over its probability, so that a rare one keeps its digits beside a common one. Blocks are built all
+together if they fit in memory, and otherwise one at a time by ``bands``.
+"""
 
 import copy
-import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,17 +14,27 @@ import numpy as np
 
 from qiskit_qgvl.core.channels import Channel, apply_channel, is_real, relabel
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar, qubit_count
-from qiskit_qgvl.recovery.bands import banded_blocks, has_bands
+from qiskit_qgvl.recovery.bands import HELD, banded_blocks, has_bands
 from qiskit_qgvl.recovery.basis import SyndromeBasis, respected
 from qiskit_qgvl.recovery.symmetry import orbits
-from qiskit_qgvl.recovery.table import Entries, Recovery, by_size, linked
+from qiskit_qgvl.recovery.table import Entries, Recovery, by_size, described, linked
 from qiskit_qgvl.stabilizer.paulis import Pauli, reduced
 from qiskit_qgvl.stabilizer.recognize import find_stabilizers
+from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.resources import blas_threads, require_memory
+from qiskit_qgvl.support.warning import warn
 
 _ROUNDING = 4 * EPSILON
 """The relative error of a number after a few operations."""
 
 _BANDED_FROM = 2**12  # From so many states, building by bands is the faster way.
+_SLOW_SIDE = 8192  # Blocks this wide are built, with no report, in about a minute on one core.
+_TOGETHER = 2**25  # Blocks with more entries in all, 1.5 GiB with their copies, are taken in turn.
+_MAX_STREAMED_SIDE = 2048  # The widest of those, which takes two seconds. There are hundreds.
+_BUILDING_COPIES = 5  # Of the Choi matrix, allowed for in memory while it is built.
+
+SOLVING_COPIES = 6
+"""The copies of a block that are allowed for in memory while it is solved."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +68,12 @@ class Blocks:
         """The logical dimension."""
         return int(self.choi.shape[1]) // self.size
 
+    @property
+    def noisy_states(self) -> Array:
+        """Each block's density matrix ``rho``, as a mean over the logical states."""
+        d = self.d
+        return d * np.sum([self.choi[:, i::d, i::d] for i in range(d)], axis=0)
+
     def part(self, index: Array) -> "Blocks":
         """Return some of the blocks."""
         if np.array_equal(index, np.arange(len(self.weights))):
@@ -60,7 +81,7 @@ class Blocks:
         return Blocks(self.states[index], self.weights[index], self.choi[index])
 
     def losses(self, fidelities: Array) -> Array:
-        """Return each block's own infidelity, given its own entanglement fidelity.
+        """Return each block's infidelity, given its entanglement fidelity.
 
         What is lost in rounding counts as zero, so that the rounding in a likely block without
         errors does not hide a tiny error rate in the unlikely ones.
@@ -120,11 +141,16 @@ def _components(choi: Array, d: int) -> list[Array]:
 class Problem:
     """A code under a noise. Making one is cheap, and ``blocks`` does the work.
 
-    Without the ``stabilizers`` that the code states, they are found from its codewords. A given
-    ``basis`` of stabilizers is used in place of the largest one, if the noise respects it.
+    Args:
+        codewords: The code, as the columns of an isometry.
+        channel: The noise.
+        stabilizers: Those of the code. Without them, they are found from the codewords.
+        basis: A syndrome basis to use in place of the largest one, if the noise respects it.
 
     Attributes:
-        basis: The stabilizers that the noise respects.
+        side: The physical dimension.
+        d: The logical dimension.
+        basis: The syndrome basis of the blocks.
         leak: How much of the codewords was dropped as rounding, in norm.
     """
 
@@ -151,6 +177,9 @@ class Problem:
         words[self._home] -= self._words
         self.leak = float(np.linalg.norm(words))
 
+    def __str__(self) -> str:
+        return described(self.side, self.d)
+
     @property
     def itemsize(self) -> int:
         """The bytes of one number of the Choi matrix."""
@@ -171,10 +200,15 @@ class Problem:
         """The count of numbers that ``blocks`` is likely to end with, at the least."""
         return self.entries * int(self._words.any(axis=1).sum()) ** 2 // self.basis.size**2
 
-    @functools.cached_property
-    def banded(self) -> bool:
-        """Whether the blocks can be built one at a time, by ``in_turn``."""
+    @property
+    def _banded(self) -> bool:
         return self.side >= _BANDED_FROM and has_bands(self.basis, self._channel)
+
+    @property
+    def streamed(self) -> bool:
+        """Whether the blocks are too many to hold together, and can be built one at a time."""
+        narrow = self.block_side <= _MAX_STREAMED_SIDE
+        return self.entries > _TOGETHER and narrow and self._banded
 
     @property
     def _parts(self) -> tuple[SyndromeBasis, int, Array, Channel]:
@@ -182,7 +216,7 @@ class Problem:
 
     def _choi(self) -> Array:
         d, size = self.d, self.basis.size
-        if self.banded:
+        if self._banded:
             count = self.side // size
             return next(banded_blocks(*self._parts, np.arange(count), count))
         vector = self._words.ravel() / d
@@ -194,19 +228,36 @@ class Problem:
         blocks[self._home] = np.outer(vector, vector.conj())
         return self.basis.apply(self._channel, blocks)
 
-    def blocks(self) -> list[Blocks]:
-        """Return the blocks, gathered by their size."""
-        choi = self._choi()
-        return self._cut(choi, _components(choi, self.d))
+    def blocks(self, copies: int = 1) -> list[Blocks]:
+        """Return all blocks, gathered by their size.
 
-    def shared_blocks(self, channels: Sequence[Channel]) -> list[list[Blocks]]:
+        Raises:
+            TooLargeError: If there is no room in memory for so many ``copies`` of them.
+        """
+        entries = max(_BUILDING_COPIES * self.entries, copies * self.expected_entries)
+        require_memory(entries * self.itemsize, str(self))
+        if (side := self.block_side) >= _SLOW_SIDE and self.expected_entries >= _SLOW_SIDE**2:
+            warn(
+                f"{self} has blocks of side {side:,}: slow to build, and it may take hours to solve"
+            )
+        with blas_threads(int(self.entries**0.5)):
+            choi = self._choi()
+            groups = self._cut(choi, _components(choi, self.d))
+        del choi
+        require_memory((copies - 1) * sum(blocks.choi.nbytes for blocks in groups), str(self))
+        return groups
+
+    def shared_blocks(self, channels: Sequence[Channel], copies: int) -> list[list[Blocks]]:
         """Return the blocks of several noises that respect the basis, all on the same states."""
+        count = len(channels)
+        entries = max(2 * (count + 2) * self.entries, (copies + count) * self.expected_entries)
+        require_memory(entries * self.itemsize, f"the worst of {count} noises")
         chois = []
         for channel in channels:
             other = copy.copy(self)
             other._channel = channel
-            vars(other).pop("banded", None)
-            chois.append(other._choi())
+            with blas_threads(int(self.entries**0.5)):
+                chois.append(other._choi())
         components = _components(np.any([choi != 0 for choi in chois], axis=0), self.d)
         return [self._cut(choi, components) for choi in chois]
 
@@ -227,14 +278,39 @@ class Problem:
         blocks = Blocks.scaled(states, weights, choi)
         return Blocks(states, blocks.weights, _without_rounding(choi))
 
-    def in_turn(self, places: Array | None = None) -> Iterator[Blocks]:
-        """Yield the blocks of a ``banded`` problem one at a time: all, or those at some places."""
+    def in_turn(self, places: Array, kept_entries: int = 0) -> Iterator[Blocks]:
+        """Yield the blocks at some places of a ``streamed`` problem, one at a time.
+
+        Raises:
+            TooLargeError: If there is no room to solve one, beside so many other entries.
+        """
+        entries = kept_entries + HELD + 2 * SOLVING_COPIES * self.block_side**2
+        require_memory(entries * self.itemsize, str(self))
         rows = np.arange(self.side).reshape(-1, 1, self.basis.size)
-        chosen = np.arange(len(rows)) if places is None else places
-        return map(self._weighed, rows[chosen], banded_blocks(*self._parts, chosen, 1))
+        return map(self._weighed, rows[places], banded_blocks(*self._parts, places, 1))
+
+    def batches(self, report: Callback | None = None) -> Iterator[list[Blocks]]:
+        """Yield all the blocks at once, or those of a ``streamed`` problem one at a time."""
+        if not self.streamed:
+            yield self.blocks()
+            return
+        count = self.side // self.basis.size
+        for done, blocks in enumerate(self.in_turn(np.arange(count)), 1):
+            yield [blocks]
+            reporter(report)(Progress("passing over blocks", done, count))
+
+    def under(
+        self, recovery: Recovery, report: Callback | None = None
+    ) -> Iterator[tuple[list[Blocks], list[Array]]]:
+        """Yield each of the ``batches`` with what a recovery does there."""
+        if not self.streamed:
+            require_memory(SOLVING_COPIES * recovery.nbytes, str(self))
+        for groups in self.batches(report):
+            with blas_threads(self.side):
+                yield groups, self.columns(groups, recovery)
 
     def orbits(self) -> list[Array]:
-        """Return the states of a ``banded`` problem's blocks, in sets of those that are alike."""
+        """Return the states of a ``streamed`` problem's blocks, in sets of those that are alike."""
         return orbits(*self._parts)
 
     @property
@@ -260,5 +336,5 @@ class Problem:
     def columns(self, groups: Sequence[Blocks], recovery: Recovery) -> list[Array]:
         """Return what any recovery does in each block, in the form that ``recovery`` takes."""
         table = recovery.split(self.basis, [blocks.states for blocks in groups])
-        turned = ((dagger(self._rotation) @ kraus).conj().swapaxes(1, 3) for _, kraus in table)
-        return [part.reshape(len(part), -1, part.shape[3]) for part in turned]
+        adjoints = ((dagger(self._rotation) @ kraus).conj().swapaxes(1, 3) for _, kraus in table)
+        return [part.reshape(len(part), -1, part.shape[3]) for part in adjoints]

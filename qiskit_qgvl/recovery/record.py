@@ -76,7 +76,7 @@ def _lookup(record: Mapping[str, Any], k: int) -> Lookup:
     logicals = tuple(
         checks.integer("a logical class", c, maximum=4**k - 1) for c in record["logicals"]
     )
-    choices, (value, share) = record["choices"], record["partial"]
+    choices, (value, fraction) = record["choices"], record["partial"]
     count = choices.size
     whole = choices.dtype.kind == "u" and choices.ndim == 1 and count.bit_count() == 1
     if not whole or int(choices.max()) >> len(logicals) or len(logicals) > 2 * k:
@@ -88,30 +88,30 @@ def _lookup(record: Mapping[str, Any], k: int) -> Lookup:
         None if record["kept"] is None else _unpacked(record["kept"], count),
         (
             checks.integer("a syndrome", value, maximum=count - 1),
-            checks.probability("its share", share),
+            checks.probability("its kept fraction", fraction),
         ),
     )
 
 
 def _pauli_table(
-    record: Mapping[str, Any], basis: SyndromeBasis, k: int, gives_up: bool
+    record: Mapping[str, Any], basis: SyndromeBasis, k: int, post_selects: bool
 ) -> PauliTable:
     n = basis.n
     lookups = tuple(_lookup(lookup, k) for lookup in record["lookups"])
     bits = [bit for lookup in lookups for bit in lookup.bits]
     if len(set(bits)) < len(bits) or max(bits, default=-1) >= n - k:
         raise ValueError(f"the lookups of its table must read different bits of the {n - k}")
-    if any(lookup.kept is not None for lookup in lookups) != gives_up or (
-        gives_up and len(lookups) > 1
+    if any(lookup.kept is not None for lookup in lookups) != post_selects or (
+        post_selects and len(lookups) > 1
     ):
         raise ValueError(
-            "its table must give up in one lookup if its acceptance is below 1, else in none"
+            "its table must discard runs in one lookup if its acceptance is below 1, else in none"
         )
     xs, zs = (list(_paulis(record[key], n)) for key in ("logical_x", "logical_z"))
     return PauliTable(Group(n, list(basis.generators), xs, zs), lookups)
 
 
-def _entries(record: Mapping[str, Any], d: int, gives_up: bool) -> Entries:
+def _entries(record: Mapping[str, Any], d: int, post_selects: bool) -> Entries:
     states, kraus = record["states"], checks.finite_array("its table", record["kraus"])
     if "present" in record:
         present = _unpacked(record["present"], math.prod(record["shape"]))
@@ -125,17 +125,17 @@ def _entries(record: Mapping[str, Any], d: int, gives_up: bool) -> Entries:
         raise ValueError(f"its table has operators of shape {kraus.shape} on states {states.shape}")
     rows = kraus.reshape(len(kraus), -1, size)
     excess = dagger(rows) @ rows - np.eye(size) if abs(rows).max() < 2 else np.ones((1, 1))
-    if (np.linalg.eigvalsh(excess) if gives_up else abs(excess)).max() > _TOLERANCE:
-        raise ValueError(f"its table must {'not raise' if gives_up else 'preserve'} the trace")
+    if (np.linalg.eigvalsh(excess) if post_selects else abs(excess)).max() > _TOLERANCE:
+        raise ValueError(f"its table must {'not raise' if post_selects else 'preserve'} the trace")
     return Entries(states.astype(int), np.broadcast_to(kraus, (count, *kraus.shape[1:])))
 
 
-def from_record(record: Mapping[str, Any], n: int, k: int, *, gives_up: bool) -> Recovery:
+def from_record(record: Mapping[str, Any], n: int, k: int, *, post_selects: bool) -> Recovery:
     """Rebuild a recovery from ``n`` qubits to ``k``, and check that it is one."""
     basis = _basis(record["frame"], n)
     if "lookups" in record:
-        return Recovery(basis, _pauli_table(record, basis, k, gives_up))
-    table = tuple(_entries(entries, 2**k, gives_up) for entries in record["table"])
+        return Recovery(basis, _pauli_table(record, basis, k, post_selects))
+    table = tuple(_entries(entries, 2**k, post_selects) for entries in record["table"])
     states = np.sort(np.concatenate([entries.states.ravel() for entries in table]))
     if len(states) != 2**n or (states != np.arange(2**n)).any():
         raise ValueError(f"its table must hold each of the {2**n} states once")

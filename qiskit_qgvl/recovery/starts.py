@@ -1,10 +1,15 @@
-"""Recoveries to start from, as columns of shape ``(count, size * d, rank)``."""
+"""Recoveries to start from, and small operations on a recovery's columns.
+
+The columns of a group of blocks have the shape ``(count, size * d, rank)``: one column for the
+adjoint of each Kraus operator. The Petz recovery ``R_i = V† K_i† rho^(-1/2)`` is near the optimum
+whenever that is good. Its Choi matrix is the noisy code's with ``rho^(-1/2)`` on both sides.
+"""
 
 import numpy as np
 
 from qiskit_qgvl.core.kraus import fewest_operators
 from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, polar
-from qiskit_qgvl.recovery.dual import multiplier
+from qiskit_qgvl.recovery import dual
 from qiskit_qgvl.recovery.problem import Blocks, overlaps
 
 SMALL = 128
@@ -42,7 +47,7 @@ def starting_rank(blocks: Blocks) -> int:
 
 
 def petz_start(blocks: Blocks) -> Array:
-    """Return the leading Kraus operators of the Petz recovery, with more weight on the likelier."""
+    """Return the leading Kraus operators of the Petz recovery, with more weight on the first."""
     choi, d, size, rank = blocks.choi, blocks.d, blocks.size, starting_rank(blocks)
     weights, basis = np.linalg.eigh(sum(choi[:, i::d, i::d] for i in range(d)))
     whiten = (basis / np.sqrt(weights.clip(0) + 64 * EPSILON)[:, None, :]) @ dagger(basis)
@@ -55,7 +60,7 @@ def petz_start(blocks: Blocks) -> Array:
     # the iteration would take long to tell it from a close second.
     sharp = nearest_channel(ranked[:, :, : -(-size // d)], size)
     image = choi @ sharp
-    slope = abs(image - on_physical(multiplier(blocks, sharp, image), sharp)).max(axis=(1, 2))
+    slope = abs(image - on_physical(dual.variable(blocks, sharp, image), sharp)).max(axis=(1, 2))
     better = (slope < 1e-9) & (overlaps(sharp, image) >= overlaps(soft, choi @ soft) - 1e-14)
     return sharp if better.all() else np.where(better[:, None, None], widen(sharp, rank), soft)
 

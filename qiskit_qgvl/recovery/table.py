@@ -1,4 +1,12 @@
-"""A recovery as a basis, which reads a syndrome, and a table, which says what to do then."""
+"""A recovery as a syndrome basis, which sorts the states, and a table, which says what to do then.
+
+Each entry of the table is a small channel from some vectors of the basis to the logical qubits. A
+code without structure has one entry. Training finds this form, the model stores it, ``evaluate``
+uses it and the compiler lowers it. Dense operators are built only for whoever asks.
+
+Post-selection is one more outcome. The table holds the operators of the kept runs, and whatever
+trace they lack is the probability that the run is discarded.
+"""
 
 from __future__ import annotations
 
@@ -11,9 +19,10 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
 from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import PauliTable
+from qiskit_qgvl.support.resources import require_memory
 
 _UNUSED = 1e-26
 """A Kraus operator with a smaller squared norm is rounding."""
@@ -23,6 +32,11 @@ _ROUNDING = 1e-14
 
 _CHUNK = 64
 """How many Kraus operators are written out on all ``2**n`` states at a time."""
+
+
+def described(side: int, d: int) -> str:
+    """Name a recovery between these dimensions in a message."""
+    return f"the recovery from {qubit_count(side)} qubits to {qubit_count(d)}"
 
 
 class Entries(NamedTuple):
@@ -99,7 +113,7 @@ def by_size(labels: Array) -> list[Array]:
 class Recovery:
     """A channel from a code's qubits to the logical ones, in the basis of the codewords.
 
-    If it may give up, the table holds the operators of the kept runs, and so loses trace.
+    If it may discard runs, the table holds the operators of the kept runs, and so loses trace.
 
     Attributes:
         basis: The stabilizers that it measures: none for a code without structure.
@@ -127,8 +141,8 @@ class Recovery:
     def _whole(self, states: Array) -> Entries | None:
         """Return the entries on these rows of states, if they are all in one ``Entries``."""
         index, row, place = self._homes[:, states]
-        own, kraus = self.table[index[0, 0]]
-        if own.shape[1] != states.shape[1] or np.ptp(index) or np.ptp(row, axis=1).any():
+        held, kraus = self.table[index[0, 0]]
+        if held.shape[1] != states.shape[1] or np.ptp(index) or np.ptp(row, axis=1).any():
             return None
         return Entries(states, np.take_along_axis(kraus[row[:, 0]], place[:, None, None], axis=3))
 
@@ -152,8 +166,13 @@ class Recovery:
     @property
     def dtype(self) -> np.dtype:
         """The type of the numbers in its dense Kraus operators."""
-        turns = [generator.factor for generator in self.basis.generators if generator.x]
-        return np.result_type(*turns, *(entries.kraus for entries in self.table))
+        phases = [generator.factor for generator in self.basis.generators if generator.x]
+        return np.result_type(*phases, *(entries.kraus for entries in self.table))
+
+    @property
+    def nbytes(self) -> int:
+        """The memory of its table."""
+        return sum(entries.kraus.nbytes for entries in self.table)
 
     def split(self, basis: SyndromeBasis, blocks: Sequence[Array]) -> list[Entries]:
         """Return what it does to each row of ``blocks``, which hold states of another basis.
@@ -162,9 +181,9 @@ class Recovery:
         """
         if basis == self.basis and all(whole := list(map(self._whole, blocks))):
             return list(filter(None, whole))
-        own = map(Entries.used, self.table)
+        used = map(Entries.used, self.table)
         sparse = _SparseKraus.gathered(
-            own if basis == self.basis else _entered(basis, self._dense())
+            used if basis == self.basis else _entered(basis, self._dense())
         )
         return list(map(sparse.on, blocks))
 
@@ -173,8 +192,17 @@ class Recovery:
         return np.concatenate(list(self._dense()))
 
     def isometry(self) -> Array:
-        """Return the dense layer: the ``stacked`` Kraus operators, padded to ``2**n`` of them."""
+        """Return the dense layer: the ``stacked`` Kraus operators, padded to ``2**n`` of them.
+
+        Raises:
+            TooLargeError: If it would not fit in memory.
+            ValueError: If the recovery has more operators than a layer.
+        """
         side, done = 2**self.basis.n, 0
+        what = f"the matrix of {described(side, self.d)}"
+        # The first check comes before the table is written out, which the second needs.
+        require_memory(8.0 * self.d * side**2, what)
+        require_memory(self.d * side**2 * self.dtype.itemsize + 3 * self.nbytes, what)
         layer = np.zeros((self.d, side, side), self.dtype)
         for kraus in self._dense():
             if done + len(kraus) > side:

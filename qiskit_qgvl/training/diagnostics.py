@@ -14,7 +14,7 @@ from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.recovery.problem import Problem, overlaps
-from qiskit_qgvl.recovery.rewarded import noisy_states
+from qiskit_qgvl.recovery.search import Solution, allowed_gap
 from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.stabilizer.syndromes import SyndromeTable, Tally, independent_tables
 from qiskit_qgvl.support import checks
@@ -23,15 +23,13 @@ from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.support.stopping import Watch, uninterrupted
 from qiskit_qgvl.training import baselines
-from qiskit_qgvl.training.large import best_recovery, is_large
 from qiskit_qgvl.training.model import Model, with_decoders
 from qiskit_qgvl.training.options import ConvergenceWarning
 from qiskit_qgvl.training.postselection import Rivals, rivals
 from qiskit_qgvl.training.recovery import (
     SMALL_QUBITS,
-    Solution,
-    allowed_gap,
-    blocks_in_groups,
+    is_large,
+    optimal_recovery,
     problem_of,
 )
 
@@ -62,8 +60,8 @@ def knill_laflamme(code: Code, noise: NoiseLike) -> float:
 def _from_blocks(problem: Problem, report: Callback | None) -> float:
     """Return the same from the Choi matrix, as the norm of its partial trace less its own."""
     d, total = problem.d, 0.0
-    for blocks in itertools.chain.from_iterable(blocks_in_groups(problem, report)):
-        states = noisy_states(blocks)
+    for blocks in itertools.chain.from_iterable(problem.batches(report)):
+        states = blocks.noisy_states
         norms = overlaps(states, states) * d - overlaps(blocks.choi, blocks.choi) * d**2
         total += float(blocks.weights**2 @ norms)
     return max(0.0, total)
@@ -196,7 +194,7 @@ def _best(
     same = model and is_large(code) and model.noise == noise and model.acceptance == acceptance
     if model and same and model.bound - model.fidelity <= allowed_gap(model.infidelity) + _ROUNDING:
         return model, with_decoders(model, Watch(report))
-    best = best_recovery(
+    best = optimal_recovery(
         code, noise.factors(code.n), acceptance, report=report, stage="best recovery"
     )
     if not uninterrupted(best).converged:

@@ -27,7 +27,7 @@ def _stored_source(
         raise ValueError("with an acceptance below 1 it must have a bound, and no network noise")
     if "recovery" in content or acceptance < 1:
         record = content["recovery"]
-        recovery = recovery_record.from_record(record, code.n, code.k, gives_up=acceptance < 1)
+        recovery = recovery_record.from_record(record, code.n, code.k, post_selects=acceptance < 1)
         if isinstance(table := recovery.stored, PauliTable):
             group = group_of(code)
             if group is None or group.canonical() != table.group.canonical():

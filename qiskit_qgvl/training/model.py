@@ -16,6 +16,8 @@ from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import alternatives, as_noise, mixture, optional_noise
 from qiskit_qgvl.recovery import record as recovery_record
+from qiskit_qgvl.recovery.evaluation import Kept
+from qiskit_qgvl.recovery.search import Solution, WorstCase
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.archive import write_archive
 from qiskit_qgvl.support.files import StrPath
@@ -31,14 +33,8 @@ from qiskit_qgvl.training import baselines, objectives, postselection, task
 from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.corrections import CorrectionTable, corrections_of
-from qiskit_qgvl.training.heralded import Kept
-from qiskit_qgvl.training.large import best_recovery, infidelity_of, kept_by
 from qiskit_qgvl.training.network import Network
-from qiskit_qgvl.training.recovery import (
-    Solution,
-    dense_layer,
-    from_layer,
-)
+from qiskit_qgvl.training.recovery import from_layer, infidelity_of, kept_by, optimal_recovery
 
 FORMAT_VERSION = 2
 
@@ -92,19 +88,24 @@ class Model(Tabulated):
     train_fidelity: float | None = None
     test_fidelity: float | None = None
     acceptance: float = 1.0
-    _worst_case: objectives.WorstCase | None = None
+    _worst_case: WorstCase | None = None
+
+    @property
+    def post_selects(self) -> bool:
+        """Whether the recovery discards some runs, so that its ``acceptance`` is below 1."""
+        return self.acceptance < 1
 
     @functools.cached_property
     def network(self) -> Network:
         """The trained network. A model that gives up on some runs has none."""
-        if self.acceptance < 1:
+        if self.post_selects:
             raise ValueError(
                 f"a model with acceptance {self.acceptance:g} has no network, since a network "
                 "keeps every run. Use to_circuits(model), or train with acceptance=1."
             )
         if isinstance(self._source, Network):
             return self._source
-        return task.recovery_network(self.code, dense_layer(self._source))
+        return task.recovery_network(self.code, self._source.isometry())
 
     @functools.cached_property
     def _recovery(self) -> Recovery | None:
@@ -119,7 +120,7 @@ class Model(Tabulated):
         """A fidelity that no recovery of this code exceeds, if it keeps as many runs."""
         if self._bound is not None:
             return self._bound
-        return best_recovery(self.code, self.noise.factors(self.code.n)).bound
+        return optimal_recovery(self.code, self.noise.factors(self.code.n)).bound
 
     @functools.cached_property
     def bare_fidelity(self) -> float:
@@ -161,7 +162,7 @@ class Model(Tabulated):
     @functools.cached_property
     def acceptance_range(self) -> tuple[float, float]:
         """The least and the most that any one logical state is kept."""
-        if self.acceptance == 1:
+        if not self.post_selects:
             return 1.0, 1.0
         chances = np.linalg.eigvalsh(self._kept(self.noise).operator).clip(0, 1)
         return float(chances[0]), float(chances[-1])
@@ -173,7 +174,7 @@ class Model(Tabulated):
     def acceptance_under(self, noise: NoiseLike) -> float:
         """Return the share of runs that the same recovery keeps under another noise."""
         as_noise(noise).factors(self.code.n)
-        return 1.0 if self.acceptance == 1 else self._kept(noise).acceptance
+        return self._kept(noise).acceptance if self.post_selects else 1.0
 
     @property
     def objective(self) -> str:
@@ -193,7 +194,7 @@ class Model(Tabulated):
     @functools.cached_property
     def _worst_state(self) -> WorstLoss:
         return objectives.worst_state_loss(
-            self.code, self.noise, self._source, self.network_noise, gives_up=self.acceptance < 1
+            self.code, self.noise, self._source, self.network_noise, post_selects=self.post_selects
         )
 
     @property
@@ -237,7 +238,7 @@ class Model(Tabulated):
             network_noise = self.network_noise
         inner = optional_noise(network_noise, "network_noise")
         code, outer, report = self.code, as_noise(noise), reporter(callback)
-        if self.acceptance < 1:
+        if self.post_selects:
             if inner is not None:
                 raise ValueError("network_noise cannot go with a model whose acceptance is below 1")
             if math.isnan(infidelity := self._kept(outer, report).infidelity):
@@ -278,7 +279,7 @@ class Model(Tabulated):
     def summary(self) -> dict[str, Any]:
         """Return the model's figures and settings as JSON data."""
         discarding = {}
-        if self.acceptance < 1:
+        if self.post_selects:
             discarding = {"acceptance_range": list(self.acceptance_range), **self.rivals._asdict()}
         return {
             "fidelity": self.fidelity,
@@ -323,7 +324,7 @@ class Model(Tabulated):
             ("on the training states", self.train_fidelity, kept),
             ("on the test states", self.test_fidelity, kept),
             ("proven bound", self.bound, kept),
-            *(self.rivals.rows(kept, bare) if kept < 1 else []),
+            *(self.rivals.rows(kept, bare) if self.post_selects else []),
             ("most-likely decoder", self._decoders.maximum_likelihood, 1.0),
             ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
             (bare, self.bare_fidelity, 1.0),
@@ -406,6 +407,8 @@ def recovery_model(code: Code, noise: Noise, found: Solution, settings: Mapping[
         *figures,
         settings,
         found.recovery,
-        found.bound,
+        # A search for a worst case proves nothing about the mean.
+        found.bound if found.worst_case is None else None,
         acceptance=found.acceptance,
+        _worst_case=found.worst_case,
     )

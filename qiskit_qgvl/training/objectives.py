@@ -1,8 +1,7 @@
 """What training can maximise, and the worst cases of any corrector."""
 
-import functools
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,17 +12,17 @@ from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.worst import WorstLoss, worst_infidelity, worst_loss
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import alternatives
-from qiskit_qgvl.recovery.cases import logical_images
+from qiskit_qgvl.recovery.evaluation import logical_images
 from qiskit_qgvl.recovery.paulis import PauliTable, Residual
+from qiskit_qgvl.recovery.search import WorstCase
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.stabilizer.gf2 import all_sums, combined, walsh
 from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
+from qiskit_qgvl.support.resources import TooLargeError, require_memory
 from qiskit_qgvl.training import task
-from qiskit_qgvl.training.large import logical_errors
 from qiskit_qgvl.training.network import Network, architecture_of, parameters
-from qiskit_qgvl.training.recovery import blocks_in_groups, problem_of
+from qiskit_qgvl.training.recovery import problem_of
 
 MEAN, WORST_STATE, WORST_NOISE = OBJECTIVES = ("mean", "worst_state", "worst_noise")
 
@@ -36,17 +35,6 @@ QUICK_QUBITS = 9
 _MOST_SEARCHED = 5  # Logical qubits. A step of the search takes 16**k products for each start.
 _MOST_SEARCHED_PAULI = 8  # Under Pauli errors it takes 4**k.
 _COPIES = 6  # Of the logical channel's matrix, allowed for in memory.
-
-
-class WorstCase(NamedTuple):
-    """The fidelity in the worst case that was trained for, and one that no recovery exceeds.
-
-    For the worst noise, ``weights`` are those of the mixture of its parts that proves the bound.
-    """
-
-    fidelity: float
-    bound: float
-    weights: tuple[float, ...]
 
 
 def checked_objective(value: object) -> str:
@@ -82,7 +70,8 @@ def require_suited(objective: str, code: Code, noise: Noise) -> None:
 
 def objective_name(objective: str, k: int = 1) -> str:
     """Name a worst case in a table, and say where it is only found by a search."""
-    return objective.replace("_", " ") + " found" * (objective == WORST_STATE and k > 1)
+    name = objective.replace("_", " ")
+    return f"{name} found" if objective == WORST_STATE and k > 1 else name
 
 
 def simulated_objective(objective: str, noise: Noise, images: Callable[[Noise], Array]) -> float:
@@ -90,7 +79,7 @@ def simulated_objective(objective: str, noise: Noise, images: Callable[[Noise], 
     if objective == WORST_STATE:
         return min(1.0, 1 - worst_infidelity(images(noise)).found)
     each = (images(part) for _, part in alternatives(noise))
-    return min(1.0, *(float(np.vdot(uniform_targets(len(own[0])), own).real) for own in each))
+    return min(1.0, *(float(np.vdot(uniform_targets(len(x[0])), x).real) for x in each))
 
 
 def _after_errors(parts: list[Residual], k: int) -> WorstLoss:
@@ -98,9 +87,9 @@ def _after_errors(parts: list[Residual], k: int) -> WorstLoss:
     # A class has all its X bits below its Z bits, and a Pauli vector has each qubit's together.
     places = [1 << 2 * qubit + letter for letter in (0, 1) for qubit in range(k)]
     shrinks = np.ones(4**k)
-    for logicals, chances in parts:
+    for logicals, probabilities in parts:
         classes = all_sums(combined(places, logical) for logical in logicals)
-        shrinks *= walsh(np.bincount(classes, chances / chances.sum(), 4**k))
+        shrinks *= walsh(np.bincount(classes, probabilities / probabilities.sum(), 4**k))
     found, most = worst_loss(1 - shrinks)
     return WorstLoss(found, max(found, min(most, 1 - float(shrinks.mean()))))
 
@@ -111,13 +100,14 @@ def worst_state_loss(
     corrector: Network | Recovery,
     network_noise: Noise | None,
     *,
-    gives_up: bool,
+    post_selects: bool,
 ) -> WorstLoss:
     """Return the infidelity of a corrector's worst logical state, among the runs that it keeps."""
     channel, what = noise.factors(code.n), f"the worst state of {code.k} logical qubits"
+    table = corrector.stored if isinstance(corrector, Recovery) else None
     errors = None
-    if isinstance(corrector, Recovery) and isinstance(corrector.stored, PauliTable):
-        errors = logical_errors(corrector, channel) if pauli_components(channel, code.n) else None
+    if isinstance(table, PauliTable) and pauli_components(channel, code.n):
+        errors = table.residuals(channel)
     most = _MOST_SEARCHED if errors is None else _MOST_SEARCHED_PAULI
     if code.k > most:
         raise TooLargeError(f"{what} is past the limit of {most} for this model")
@@ -131,9 +121,5 @@ def worst_state_loss(
         images = dagger(words) @ forward(shape.steps(network_noise), parameters(corrector), noisy)
         return worst_infidelity(images @ words)
     problem = problem_of(code, channel, corrector.basis)
-    with blas_threads(problem.side):
-        parts = (
-            logical_images(g, problem.columns(g, corrector)) for g in blocks_in_groups(problem)
-        )
-        images = functools.reduce(np.add, parts)
-    return worst_infidelity(images, among_kept=gives_up)
+    images = np.sum([logical_images(*pair) for pair in problem.under(corrector)], axis=0)
+    return worst_infidelity(images, among_kept=post_selects)

@@ -23,9 +23,7 @@ from qiskit_qgvl.stabilizer.pauli_noise import is_pauli, pauli_components
 from qiskit_qgvl.stabilizer.syndromes import SyndromeTable, Tally, independent_tables
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training.baselines import best_bare, stabilizer_decoder
-from qiskit_qgvl.training.heralded import heralded_recovery, kept_runs
-from qiskit_qgvl.training.large import is_large
-from qiskit_qgvl.training.recovery import problem_of
+from qiskit_qgvl.training.recovery import is_large, kept_by, optimal_recovery, problem_of
 from qiskit_qgvl.training.rotated import SEARCHED_BITS, climb_rotations
 from qiskit_qgvl.training.unencoded import (
     Rotations,
@@ -98,7 +96,7 @@ def _rotated_projections(code: Code, channel: Channel, starts: list[Rotations]) 
 def _projection(code: Code, channel: Channel) -> Tally:
     """Return the tally of projecting on the code space, for a code without stabilizers."""
     basis = problem_of(code, channel).basis
-    kept = kept_runs(code, channel, Recovery.from_kraus(basis, dagger(code.codewords)[None]))
+    kept = kept_by(code, channel, Recovery.from_kraus(basis, dagger(code.codewords)[None]))
     wrong = kept.acceptance * kept.infidelity * (1 + 2.0**-code.k)
     return Tally(kept.acceptance - wrong, wrong)
 
@@ -137,7 +135,7 @@ def filtered_bare_fidelity(noise: Noise, n: int, k: int, acceptance: float) -> f
     best = plain.fidelity
     for kraus in {kraus.tobytes(): kraus for kraus in found}.values():
         alone = (Kraus(kraus, tuple(range(k))),)
-        best = max(best, uninterrupted(heralded_recovery(np.eye(2**k), alone, acceptance)).fidelity)
+        best = max(best, uninterrupted(optimal_recovery(np.eye(2**k), alone, acceptance)).fidelity)
     return best
 
 

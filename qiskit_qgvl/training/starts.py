@@ -14,7 +14,7 @@ from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.optimizers.ascent import maximize
-from qiskit_qgvl.training.restarts import best_of
+from qiskit_qgvl.training.optimizers.restarts import best_of
 from qiskit_qgvl.training.task import then_encode
 
 _KICK = 1e-2  # How far an exact layer is moved, so that no Kraus operator is zero.

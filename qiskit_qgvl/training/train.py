@@ -1,4 +1,15 @@
-"""Training a corrector for a given code."""
+"""``train``: a corrector for a given code.
+
+``train`` checks its arguments into a ``_Training``, which goes one of two ways.
+
+- ``recover``, by default. For a noiseless global network with ``hidden = k``, the best second
+  layer is the code itself, so only the recovery is unknown. ``training.recovery`` finds the
+  optimal one, with a bound. Post-selection and the worst-case objectives exist only here.
+- ``climb``, for every other network. All its unitaries are the parameters of a chain (``task``),
+  which an optimizer (``optimizers``) raises from random or good starts (``starts``).
+
+Both give a ``Model``.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,19 +27,26 @@ from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training import task
 from qiskit_qgvl.training.architecture import Architecture
-from qiskit_qgvl.training.large import best_recovery
 from qiskit_qgvl.training.model import Model, recovery_model, recovery_of, shape_of
 from qiskit_qgvl.training.network import assemble, parameters
-from qiskit_qgvl.training.objectives import MEAN, checked_objective, require_suited
+from qiskit_qgvl.training.objectives import MEAN, WORST_STATE, checked_objective, require_suited
 from qiskit_qgvl.training.optimizers.ascent import Ascent
 from qiskit_qgvl.training.optimizers.objective import Objective
+from qiskit_qgvl.training.optimizers.restarts import best_of, start_reports
 from qiskit_qgvl.training.options import Optimizer, step_limit, warn_unless_converged
-from qiskit_qgvl.training.recovery import optimal_recovery
-from qiskit_qgvl.training.restarts import best_of, start_reports
+from qiskit_qgvl.training.recovery import (
+    optimal_recovery,
+    worst_noise_recovery,
+    worst_state_recovery,
+)
 from qiskit_qgvl.training.starts import layered_starts
-from qiskit_qgvl.training.worst import worst_case_recovery
 
 MAX_SAMPLES = 10**8  # Drawing the states takes time in proportion to their number.
+
+_STARTS = {2: 6, 3: 6, 4: 6, 5: 4, 6: 4, 7: 2, 8: 2}  # By the wires of the first layer.
+
+_NEAR_BOUND, _RELATIVELY_NEAR, _ROUNDING = 1e-4, 1e-2, 1e-10
+"""Near the bound is within the first, and the second of the infidelity, plus the third."""
 
 
 def train(
@@ -54,17 +72,6 @@ def train(
     It maximises the mean of ``<psi| network(noise(|psi><psi|)) |psi>`` over code states ``psi``.
     Ctrl-C returns the best model so far, which can be the ``start`` of another run.
 
-    >>> from qiskit_qgvl import codes, noise
-    >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
-    >>> round(model.fidelity, 6)  # The majority vote: 1 - 2/3 * (3 * p**2 - 2 * p**3)
-    0.981333
-    >>> model = train(codes.repetition(3), noise.bit_flip(0.1), acceptance=0.9)
-    >>> round(model.fidelity, 6), model.acceptance
-    (0.986667, 0.9)
-    >>> model = train(codes.leung(), noise.amplitude_damping(0.1), objective="worst_state")
-    >>> round(model.objective_fidelity, 5), round(model.objective_bound, 5)
-    (0.98802, 0.98802)
-
     Args:
         code: The code, from ``qiskit_qgvl.codes``.
         noise: What happens to the code's qubits.
@@ -82,17 +89,47 @@ def train(
             to end the run.
         inverse_decoder: Make the second layer the inverse of the first.
         learning_rate: The ``eps`` of ``U <- exp(i eps K) U``, for ``"radam"`` and ``"sgd"``.
-        acceptance: The least share of runs to keep, as a mean over states. Below 1 the recovery
-            may give up on the others, and the fidelity is that among the kept runs. It keeps more
-            where that costs nothing. This takes the default network and optimizer.
+        acceptance: The least fraction of runs to keep, as a mean over states. Below 1 the
+            recovery post-selects: it may discard the other runs, and the fidelity is that among
+            the kept ones. It keeps more where that costs nothing, so any tiny value asks for the
+            highest fidelity there is. This takes the default network and optimizer.
         objective: ``"mean"``; ``"worst_state"``, the least over states, for ``k <= 2``; or
             ``"worst_noise"``, the least mean fidelity over the parts of a ``mixture``, whatever
             their weights. Mixtures in a ``sequence`` or ``per_qubit`` count in every combination.
             A worst case takes the default network and optimizer, and keeps every run. The model's
             ``fidelity`` and ``bound`` stay those of the mean.
 
+    Returns:
+        The trained model. Its ``bound`` is a fidelity that no recovery of this code exceeds.
+
+    Raises:
+        TypeError: If an argument is of the wrong kind.
+        ValueError: If an argument is out of range, or two cannot go together.
+        TooLargeError: If the code is past a limit, or the work would not fit in memory.
+
     Warns:
         ConvergenceWarning: If training did not converge.
+
+    Example:
+        The best recovery of the repetition code is the majority vote, whose fidelity is
+        ``1 - 2/3 * (3 * p**2 - 2 * p**3)``.
+
+        >>> from qiskit_qgvl import codes, noise
+        >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
+        >>> round(model.fidelity, 6)
+        0.981333
+
+        Discarding a tenth of the runs raises it.
+
+        >>> model = train(codes.repetition(3), noise.bit_flip(0.1), acceptance=0.9)
+        >>> round(model.fidelity, 6), model.acceptance
+        (0.986667, 0.9)
+
+        A worst case has a bound too.
+
+        >>> model = train(codes.leung(), noise.amplitude_damping(0.1), objective="worst_state")
+        >>> round(model.objective_fidelity, 5), round(model.objective_bound, 5)
+        (0.98802, 0.98802)
     """
     as_code(code)
     channel = as_noise(noise)
@@ -115,7 +152,7 @@ def train(
         checked_objective(objective),
     )
     origin = run.checked_start(start)
-    if run.acceptance < 1 or run.objective != MEAN:
+    if run.post_selects or run.objective != MEAN:
         run.require_plain_recovery(origin)
     require_suited(run.objective, code, channel)
     model = run.recover(origin) if run.has_fast_path(origin) else run.climb(origin)
@@ -126,7 +163,7 @@ def train(
 
 
 def continuation(model: Model) -> dict[str, Any]:
-    """Return the arguments of ``train`` that go on from a model, with its own task and shape."""
+    """Return the arguments of ``train`` that go on from a model, with its task and shape."""
     shape = shape_of(model)
     return {
         "code": model.code,
@@ -158,16 +195,21 @@ class _Training:
     acceptance: float
     objective: str
 
+    @property
+    def post_selects(self) -> bool:
+        return self.acceptance < 1
+
     def checked_start(self, start: object) -> _Origin:
+        """Return a model, ``"random"``, ``"petz"``, or None to let the method choose."""
         if isinstance(start, Model):
             if (found := shape_of(start)) != self.architecture:
                 raise ValueError(
                     f"start is a {found}, but this run trains a {self.architecture}. "
                     "Give the same ansatz, hidden and inverse_decoder, and a code of the same size."
                 )
-            if start.acceptance < 1 and self.acceptance == 1:
+            if start.post_selects and not self.post_selects:
                 raise ValueError(
-                    f"start gives up on some runs (acceptance {start.acceptance:g}), but this run "
+                    f"start discards some runs (acceptance {start.acceptance:g}), but this run "
                     "keeps them all. Give an acceptance below 1, or no start."
                 )
             return start
@@ -178,7 +220,7 @@ class _Training:
         return checks.choice("start", start, ("random", "petz"))
 
     def require_plain_recovery(self, start: _Origin) -> None:
-        """Refuse what cannot go with giving up or a worst case, which need the block solver."""
+        """Refuse what cannot go with post-selection or a worst case, which need ``recover``."""
         shape = self.architecture
         given = {
             f"ansatz={shape.ansatz!r}": shape.ansatz != "global",
@@ -188,7 +230,7 @@ class _Training:
             "samples": self.samples is not None,
             "inverse_decoder": shape.inverse_decoder,
             "start='random'": start == "random",
-            "acceptance below 1": self.acceptance < 1 and self.objective != MEAN,
+            "acceptance below 1": self.post_selects and self.objective != MEAN,
         }
         names = " or ".join(name for name, clashes in given.items() if clashes)
         if names or not self.has_fast_path(start):
@@ -200,7 +242,7 @@ class _Training:
                 )
             raise ValueError(
                 f"acceptance below 1 cannot go with {names or other}: only the default network "
-                "and optimizer can give up on a run"
+                "and optimizer can discard a run"
             )
 
     @property
@@ -211,6 +253,7 @@ class _Training:
         return free and self.network_noise is None and self.samples is None
 
     def has_fast_path(self, start: _Origin) -> bool:
+        """Whether the recovery can be trained alone."""
         if isinstance(start, Model) and (start.code != self.code or recovery_of(start) is None):
             return False
         narrow = self.architecture.widths[1] == self.code.k
@@ -219,7 +262,8 @@ class _Training:
         )
 
     def settings(self, start: _Origin) -> dict[str, Any]:
-        return {
+        """Return the model's settings, without a default acceptance or objective."""
+        settings: dict[str, Any] = {
             "ansatz": self.architecture.ansatz,
             "hidden": self.architecture.widths[1],
             "inverse_decoder": self.architecture.inverse_decoder,
@@ -229,35 +273,27 @@ class _Training:
             "max_steps": self.optimizer.max_steps,
             "start": "model" if isinstance(start, Model) else start,
             "seed": self.seed,
-            **({"acceptance": self.acceptance} if self.acceptance < 1 else {}),
-            **({"objective": self.objective} if self.objective != MEAN else {}),
         }
+        if self.post_selects:
+            settings["acceptance"] = self.acceptance
+        if self.objective != MEAN:
+            settings["objective"] = self.objective
+        return settings
 
     def recover(self, start: _Origin) -> Model:
         """Train the first layer alone: the best second layer is the code itself."""
-        if self.objective != MEAN:
-            return self._recover_worst(start)
-        found = best_recovery(
-            self.code,
-            self.noise.factors(self.code.n),
-            self.acceptance,
-            start=recovery_of(start) if isinstance(start, Model) else None,
-            max_steps=self.optimizer.max_steps,
-            report=self.report,
-        )
-        return recovery_model(self.code, self.noise, found, self.settings(start))
-
-    def _recover_worst(self, start: _Origin) -> Model:
-        found, worst_case = worst_case_recovery(
-            self.code,
-            self.noise,
-            self.objective,
-            start=recovery_of(start) if isinstance(start, Model) else None,
-            max_steps=self.optimizer.max_steps,
-            report=self.report,
-        )
-        model = recovery_model(self.code, self.noise, found, self.settings(start))
-        return replace(model, _bound=None, _worst_case=worst_case)
+        code, steps = self.code, self.optimizer.max_steps
+        given = recovery_of(start) if isinstance(start, Model) else None
+        if self.objective == MEAN:
+            channel = self.noise.factors(code.n)
+            found = optimal_recovery(
+                code, channel, self.acceptance, start=given, max_steps=steps, report=self.report
+            )
+        elif self.objective == WORST_STATE:
+            found = worst_state_recovery(code, self.noise, given, steps, self.report)
+        else:
+            found = worst_noise_recovery(code, self.noise, given, steps, self.report)
+        return recovery_model(code, self.noise, found, self.settings(start))
 
     def climb(self, start: _Origin) -> Model:
         """Train all unitaries together, on the general chain."""
@@ -299,7 +335,7 @@ class _Training:
         if not model.converged or self.network_noise is not None or self.samples is not None:
             return model
         gap = model.bound - model.fidelity
-        if gap <= min(1e-4, 1e-2 * model.infidelity) + 1e-10:
+        if gap <= min(_NEAR_BOUND, _RELATIVELY_NEAR * model.infidelity) + _ROUNDING:
             return model
         # Other shapes may be unable to reach the bound, but a random start that ends far below
         # the bare qubit may well have met a local optimum.
@@ -331,8 +367,7 @@ class _Training:
         if shape.ansatz == "global" and not shape.inverse_decoder:
             return run(chain, next(starts), self.report), best.bound
         # These shapes have local optima, so they get several starts: fewer as each costs more.
-        wires = sum(shape.widths[:2])
-        count = 6 if wires <= 4 else 4 if wires <= 6 else 2 if wires <= 8 else 1
+        count = _STARTS.get(sum(shape.widths[:2]), 1)
 
         def draw(number: int) -> list[Array]:
             return shape.random_parameters(rng) if number % 2 else next(starts)

@@ -11,7 +11,7 @@ from qiskit.circuit.library import RXGate
 
 from qiskit_qgvl import ConvergenceWarning, codes, diagnose, discover, load, noise, train
 from qiskit_qgvl.core.linalg import random_isometry
-from qiskit_qgvl.core.seesaw import KeptSeeSaw
+from qiskit_qgvl.core.seesaw import PostSelectedSeeSaw
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.support.archive import read_archive, write_archive
 from qiskit_qgvl.training.model import recovery_of
@@ -41,11 +41,11 @@ def assert_honest(model, asked):
     fidelity, operator = by_hand(
         recovery_of(model).operators(), noisy_words(model.code, model.noise)
     )
-    chances = np.linalg.eigvalsh(operator)
+    acceptances = np.linalg.eigvalsh(operator)
     assert (model.fidelity, model.acceptance) == pytest.approx(
-        (fidelity, chances.mean()), abs=1e-11
+        (fidelity, acceptances.mean()), abs=1e-11
     )
-    assert model.acceptance_range == pytest.approx((chances[0], chances[-1]), abs=1e-11)
+    assert model.acceptance_range == pytest.approx((acceptances[0], acceptances[-1]), abs=1e-11)
     assert model.acceptance >= asked
     assert model.fidelity <= model.bound < model.fidelity + 1e-6
 
@@ -121,7 +121,7 @@ def test_tied_syndromes_are_kept_whole_but_for_one():
 
 
 @pytest.mark.parametrize("asked", [0.5, 1e-6])
-def test_no_run_is_given_up_for_nothing(asked):
+def test_no_run_is_discarded_for_nothing(asked):
     assert train(codes.repetition(3), FLIPS, acceptance=asked).acceptance == pytest.approx(0.73)
     filtered = train(codes.from_codewords(np.eye(2)), DAMPING, acceptance=asked)
     assert filtered.acceptance > 0.85
@@ -166,7 +166,7 @@ def test_an_early_stop_gives_a_true_model_and_a_start():
     again = train(codes.leung(), DAMPING, acceptance=0.9, start=rough, callback=stop)
     assert again.fidelity >= rough.fidelity - 1e-12
     assert not again.converged
-    with pytest.raises(ValueError, match="start gives up on some runs"):
+    with pytest.raises(ValueError, match="start discards some runs"):
         train(codes.leung(), DAMPING, start=rough)
 
 
@@ -199,7 +199,7 @@ def test_evaluating_under_another_noise():
         {"start": "random"},
     ],
 )
-def test_options_that_cannot_give_up_are_named(option):
+def test_options_that_cannot_post_select_are_named(option):
     with pytest.raises(ValueError, match=f"cannot go with {next(iter(option))}"):
         train(LOPSIDED, FLIPS, acceptance=0.9, **option)
 
@@ -212,7 +212,7 @@ def test_plain_post_selection_is_the_projection_on_the_code(code):
     assert rivals.postselected_acceptance == pytest.approx(np.trace(operator).real / 2)
 
 
-def test_the_rivals_get_their_rotations():
+def test_the_baselines_get_their_rotations():
     turned = noise.sequence([FLIPS, noise.from_kraus(RXGate(0.7).to_matrix())])
     rivals = train(codes.repetition(3), turned, acceptance=0.9).rivals
     assert rivals == pytest.approx((1 - 2 / 3 / 730, 0.73, 1 - 2 / 3 * 0.02, 1 - 2 / 3 * 0.1))
@@ -251,7 +251,7 @@ def test_a_search_around_a_code_is_no_worse_and_can_be_stopped():
 
 def test_the_slope_of_the_search_is_that_of_its_fidelity():
     rng = np.random.default_rng(0)
-    objective = KeptSeeSaw(DAMPING.factors(2), 2, 0.9, 0.3)
+    objective = PostSelectedSeeSaw(DAMPING.factors(2), 2, 0.9, 0.3)
     point = [random_isometry(4, 2, rng), random_isometry(12, 4, rng)]
     _, gradients = objective.gradient(point)
     for which in range(2):

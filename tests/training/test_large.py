@@ -18,7 +18,7 @@ from qiskit_qgvl.recovery import bands, problem
 from qiskit_qgvl.studies import sweep
 from qiskit_qgvl.support import resources
 from qiskit_qgvl.support.archive import read_archive, write_archive
-from qiskit_qgvl.training import large, recovery
+from qiskit_qgvl.training import recovery
 from qiskit_qgvl.training.model import recovery_of
 
 FLIPS, DEPOLARIZING = noise.bit_flip(0.05), noise.depolarizing(0.05)
@@ -32,9 +32,8 @@ def as_large(monkeypatch):
 
     def run(work):
         with monkeypatch.context() as patch:
-            patch.setattr(large, "SMALL_QUBITS", 0)
             patch.setattr(recovery, "SMALL_QUBITS", 0)
-            patch.setattr(recovery, "_TOGETHER", 0)
+            patch.setattr(problem, "_TOGETHER", 0)
             patch.setattr(problem, "_BANDED_FROM", 0)
             patch.setattr(bands, "HELD", 2**13)
             return work()
@@ -169,7 +168,7 @@ def test_a_stored_table_opens():
         (lambda r: r["lookups"][0].update(choices=np.full(256, 2, np.uint8)), "logical class"),
         (lambda r: r["lookups"][0].update(choices=np.zeros(255, np.uint8)), "logical class"),
         (lambda r: r["lookups"][0].update(first=9), "different bits"),
-        (lambda r: r["lookups"][0].update(kept=np.zeros(32, np.uint8)), "give up"),
+        (lambda r: r["lookups"][0].update(kept=np.zeros(32, np.uint8)), "discard runs"),
         (lambda r: r.update(logical_x=r["logical_z"]), "not those of its code"),
         (lambda r: r["frame"].pop(), "not those of its code"),
     ],

@@ -207,7 +207,7 @@ def test_the_worst_state_of_a_large_table(acceptance):
 def test_a_table_of_several_logical_qubits_agrees_with_its_blocks(monkeypatch):
     code = codes.from_stabilizers(["XXXXI", "ZZZZI", "IIZZX"])
     channel = noise.per_qubit([noise.pauli(0.01 * q, 0.02, 0.06 - 0.01 * q) for q in range(5)])
-    monkeypatch.setattr("qiskit_qgvl.training.large.is_large", lambda _: True)
+    monkeypatch.setattr("qiskit_qgvl.training.recovery.is_large", lambda _: True)
     model = train(code, channel)
     assert model.worst_fidelity == pytest.approx(searched_worst(logical_map(model)), abs=1e-7)
 

@@ -18,7 +18,7 @@ from qiskit_qgvl.recovery import problem, starts
 from qiskit_qgvl.support import resources
 from qiskit_qgvl.training.corrections import corrected_weights
 from qiskit_qgvl.training.optimizers.ascent import maximize
-from qiskit_qgvl.training.recovery import from_layer, optimal_recovery, recovery_infidelity
+from qiskit_qgvl.training.recovery import from_layer, infidelity_of, optimal_recovery
 
 SEEDS = st.integers(0, 10_000)
 
@@ -166,9 +166,9 @@ def test_any_recovery_is_evaluated_as_the_chain_does(seed):
     side, d = codewords.shape
     isometry = random_isometry(d * rng.integers(side // d, side + 1), side, rng)
     channel = source.factors(qubit_count(side))
-    assert 1 - recovery_infidelity(
-        codewords, channel, from_layer(codewords, channel, isometry)
-    ) == (pytest.approx(chain_of(codewords, source).fidelity([isometry]), abs=1e-12))
+    assert 1 - infidelity_of(codewords, channel, from_layer(codewords, channel, isometry)) == (
+        pytest.approx(chain_of(codewords, source).fidelity([isometry]), abs=1e-12)
+    )
 
 
 @given(SEEDS, st.integers(0, 2))
@@ -191,7 +191,7 @@ def test_a_table_is_evaluated_under_another_noise_as_the_chain_does(seed):
         for trained, tested in ((source, other), (other, source)):
             found = solve(codewords, trained, max_steps=2)
             expected = chain_of(codewords, tested).fidelity([found.isometry])
-            infidelity = recovery_infidelity(codewords, tested.factors(n), found.recovery)
+            infidelity = infidelity_of(codewords, tested.factors(n), found.recovery)
             assert 1 - infidelity == pytest.approx(expected, abs=1e-12)
 
 
@@ -262,7 +262,7 @@ def test_a_real_problem_gives_a_real_layer_with_one_operator_a_syndrome():
 def test_evaluation_keeps_a_tiny_infidelity():
     code = codes.repetition(7)
     recovery = solve(code, noise.bit_flip(0.1)).recovery
-    found = recovery_infidelity(code, noise.bit_flip(1e-5).factors(7), recovery)
+    found = infidelity_of(code, noise.bit_flip(1e-5).factors(7), recovery)
     assert found == pytest.approx(majority_infidelity(7, 1e-5), rel=1e-4, abs=0)
 
 
@@ -273,11 +273,11 @@ def test_evaluation_keeps_a_tiny_infidelity():
 def test_a_stopped_run_keeps_its_best_and_can_go_on(signal, reason):
     codewords, source = dense_code(4), noise.depolarizing(0.1)
 
-    def stop(step, _):
-        if step == 2:
+    def stop(progress):
+        if progress.step == 2:
             raise signal
 
-    stopped = solve(codewords, source, start="random", rng=np.random.default_rng(0), on_step=stop)
+    stopped = solve(codewords, source, start="random", rng=np.random.default_rng(0), report=stop)
     assert (stopped.stop_reason, stopped.converged, len(stopped.history)) == (reason, False, 2)
     assert_honest(stopped, codewords, source)
     resumed = solve(codewords, source, start=stopped.isometry)
@@ -321,7 +321,7 @@ def test_a_dense_nine_qubit_code_agrees_with_the_chain():
 
 
 def test_only_blocks_that_are_slow_to_build_are_announced(monkeypatch):
-    monkeypatch.setattr("qiskit_qgvl.training.recovery._SLOW_SIDE", 32)
+    monkeypatch.setattr("qiskit_qgvl.recovery.problem._SLOW_SIDE", 32)
     code = codes.iceberg(4)
     assert optimal_recovery(code, noise.depolarizing(0.1).factors(4)).converged
     with pytest.warns(UserWarning, match="blocks of side 32: slow to build"):

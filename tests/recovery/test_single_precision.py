@@ -3,7 +3,7 @@ import pytest
 
 from qiskit_qgvl import codes, noise, train
 from qiskit_qgvl.core.linalg import dagger, gram, isometry_error, orthonormal_rows, random_isometry
-from qiskit_qgvl.recovery import ascent, rough
+from qiskit_qgvl.recovery import ascent, single_precision
 from qiskit_qgvl.recovery.problem import Problem
 
 DAMPING = noise.amplitude_damping(0.1)
@@ -50,9 +50,9 @@ def test_rows_become_orthonormal_as_in_a_qr_decomposition(dtype):
         (dense(7), noise.bit_flip(0)),
     ],
 )
-def test_rough_steps_end_where_exact_ones_do(monkeypatch, code, source):
+def test_single_precision_steps_end_where_exact_ones_do(monkeypatch, code, source):
     model = train(code, source)
-    monkeypatch.setattr(rough, "SMALL", np.inf)
+    monkeypatch.setattr(single_precision, "SMALL", np.inf)
     exact = train(code, source)
     assert model.converged
     assert model.fidelity <= exact.bound
@@ -70,7 +70,7 @@ def test_a_dense_code_needs_no_exact_step(monkeypatch):
 @pytest.mark.parametrize("steps", [0, 1, 3])
 def test_the_estimate_is_just_under_a_recovery_that_preserves_trace(steps):
     (blocks,) = Problem(with_a_parity(8).codewords, DAMPING.factors(8)).blocks()
-    found = rough.RoughAscent(blocks)
+    found = single_precision.SinglePrecisionAscent(blocks)
     for _ in range(steps):
         found.step()
     estimate, columns = found.loss, found.columns
@@ -80,7 +80,7 @@ def test_the_estimate_is_just_under_a_recovery_that_preserves_trace(steps):
         assert isometry_error(dagger(part.reshape(blocks.size, -1))) < 1e-14
 
 
-def test_a_run_that_stops_among_rough_steps_has_exact_figures():
+def test_a_run_that_stops_among_single_precision_steps_has_exact_figures():
     def stop(progress):
         if progress.step == 2:
             raise StopIteration
@@ -91,9 +91,9 @@ def test_a_run_that_stops_among_rough_steps_has_exact_figures():
     assert stopped.evaluate(DAMPING) == pytest.approx(stopped.fidelity, abs=1e-13)
 
 
-def test_exact_steps_take_over_if_a_rough_one_breaks_down(monkeypatch):
+def test_exact_steps_take_over_if_a_single_precision_one_breaks_down(monkeypatch):
     def fail(*_):
         raise np.linalg.LinAlgError
 
-    monkeypatch.setattr(rough._Graded, "after", fail)
+    monkeypatch.setattr(single_precision._Graded, "after", fail)
     assert train(dense(7), DAMPING).converged

@@ -1,7 +1,7 @@
 """The early steps of a large block, in single precision and without a decomposition.
 
-The polar factor of a gradient ``G`` is ``Y^-1 G`` for the multiplier ``Y``, whose eigenvalues span
-many orders of magnitude. ``Y`` stays near the root of the partial trace of ``C^2``. In that
+The polar factor of a gradient ``G`` is ``Y^-1 G`` for the dual variable ``Y``, whose eigenvalues
+span many orders of magnitude. ``Y`` stays near the root of the partial trace of ``C^2``. In that
 matrix's eigenbasis each row has a scale of its own, so single precision keeps the light rows, and
 one linear step from the last recovery comes near enough to the polar factor.
 """
@@ -20,11 +20,11 @@ _SETTLED = 7e-8  # A step that gains less is mostly followed by a bound that is 
 _STRIDE = 1.2  # Steps are this much longer than the polar one; from 4/3 on momentum is unstable.
 _NEARLY = 3e-7  # After a smaller gain they are not, since overshooting loosens the bound.
 _ITERATIONS = 3  # Of the start's subspace. Each further one saves about what it costs.
-_FAINT = 3e-8  # Below this share of the largest scale, rounding hides the eigenbasis.
+_FAINT = 3e-8  # Below this fraction of the largest scale, rounding hides the eigenbasis.
 _JITTER = 1e-4  # Random entries of this size give full rank to a start for states never reached.
 
 
-class _Rough(NamedTuple):
+class _SingleIterate(NamedTuple):
     """A recovery and its gradient in the eigenbasis, with one row for each physical state."""
 
     rows: Array
@@ -49,13 +49,13 @@ class _Graded:
     """Blocks in the eigenbasis, heaviest state first, and in single precision."""
 
     def __init__(self, blocks: Blocks) -> None:
-        choi, self.d, self.shares = blocks.choi, blocks.d, blocks.weights / blocks.weights.sum()
+        choi, self.d, self.weights = blocks.choi, blocks.d, blocks.weights / blocks.weights.sum()
         squares, basis = np.linalg.eigh(gram(choi.reshape(len(choi), blocks.size, -1)))
         single = np.complex64 if np.iscomplexobj(choi) else np.float32
         scales, basis = np.sqrt(squares[:, ::-1, None].clip(0)), basis[:, :, ::-1].copy()
         self.floor = (_FAINT * scales[:, :1] + _FAINT**2).astype(np.float32)
         self.scales = scales.astype(np.float32) + self.floor
-        # Turning in single precision would leave errors that the bound adds up over all states.
+        # A change of basis in single precision leaves errors that the bound would add up.
         self.choi: Array = np.empty(choi.shape, single)
         for i in range(self.d):
             for j in range(i + 1):
@@ -68,7 +68,7 @@ class _Graded:
         """Return the gradient."""
         return (self.choi @ rows.reshape(*self.choi.shape[:2], -1)).reshape(rows.shape)
 
-    def start(self, rank: int) -> _Rough:
+    def start(self, rank: int) -> _SingleIterate:
         """Return the leading operators of the whitened blocks, by subspace iteration."""
         count, side, whiten = len(self.choi), self.choi.shape[1], self.scales**-0.5
         noise = np.random.default_rng(0).standard_normal((count, side, rank), np.float32)
@@ -83,10 +83,10 @@ class _Graded:
             rows = iterated(rows)
         rows = orthonormal_rows(_double(rows)).astype(noise.dtype)
         image = self.image(rows)
-        loss = self.shares @ (1 - _along(_double(rows), _double(image)).sum(axis=(1, 2)))
-        return _Rough(rows, image, image, 0, float(loss), 0.0)
+        loss = self.weights @ (1 - _along(_double(rows), _double(image)).sum(axis=(1, 2)))
+        return _SingleIterate(rows, image, image, 0, float(loss), 0.0)
 
-    def after(self, old: _Rough) -> _Rough:
+    def after(self, old: _SingleIterate) -> _SingleIterate:
         """Return the next estimate."""
         gradient = old.image + momentum(old.streak) * (old.image - old.previous)
         scales = np.maximum(_along(gradient, old.rows), self.floor)
@@ -98,16 +98,16 @@ class _Graded:
         image = self.image(rows)
         # The gain is a product of small differences, and leaves out the rounding of the norms.
         slope = image + old.image - _along(rows, image) * (rows + old.rows)
-        gain = float(self.shares @ _along(rows - old.rows, slope).sum(axis=(1, 2)))
-        return _Rough(rows, image, old.image, old.streak + 1, old.loss - gain, gain)
+        gain = float(self.weights @ _along(rows - old.rows, slope).sum(axis=(1, 2)))
+        return _SingleIterate(rows, image, old.image, old.streak + 1, old.loss - gain, gain)
 
     def columns(self, rows: Array) -> Array:
         """Return a recovery of the blocks themselves, which preserves trace in double precision."""
         return orthonormal_rows(_double(self.basis @ rows)).reshape(*self.choi.shape[:2], -1)
 
 
-class RoughAscent(BlockAscent):
-    """A ``BlockAscent`` that finds its own start, and takes rough steps while they gain.
+class SinglePrecisionAscent(BlockAscent):
+    """A ``BlockAscent`` that finds its own start, and takes single-precision steps while they gain.
 
     It sets up the exact ascent when they end, or when the recovery or the bound is asked for.
     """
@@ -131,13 +131,13 @@ class RoughAscent(BlockAscent):
 
     @property
     def loss(self) -> float:
-        """These blocks' share of the entanglement infidelity, overstated by about ``doubt``."""
+        """These blocks' part of the entanglement infidelity, overstated by about ``doubt``."""
         if not self.doubt:
             return super().loss
         return self._estimate.loss * float(self.blocks.weights.sum()) + self.doubt
 
     def step(self) -> None:
-        """Take a rough step, or an exact one once the rough ones have ended."""
+        """Take a single-precision step, or an exact one once those have ended."""
         if not self.doubt:
             super().step()
             return
@@ -160,5 +160,5 @@ class RoughAscent(BlockAscent):
 def fresh_ascent(blocks: Blocks) -> BlockAscent:
     """Return an ascent from a good start, by the way that is fastest for blocks of this size."""
     if blocks.choi.shape[1] > SMALL and blocks.weights.any():
-        return RoughAscent(blocks)
+        return SinglePrecisionAscent(blocks)
     return BlockAscent(blocks, petz_start(blocks))
