@@ -1,4 +1,9 @@
-"""A chain of steps between given states and targets: its fidelity and exact gradients."""
+"""A chain of steps between given states and targets: its fidelity and exact gradients.
+
+The fidelity ``Tr(target† step_m(... step_1(state)))`` is the same wherever the chain is cut, if the
+states go forward to the cut and the targets go backward through the adjoint steps. Cutting at a
+trainable step gives its gradient, so one pass in each direction gives all of them.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,9 @@
-"""Fixed channels, kept as small factors so that nothing has ``4**n`` Kraus operators."""
+"""Fixed channels, kept as small factors so that nothing has ``4**n`` Kraus operators.
+
+A ``Channel`` is a tuple of factors, which act in turn. A factor is ``Kraus`` or ``Diagonal``
+operators on a few wires, or a ``Mixture`` of channels. Applying one never builds a matrix on more
+wires than a factor has: one-wire factors are fused in pairs, and narrow branches are summed.
+"""
 
 from __future__ import annotations
 

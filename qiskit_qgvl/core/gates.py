@@ -46,6 +46,8 @@ def apply_gates(gates: Iterable[GateMatrix], matrix: Array) -> Array:
         # A wire is a bit of the flat index, which takes rows whose length is a power of two.
         padded = np.pad(matrix, [(0, 0)] * (matrix.ndim - 1) + [(0, spare)])
         return apply_gates(gates, padded)[..., :columns]
-    for gate, wires in _fused(gates) if matrix.size >= _FUSE_FROM else gates:
+    if matrix.size >= _FUSE_FROM:
+        gates = _fused(gates)
+    for gate, wires in gates:
         matrix = multiply(gate, matrix, row_bits(matrix, wires)) if wires else gate[0, 0] * matrix
     return matrix

@@ -64,9 +64,10 @@ def compressed(kraus: Array) -> Array:
 
 
 def stacked(kraus: Array, count: int | None = None) -> Array:
-    """Return the parameter of an ``Isometry`` step, cut or padded to ``count`` operators.
+    """Return Kraus operators as one tall matrix, the parameter of an ``Isometry`` step.
 
-    After a cut, ``polar`` makes it an isometry again.
+    Its rows run over the output and then the operator. With a ``count``, the operators are cut or
+    padded with zeros to that many, and after a cut ``polar`` makes the result an isometry again.
     """
     _, outputs, inputs = kraus.shape
     layer = np.zeros((outputs, count or len(kraus), inputs), kraus.dtype)

@@ -70,7 +70,7 @@ def isometry_error(matrix: Array) -> float:
 def psd_root(matrix: Array, cutoff: float, *, relative: bool = False) -> Array:
     """Return the narrowest ``A`` with ``A A† = matrix``, its heaviest column first.
 
-    Eigenvalues up to ``cutoff``, or that share of the largest if ``relative``, count as zero.
+    Eigenvalues up to ``cutoff``, or that fraction of the largest if ``relative``, count as zero.
     """
     weights, vectors = np.linalg.eigh(matrix)
     keep = np.flatnonzero(weights > cutoff * (weights[-1] if relative else 1))[::-1]

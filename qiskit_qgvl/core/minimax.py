@@ -82,7 +82,10 @@ class Game:
             self.best = Mix(weights, loss)
 
     def add(self, losses: Array, margin: float) -> int:
-        """Take a solution, and return its number."""
+        """Take the losses of a solution, and return its number.
+
+        It becomes the best only if it beats that by ``margin``, so that rounding replaces nothing.
+        """
         self._count += 1
         self.solutions[self._count], self._used[self._count] = losses, self._count
         self.offer({self._count: 1.0}, margin)

@@ -79,7 +79,7 @@ class Branching:
     """Measure ``controls``, and apply the channel for the value that is read, if it has one.
 
     Control ``i`` reads 0 with the probability ``zeros[i][0]`` if it is 0, and ``zeros[i][1]`` if it
-    is 1. The value takes no wires: each branch works on its own diagonal blocks of the states.
+    is 1. The value takes no wires: each branch works on its diagonal blocks of the states.
     """
 
     controls: Wires
@@ -88,7 +88,7 @@ class Branching:
 
     def _apply(self, operators: Array, *, adjoint: bool) -> Array:
         count = qubit_count(operators.shape[-1])
-        used = {w for own in self.channels.values() for leaf in leaves(own) for w in leaf.wires}
+        used = {w for each in self.channels.values() for leaf in leaves(each) for w in leaf.wires}
         apart = tuple(wire for wire in self.controls if wire not in used)
         place = {wire: i for i, wire in enumerate(w for w in range(count) if w not in apart)}
         table = split_indices(count, apart)
@@ -100,10 +100,10 @@ class Branching:
         found, left = np.zeros(blocks.shape, complex), np.ones(table.shape)
         for value, channel in self.channels.items():
             ones = value >> np.arange(len(self.controls)) & 1
-            chances = abs(ones[:, None, None] - zero).prod(axis=0)
-            left -= chances
-            if (rows := chances.any(axis=1)).any():
-                weights = chances[rows, :, None] * same[rows]
+            probabilities = abs(ones[:, None, None] - zero).prod(axis=0)
+            left -= probabilities
+            if (rows := probabilities.any(axis=1)).any():
+                weights = probabilities[rows, :, None] * same[rows]
                 part = blocks[:, rows] * (1 if adjoint else weights)
                 flat = part.reshape(-1, *part.shape[2:])
                 image = apply_channel(relabel(channel, place), flat, adjoint=adjoint)

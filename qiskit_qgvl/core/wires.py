@@ -1,6 +1,6 @@
 """Acting on some wires of a stack of operators of shape ``(batch, 2**n, 2**n)``.
 
-Wire 0 is the least significant bit, of the whole index and of a matrix's own ``wires``.
+Wire 0 is the least significant bit, of the whole index and of a matrix's ``wires``.
 """
 
 import functools
@@ -63,7 +63,11 @@ def _times(matrix: Array, rows: Array, out: Array | None = None) -> Array:
 
 
 def multiply(matrix: Array, array: Array, bits: Wires) -> Array:
-    """Apply ``matrix`` to the given bits of the flat index of ``array``."""
+    """Apply ``matrix`` to the given bits of the flat index of ``array``.
+
+    For a stack of operators, a wire is the bit of that number in the column index, and ``row_bits``
+    gives its bit in the row index.
+    """
     layout = _layout(bits)
     product = _times(matrix, gather(array, bits))
     return product.reshape(layout.moved).transpose(layout.back).reshape(array.shape)
@@ -97,8 +101,8 @@ def apply_superoperators(maps: Sequence[tuple[Array, Wires]], states: Array) -> 
     layout = _layout(tuple(bit for _, wires in maps for bit in wires + row_bits(states, wires)))
     front = states.reshape(layout.shape).transpose(layout.order)
     # The other bits go first, where they only lengthen the batch of each product.
-    turn = (*range(layout.front, front.ndim), *range(layout.front))
-    source = front.transpose(turn)
+    rolled = (*range(layout.front, front.ndim), *range(layout.front))
+    source = front.transpose(rolled)
     now = np.array(source, np.result_type(states, *(matrix for matrix, _ in maps)), order="C")
     spare, below = np.empty_like(now), 1
     for matrix, _ in maps:
@@ -108,7 +112,7 @@ def apply_superoperators(maps: Sequence[tuple[Array, Wires]], states: Array) -> 
         else:
             _times(matrix, now.reshape(-1, side, below), spare.reshape(-1, side, below))
         now, spare, below = spare, now, below * side
-    spare.reshape(layout.shape).transpose(layout.order).transpose(turn)[...] = now
+    spare.reshape(layout.shape).transpose(layout.order).transpose(rolled)[...] = now
     return spare.reshape(states.shape)
 
 

@@ -16,7 +16,7 @@ from qiskit_qgvl.core.linalg import EPSILON, Array, hermitian
 from qiskit_qgvl.core.transfer import to_operators, to_vectors
 
 _STARTS = 256  # Over the dimension. Random channels of two qubits have a handful of peaks.
-_FEWEST_STARTS = 8  # Each start of a large search is dear.
+_FEWEST_STARTS = 8  # Each start of a large search is costly.
 _STEPS = 1000  # A climb takes a few hundred, and more only along a ridge that is almost level.
 _LEVEL_SLOPE = 1e-7  # Of the form's size. The loss is then off by about the square of that.
 _RATIOS = 100  # The worst ratio takes a few rounds, and halves its error in each at the least.
@@ -160,9 +160,9 @@ def worst_infidelity(images: Array, *, among_kept: bool = False) -> WorstLoss:
     ratio = float(lost[0, 0] * (d + 1) + np.trace(lost[1:, 1:])) / (kept[0, 0] * (d + 1))
     for _ in range(_RATIOS):
         state = worst_states(lost - ratio * kept)[:1]
-        share, before = float(losses_of(kept, state)[0]), ratio
-        if share > _NEVER:
-            ratio = max(ratio, float(losses_of(lost, state)[0]) / share)
+        acceptance, before = float(losses_of(kept, state)[0]), ratio
+        if acceptance > _NEVER:
+            ratio = max(ratio, float(losses_of(lost, state)[0]) / acceptance)
         if ratio <= before + EPSILON:
             break
     if d == 2:

@@ -1,4 +1,9 @@
-"""The shape of a network, and the chain of steps that it stands for."""
+"""The shape of a network, and the chain of steps that it stands for.
+
+A global layer from ``a`` to ``b`` qubits is one unitary on ``a + b``, with the new layer in |0>
+above the old, which is then discarded. A layer of a quantum autoencoder (QAE) is ``b`` unitaries on
+``a + 1`` qubits, one for each new qubit.
+"""
 
 from __future__ import annotations
 
@@ -83,8 +88,8 @@ class Architecture:
     def shapes(self) -> tuple[tuple[int, int], ...]:
         """The shape of each trainable matrix."""
         return tuple(
-            (2 ** len(gate.wires), 2 ** (len(gate.wires) - self.is_isometry(layer) * new))
-            for layer, new in enumerate(self.widths[1 : self.free_layers + 1])
+            (2 ** len(gate.wires), 2 ** (old if self.is_isometry(layer) else len(gate.wires)))
+            for layer, old in enumerate(self.widths[: self.free_layers])
             for gate in self.layers[layer]
         )
 

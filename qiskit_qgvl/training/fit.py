@@ -1,4 +1,9 @@
-"""Training any network on any pairs of states."""
+"""``fit``: training any network on any pairs of states.
+
+With pure targets the mean fidelity is linear in the outputs, so it is a chain, and the pairs fold
+into as few as span them. With mixed targets it is Uhlmann's ``Tr(sqrt(A† rho A))**2`` for
+``target = A A†``, whose gradient is that of a chain with targets made from the outputs.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -71,10 +76,6 @@ def fit(
     The mean of ``qiskit.quantum_info.state_fidelity(output, target)`` is maximised, and the
     given network is left as it is.
 
-    >>> result = fit(Network.random([1, 1], seed=0), ["0", "1"], ["1", "0"])
-    >>> result.network.apply("0").probabilities().round(4)
-    array([0., 1.])
-
     Args:
         network: The start, such as ``Network.random([3, 1, 3])``.
         inputs: A list of states, pure or mixed, in any form that ``Network.apply`` takes.
@@ -87,8 +88,21 @@ def fit(
             The default is fixed, so the same arguments give the same result.
         callback: As for ``train``.
 
+    Returns:
+        The trained network with its fidelity. It is never worse than the given one.
+
+    Raises:
+        TypeError: If ``network`` is no ``Network``, or one state is given in place of a list.
+        ValueError: If a state is invalid or of the wrong size, or the lists differ in length.
+        TooLargeError: If training would not fit in memory.
+
     Warns:
         ConvergenceWarning: If training did not converge.
+
+    Example:
+        >>> result = fit(Network.random([1, 1], seed=0), ["0", "1"], ["1", "0"])
+        >>> result.network.apply("0").probabilities().round(4)
+        array([0., 1.])
     """
     if not isinstance(network, Network):
         raise TypeError(f"network must be a Network, got {type(network).__name__}")
@@ -164,9 +178,9 @@ class _MixedTargets:
         for root, output in zip(self._roots, outputs, strict=True):
             weights, vectors = np.linalg.eigh(dagger(root) @ output @ root)
             keep = weights > NEGLIGIBLE * max(weights[-1], NEGLIGIBLE)
-            amplitudes, frame = np.sqrt(weights[keep]), root @ vectors[:, keep]
+            amplitudes, support = np.sqrt(weights[keep]), root @ vectors[:, keep]
             total += float(amplitudes.sum()) ** 2
-            targets.append(amplitudes.sum() * (frame / amplitudes) @ dagger(frame))
+            targets.append(amplitudes.sum() * (support / amplitudes) @ dagger(support))
         return total / len(targets), np.stack(targets) / len(targets)
 
     def fidelity(self, parameters: Parameters) -> float:

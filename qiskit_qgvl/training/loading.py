@@ -44,10 +44,21 @@ def _stored_source(
 def load(path: StrPath) -> Model:
     """Read a model that ``Model.save`` wrote. Nothing in the file is run as code.
 
-    >>> from qiskit_qgvl import codes, noise, train
-    >>> train(codes.repetition(3), noise.bit_flip(0.1)).save("model.npz")
-    >>> load("model.npz").noise
-    bit_flip(0.1)
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Returns:
+        The model, with the figures that it was saved with.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it is no model, is damaged, or is of a later version.
+
+    Example:
+        >>> from qiskit_qgvl import codes, noise, train
+        >>> train(codes.repetition(3), noise.bit_flip(0.1)).save("model.npz")
+        >>> load("model.npz").noise
+        bit_flip(0.1)
     """
     with read_archive(path, "model", FORMAT_VERSION) as content:
         code = code_module.from_record(content["code"])

@@ -1,4 +1,9 @@
-"""A trained corrector, with its figures."""
+"""``Model``: a trained corrector, with its figures.
+
+A model holds either a ``Recovery``, from the default way of training, or a ``Network``. Each is
+made from the other only on request. Bounds, baselines and worst states are also worked out when
+they are first asked for. ``loading`` reads the file that ``Model.save`` writes.
+"""
 
 import enum
 import functools
@@ -22,6 +27,8 @@ from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.archive import write_archive
 from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.support.printing import (
+    Rows,
+    TableRow,
     Tabulated,
     ending_text,
     fidelity_text,
@@ -50,28 +57,46 @@ class _Default(enum.Enum):
 class Model(Tabulated):
     """A network that was trained to correct a code. ``train``, ``discover`` and ``load`` make one.
 
-    >>> from qiskit_qgvl import codes, noise, train
-    >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
-    >>> round(model.bound - model.fidelity, 9), round(model.evaluate(noise.bit_flip(0.2)), 4)
-    (0.0, 0.9307)
-
     Attributes:
         code: The code that it protects.
         noise: The noise that it was trained for.
         network_noise: The noise after each of its unitaries, or None.
         fidelity: The exact mean over uniformly random logical states, network noise included.
-            If runs are given up it is that among the kept ones, pooled over the states.
-        infidelity: ``1 - fidelity``. With the default options it keeps its digits even where it
-            is tiny; on the general chain or with runs given up, rounding is about 1e-15.
+            With post-selection it is that among the kept runs, pooled over the states.
+        infidelity: ``1 - fidelity``, with digits that the fidelity cannot hold: see the note.
         history: The fidelity after each step: with ``samples``, that of the training states,
             and with a worst-case ``objective``, that of the worst case.
-        converged: Whether training ran to its end.
+        converged: Whether training ran to its end. With the default network and optimizer, the
+            bound then proves that the result is within 1e-6 of the best, or 1e-5 for the worst
+            state of two qubits.
         stop_reason: Why training stopped.
         settings: The options that it was trained with, the seed among them.
         train_fidelity: With ``samples``, the mean over the training states.
         test_fidelity: With ``samples``, the mean over as many other states.
-        acceptance: The share of runs that are kept, as a mean over states: 1 unless the
-            recovery may give up.
+        acceptance: The fraction of runs that are kept, as a mean over states. It is 1 without
+            post-selection.
+
+    Note:
+        With the default network and optimizer, ``infidelity`` keeps its digits in two cases.
+
+        - A stabilizer code of any size under Pauli noise, for the mean with or without
+          post-selection: it is the optimum to eight digits, however small. An error whose
+          probability is below 1e-30 counts as impossible.
+        - Any other code, noise or objective with ``n + k <= 10``: it is the infidelity of this
+          recovery to about ``1e-15 * sqrt(infidelity)``, and 0 below 1e-27. The recovery itself is
+          proven optimal only to about 1e-13. Under damping below 1e-7, another may have a much
+          smaller infidelity.
+
+        Everywhere else, rounding is about 1e-15. That holds also for ``fidelity``, ``bound``,
+        ``evaluate`` and the worst cases, which are numbers near 1.
+
+    Example:
+        >>> from qiskit_qgvl import codes, noise, train
+        >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
+        >>> round(model.bound - model.fidelity, 9), round(model.evaluate(noise.bit_flip(0.2)), 4)
+        (0.0, 0.9307)
+        >>> print(f"{train(codes.repetition(3), noise.bit_flip(1e-15)).infidelity:.3e}")
+        2.000e-30
     """
 
     code: Code
@@ -97,7 +122,12 @@ class Model(Tabulated):
 
     @functools.cached_property
     def network(self) -> Network:
-        """The trained network. A model that gives up on some runs has none."""
+        """The trained network, which is built on the first request.
+
+        Raises:
+            ValueError: If the model post-selects, since a network keeps every run.
+            TooLargeError: If its matrices would not fit in memory.
+        """
         if self.post_selects:
             raise ValueError(
                 f"a model with acceptance {self.acceptance:g} has no network, since a network "
@@ -117,7 +147,13 @@ class Model(Tabulated):
 
     @functools.cached_property
     def bound(self) -> float:
-        """A fidelity that no recovery of this code exceeds, if it keeps as many runs."""
+        """A fidelity that no recovery of this code exceeds, if it keeps as many runs.
+
+        It comes from the dual of the semidefinite program for the best recovery, with an allowance
+        for rounding, and holds even if training did not converge. Network noise is not in it, and
+        another code may do better. Below an acceptance of about 1e-13, it takes a state that the
+        noise reaches only at the level of rounding for one that it never reaches.
+        """
         if self._bound is not None:
             return self._bound
         return optimal_recovery(self.code, self.noise.factors(self.code.n)).bound
@@ -141,7 +177,11 @@ class Model(Tabulated):
 
     @functools.cached_property
     def corrections(self) -> CorrectionTable:
-        """The table from syndromes to Paulis, for a model that corrects with Paulis alone."""
+        """The table from syndromes to Paulis, for a model that corrects with Paulis alone.
+
+        Raises:
+            ValueError: If the model is not such a table.
+        """
         group, channel = group_of(self.code), self.noise.factors(self.code.n)
         error = self.infidelity * (1 + 2.0**-self.code.k)
         found = None
@@ -156,23 +196,39 @@ class Model(Tabulated):
 
     @functools.cached_property
     def rivals(self) -> postselection.Rivals:
-        """Plain post-selection, and the other baselines if they too may discard as many runs."""
+        """The baselines for post-selection: the plain kind, and others at the same acceptance."""
         return postselection.rivals(self.code, self.noise, self.acceptance)
 
     @functools.cached_property
     def acceptance_range(self) -> tuple[float, float]:
-        """The least and the most that any one logical state is kept."""
+        """The least and the greatest acceptance of any one logical state."""
         if not self.post_selects:
             return 1.0, 1.0
-        chances = np.linalg.eigvalsh(self._kept(self.noise).operator).clip(0, 1)
-        return float(chances[0]), float(chances[-1])
+        acceptances = np.linalg.eigvalsh(self._kept(self.noise).operator).clip(0, 1)
+        return float(acceptances[0]), float(acceptances[-1])
 
     def _kept(self, noise: NoiseLike, report: Callback | None = None) -> Kept:
         assert self._recovery is not None
         return kept_by(self.code, as_noise(noise).factors(self.code.n), self._recovery, report)
 
     def acceptance_under(self, noise: NoiseLike) -> float:
-        """Return the share of runs that the same recovery keeps under another noise."""
+        """Return the acceptance of the same recovery under another noise.
+
+        Args:
+            noise: The noise on the code's qubits.
+
+        Returns:
+            The fraction of runs that are kept, as a mean over logical states.
+
+        Raises:
+            ValueError: If the noise is for another number of qubits.
+
+        Example:
+            >>> from qiskit_qgvl import codes, noise, train
+            >>> model = train(codes.repetition(3), noise.bit_flip(0.1), acceptance=0.5)
+            >>> round(model.acceptance_under(noise.bit_flip(0.2)), 6)  # 0.8**3 + 0.2**3
+            0.52
+        """
         as_noise(noise).factors(self.code.n)
         return self._kept(noise).acceptance if self.post_selects else 1.0
 
@@ -202,8 +258,8 @@ class Model(Tabulated):
         """The least ``<psi| network(noise(|psi><psi|)) |psi>`` over logical states.
 
         It is exact for ``k = 1``. For more it is that of the worst state which a search found, and
-        the true one lies between ``worst_fidelity_floor`` and this. If runs are given up, each
-        state's fidelity is that among its own kept runs.
+        the true one lies between ``worst_fidelity_floor`` and this. With post-selection, each
+        state's fidelity is that among its kept runs.
         """
         return min(1.0, max(0.0, 1 - self._worst_state.found))
 
@@ -226,13 +282,20 @@ class Model(Tabulated):
     ) -> float:
         """Return the fidelity of the same network under another noise.
 
-        If the model gives up, this is among the runs that it then keeps: see ``acceptance_under``.
-
         Args:
             noise: The noise on the code's qubits.
             network_noise: The noise after each unitary: by default that of training, and none
                 if None.
             callback: Called with a ``Progress`` now and then, if the code is large.
+
+        Returns:
+            The exact mean fidelity. With post-selection it is that among the runs that are then
+            kept, whose fraction ``acceptance_under`` gives.
+
+        Raises:
+            ValueError: If the noise is for another number of qubits, or if the model post-selects
+                and keeps no run or is given network noise.
+            TooLargeError: If the work would not fit in memory.
         """
         if network_noise is _Default.AS_TRAINED:
             network_noise = self.network_noise
@@ -251,7 +314,14 @@ class Model(Tabulated):
         return min(1.0, chain.fidelity(network_module.parameters(self.network)))
 
     def save(self, path: StrPath) -> None:
-        """Write the model to one file, which replaces ``path`` only once it is complete."""
+        """Write the model to one file, which ``load`` reads.
+
+        Args:
+            path: The file, usually ending in ``.npz``. It is replaced only once it is complete.
+
+        Raises:
+            OSError: If the file cannot be written.
+        """
         inner, source = self.network_noise, self._source
         if isinstance(source, Network):
             trained = {"network": network_module.to_record(source)}
@@ -277,7 +347,12 @@ class Model(Tabulated):
         write_archive(path, "model", FORMAT_VERSION, content)
 
     def summary(self) -> dict[str, Any]:
-        """Return the model's figures and settings as JSON data."""
+        """Return the model's figures and settings as JSON data.
+
+        Returns:
+            A dictionary whose keys are named as the attributes are. With post-selection it also has
+            the ``acceptance_range`` and the fields of ``rivals``.
+        """
         discarding = {}
         if self.post_selects:
             discarding = {"acceptance_range": list(self.acceptance_range), **self.rivals._asdict()}
@@ -317,33 +392,36 @@ class Model(Tabulated):
             rows.append(("proven for every state", fidelity_text(self.worst_fidelity_floor)))
         return rows
 
-    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+    def _table(self) -> tuple[str, Rows]:
         code, kept = self.code, self.acceptance
         bare = "bare qubit" if code.k == 1 else "bare qubits"
         figures = [
             ("on the training states", self.train_fidelity, kept),
             ("on the test states", self.test_fidelity, kept),
             ("proven bound", self.bound, kept),
-            *(self.rivals.rows(kept, bare) if self.post_selects else []),
+        ]
+        if self.post_selects:
+            figures += self.rivals.rows(kept, bare)
+        figures += [
             ("most-likely decoder", self._decoders.maximum_likelihood, 1.0),
             ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
             (bare, self.bare_fidelity, 1.0),
         ]
-        rows = [
+        # On the general chain, a tiny infidelity is only rounding.
+        infidelity = self.infidelity if isinstance(self._source, Recovery) else None
+        rows: list[TableRow] = [
             ("code", f"{code.name} (n = {code.n}, k = {code.k})"),
             ("noise", repr(self.noise)),
-            *([("network noise", repr(self.network_noise))] if self.network_noise else []),
-            ("trained fidelity", fidelity_text(self.fidelity, self.infidelity) + kept_text(kept)),
-            *[
-                (name, fidelity_text(f) + kept_text(share))
-                for name, f, share in figures
-                if f is not None
-            ],
-            *self._decoders.missing(),
-            *self._objective_rows(),
-            *[("caution", text) for text in uneven_text(*self.acceptance_range)],
-            ("training", ending_text(self.converged, self.steps, self.stop_reason)),
+            ("network noise", repr(self.network_noise) if self.network_noise else None),
+            ("trained fidelity", fidelity_text(self.fidelity, infidelity, acceptance=kept)),
         ]
+        for name, fidelity, acceptance in figures:
+            if fidelity is not None:
+                rows.append((name, fidelity_text(fidelity, acceptance=acceptance)))
+        rows += self._decoders.missing()
+        rows += self._objective_rows()
+        rows += [("caution", text) for text in uneven_text(*self.acceptance_range)]
+        rows.append(("training", ending_text(self.converged, self.steps, self.stop_reason)))
         return f"Model: {shape_of(self)}", rows
 
     def __repr__(self) -> str:
@@ -362,9 +440,9 @@ def shape_of(model: Model) -> Architecture:
 
 
 def recovery_of(model: Model) -> Recovery | None:
-    """Return a model's frame and table, or None unless it is a recovery followed by the code.
+    """Return a model's recovery, or None unless it is a recovery followed by the code.
 
-    A file of version 1 holds the dense layer, from which they are found on the first request.
+    A file of version 1 holds the dense layer, from which it is found on the first request.
     """
     return model._recovery
 

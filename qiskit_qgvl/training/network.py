@@ -30,10 +30,6 @@ class Network:
 
     A layer maps ``rho`` to ``Tr_old(U (|0...0><0...0| (x) rho) U†)``.
 
-    >>> from qiskit.circuit.library import SwapGate
-    >>> Network([1, 1], [SwapGate()]).apply("1").probabilities()
-    array([0., 1.])
-
     Args:
         widths: The number of qubits in each layer, such as ``[3, 1, 3]``.
         unitaries: One entry for each step from ``a`` to ``b`` qubits. In a global network it is
@@ -43,6 +39,15 @@ class Network:
         ansatz: ``"global"`` or ``"qae"``.
         inverse_decoder: Whether the second half of the network runs the gates of the first half
             backwards. ``unitaries`` then holds the first half only.
+
+    Raises:
+        TypeError: If ``widths`` or ``unitaries`` is not a list.
+        ValueError: If a matrix is not unitary, or does not fit its layers.
+
+    Example:
+        >>> from qiskit.circuit.library import SwapGate
+        >>> Network([1, 1], [SwapGate()]).apply("1").probabilities()
+        array([0., 1.])
     """
 
     def __init__(
@@ -81,7 +86,22 @@ class Network:
         inverse_decoder: bool = False,
         seed: int | None = None,
     ) -> Network:
-        """Return a network whose layers are drawn from the Haar measure."""
+        """Return a network whose layers are drawn from the Haar measure.
+
+        Args:
+            widths: The number of qubits in each layer.
+            ansatz: ``"global"`` or ``"qae"``.
+            inverse_decoder: Whether the second half runs the gates of the first half backwards.
+            seed: The same seed gives the same network.
+
+        Raises:
+            ValueError: If the widths or the ansatz describe no network.
+            TooLargeError: If it would not fit in memory.
+
+        Example:
+            >>> Network.random([3, 1, 3], seed=0)
+            <3-1-3 global network>
+        """
         architecture = Architecture.checked(widths, ansatz, inverse_decoder)
         rng = np.random.default_rng(checks.seed(seed))
         return assemble(architecture, architecture.random_parameters(rng))
@@ -111,7 +131,18 @@ class Network:
         return layers if self.ansatz == "qae" else [gates[0] for gates in layers]
 
     def gates(self, layer: int) -> list[tuple[Array, Wires]]:
-        """Return a layer's unitaries in order, each with its wires. The old layer's are lowest."""
+        """Return a layer's full unitaries.
+
+        Args:
+            layer: The number of the step from one layer to the next, from 0. It may be negative.
+
+        Returns:
+            The unitaries in order, each with its wires. The old layer has the lowest wires.
+
+        Raises:
+            ValueError: If there is no such layer.
+            TooLargeError: If a full unitary would not fit in memory.
+        """
         result = []
         for gate in self._architecture.layers[self._position(layer)]:
             matrix = gate.matrix(self._matrices)
@@ -125,7 +156,17 @@ class Network:
         return result
 
     def isometry(self, layer: int) -> Array:
-        """Return what a layer does before the old qubits are discarded: ``2**(a+b) x 2**a``."""
+        """Return what a layer does before the old qubits are discarded.
+
+        Args:
+            layer: The number of a step from ``a`` to ``b`` qubits, from 0. It may be negative.
+
+        Returns:
+            A matrix of shape ``(2**(a + b), 2**a)``, with the new qubits on the high bits.
+
+        Raises:
+            ValueError: If there is no such layer.
+        """
         layer = self._position(layer)
         a, b = self.widths[layer : layer + 2]
         if self._architecture.is_isometry(layer):
@@ -134,7 +175,17 @@ class Network:
         return apply_gates(self.gates(layer), np.eye(2 ** (a + b), 2**a))
 
     def kraus(self, layer: int) -> Array:
-        """Return a layer's Kraus operators, one for each state of the discarded qubits."""
+        """Return a layer's Kraus operators, one for each state of the discarded qubits.
+
+        Args:
+            layer: The number of a step from ``a`` to ``b`` qubits, from 0. It may be negative.
+
+        Returns:
+            An array of shape ``(2**a, 2**b, 2**a)``.
+
+        Raises:
+            ValueError: If there is no such layer.
+        """
         isometry = self.isometry(layer)
         return unstacked(isometry, len(isometry) // isometry.shape[1])
 
@@ -144,6 +195,12 @@ class Network:
         Args:
             state: A ``Statevector``, a ``DensityMatrix``, an array, a label or a circuit.
             network_noise: A noise on the wires of both layers after each unitary.
+
+        Returns:
+            The state of the last layer.
+
+        Raises:
+            ValueError: If the state is invalid, or not as wide as the first layer.
         """
         require_memory(48 * 4.0 ** max(self.widths), f"applying a {self._architecture}")
         array = as_state(state, self.widths[0], "state")
@@ -155,7 +212,15 @@ class Network:
         return qi.DensityMatrix(output[0])
 
     def propagate(self, operators: Array, network_noise: NoiseLike = None) -> Array:
-        """Send a stack of any operators, of shape ``(count, 2**a, 2**a)``, through the network."""
+        """Send any operators through the network, without checking that they are states.
+
+        Args:
+            operators: A stack of shape ``(count, 2**a, 2**a)``, for a first layer of ``a`` qubits.
+            network_noise: A noise on the wires of both layers after each unitary.
+
+        Returns:
+            The stack of their images on the last layer.
+        """
         return self._run(operators, network_noise, skip=0)
 
     def _run(self, operators: Array, network_noise: NoiseLike, skip: int) -> Array:
@@ -166,7 +231,17 @@ class Network:
         return forward(self._architecture.steps(noise)[skip:], parameters(self), operators)
 
     def to_channel(self, *, network_noise: NoiseLike = None) -> qi.SuperOp:
-        """Return the whole network as a Qiskit channel."""
+        """Return the whole network as a Qiskit channel.
+
+        Args:
+            network_noise: A noise on the wires of both layers after each unitary.
+
+        Returns:
+            The channel from the first layer to the last.
+
+        Raises:
+            TooLargeError: If its matrix would not fit in memory.
+        """
         return superop_of(
             lambda units: self.propagate(units, network_noise), self.widths[0], self.widths[-1]
         )

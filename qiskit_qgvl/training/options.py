@@ -1,7 +1,7 @@
 """The options that every kind of training takes, and the warning that they all give."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qiskit_qgvl.core.linalg import Array
@@ -17,13 +17,17 @@ _TOLERANCES = {"auto": 1e-7, "radam": 1e-5, "sgd": 1e-5}  # Gradient steps settl
 
 
 class ConvergenceWarning(UserWarning):
-    """Training stopped before it converged, so a better result may exist."""
+    """Training stopped before it converged, so a better result may exist.
+
+    The result and its bound are still valid, and its ``stop_reason`` says why it stopped. To go on,
+    raise ``max_steps`` or give the model to ``train`` as the ``start``.
+    """
 
 
 def warn_unless_converged(
     converged: bool, stop_reason: str, fidelity: float, acceptance: float = 1.0
 ) -> None:
-    """Warn the caller of a public training function, unless their own callback stopped it."""
+    """Warn the caller of a public training function, unless their callback stopped it."""
     if not converged and stop_reason != STOPPED:
         best = f"{fidelity:.8f}{kept_text(acceptance)}"
         warnings.warn(
@@ -36,15 +40,6 @@ def warn_unless_converged(
 def step_limit(max_steps: int | None) -> int:
     """Return the most steps that a run on a chain may take."""
     return _MAX_STEPS if max_steps is None else checks.integer("max_steps", max_steps)
-
-
-def step_reports(report: Callback, stage: str) -> Callable[..., object]:
-    """Return an optimizer's ``on_step`` that passes each step on to a user's callback."""
-
-    def on_step(step: int, fidelity: float, acceptance: float = 1.0) -> object:
-        return report(Progress(stage, step, None, min(1.0, fidelity), acceptance))
-
-    return on_step
 
 
 @dataclass(frozen=True)
@@ -78,5 +73,5 @@ class Optimizer:
             tolerance=_TOLERANCES[self.name],
             optimizer=self.name,
             learning_rate=self.learning_rate,
-            on_step=step_reports(report, "training"),
+            on_step=lambda step, value: report(Progress("training", step, None, min(1.0, value))),
         )

@@ -1,4 +1,8 @@
-"""The correction task as a chain: noisy code states in, clean code states wanted out."""
+"""The correction task as a chain: noisy code states in, clean code states wanted out.
+
+This file also converts between a recovery and the network that it stands for, whose first layer is
+the recovery and whose second layer is the code.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""Running an optimizer: its history, its best point, and why it stopped."""
+"""Running an optimizer: its history, its best point, and why it stopped.
+
+The default optimizer begins with polar sweeps. The fidelity is a positive quadratic form in each
+isometry, so replacing that by the polar factor of its gradient never lowers it (Reimpell and
+Werner). Sweeps gain most far from the optimum and are slow along flat directions,
+so L-BFGS follows them.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence

@@ -12,7 +12,7 @@ PATIENCE = 20
 """After this many steps without a new best fidelity, the learning rate is halved."""
 
 _BETA1, _BETA2 = 0.9, 0.999  # Adam's usual decay rates.
-_EPSILON = 1e-8  # Adam's usual guard against dividing by zero.
+_EPSILON = 1e-8  # Adam's usual term that avoids a division by zero.
 
 
 def generator(parameter: Array, gradient: Array) -> Array:

@@ -15,7 +15,7 @@ from qiskit_qgvl.training.optimizers.objective import Objective, Path
 MEMORY = 12
 """How many past steps are kept. Each holds two copies of the parameters."""
 
-_FLOOR = 1e-6  # The least weight, as a share of the largest, that the preconditioner divides by.
+_FLOOR = 1e-6  # The least weight, beside the largest, that the preconditioner divides by.
 _LONGEST = 1.0  # No column moves further than its own length in one step.
 _HALVINGS = 12  # The most trial steps of one line search.
 
@@ -48,10 +48,10 @@ class _SlopedPoint:
 
         def scaled(v: Array, slope: Array, values: Array, basis: Array) -> Array:
             values = abs(values) + _FLOOR * abs(values).max() + 1e-100
-            turned, frame = slope @ basis, v @ basis
-            inside = dagger(frame) @ turned
+            rotated, columns = slope @ basis, v @ basis
+            inside = dagger(columns) @ rotated
             rotation = (inside - dagger(inside)) / np.add.outer(values, values)
-            return (turned / values + frame @ (rotation - inside / values)) @ dagger(basis)
+            return (rotated / values + columns @ (rotation - inside / values)) @ dagger(basis)
 
         def apply(vector: Array) -> Array:
             parts = zip(self.parameters, self.split(vector), spectra, strict=True)
@@ -62,16 +62,16 @@ class _SlopedPoint:
 
 def _direction(point: _SlopedPoint, past: Sequence[tuple[Array, Array, float]]) -> Array:
     precondition = point.preconditioner()
-    vector, shares = point.slope.copy(), []
+    vector, coefficients = point.slope.copy(), []
     for move, change, curvature in reversed(past):
-        shares.append(_dot(move, vector) / curvature)
-        vector -= shares[-1] * change
+        coefficients.append(_dot(move, vector) / curvature)
+        vector -= coefficients[-1] * change
     vector = precondition(vector)
     if past:
         _, change, curvature = past[-1]
         vector *= curvature / max(_dot(change, precondition(change)), 1e-300)
     for move, change, curvature in past:
-        vector += (shares.pop() - _dot(change, vector) / curvature) * move
+        vector += (coefficients.pop() - _dot(change, vector) / curvature) * move
     return vector
 
 

@@ -12,9 +12,9 @@ from qiskit_qgvl.training.optimizers.objective import Objective
 OnStep = Callable[[int, int, float], object]
 """Takes the number of starts that are done, the step within this one, and the best fidelity."""
 
-_ROUGH = 2e-5  # The tolerance to which every start is optimized.
+_SCREENING = 2e-5  # The tolerance to which every start is optimized.
 _FINALISTS = 4  # The most starts that are then refined.
-_REACH = 0.02  # A start is refined if its infidelity is within this share of the best.
+_REACH = 0.02  # A start is refined if its infidelity is within this fraction of the best.
 
 
 def start_reports(report: Callback, stage: str, count: int) -> OnStep:
@@ -36,16 +36,16 @@ def best_of(
     ceiling: float = 1.0,
     on_step: OnStep = lambda *_: None,
 ) -> Ascent:
-    """Optimize each start roughly, then refine the best few to ``tolerance`` with L-BFGS.
+    """Optimize each start loosely, then refine the best few to ``tolerance`` with L-BFGS.
 
     The search ends early at ``ceiling``, a fidelity that nothing exceeds. If the user stops it,
     the best point of all starts is returned.
     """
-    leaders: list[Ascent] = []
+    finalists: list[Ascent] = []
     done = 0
 
     def climb(start: list[Array], history: tuple[float, ...], flatness: float) -> Ascent:
-        record = leaders[0].fidelity if leaders else 0.0
+        record = finalists[0].fidelity if finalists else 0.0
         ascent = maximize(
             objective,
             start,
@@ -60,26 +60,29 @@ def best_of(
         return replace(ascent, history=history + ascent.history, stop_reason=reason)
 
     def stopped(reason: str) -> Ascent:
-        best = max(leaders, key=lambda ascent: ascent.fidelity)
+        best = max(finalists, key=lambda ascent: ascent.fidelity)
         return replace(best, converged=False, stop_reason=reason)
 
     try:
         for start in starts:
-            latest = climb(start, (), _ROUGH)
+            latest = climb(start, (), _SCREENING)
             done += 1
-            leaders = sorted([*leaders, latest], key=lambda ascent: -ascent.fidelity)[:_FINALISTS]
+            finalists = sorted([*finalists, latest], key=lambda ascent: -ascent.fidelity)[
+                :_FINALISTS
+            ]
             if latest.cancelled:
                 return stopped(latest.stop_reason)
-            if ceiling - latest.fidelity <= _ROUGH * (1 - latest.fidelity) + 1e-13:
-                leaders = leaders[:1]
+            if ceiling - latest.fidelity <= _SCREENING * (1 - latest.fidelity) + 1e-13:
+                finalists = finalists[:1]
                 break
-        for place, rough in enumerate(leaders if tolerance < _ROUGH else []):
-            if 1 - rough.fidelity <= (1 + _REACH) * (1 - leaders[0].fidelity) or not place:
-                leaders[place] = climb(rough.parameters, rough.history, tolerance)
-                if leaders[place].cancelled:
-                    return stopped(leaders[place].stop_reason)
+        if tolerance < _SCREENING:
+            for place, screened in enumerate(finalists):
+                if not place or 1 - screened.fidelity <= (1 + _REACH) * (1 - finalists[0].fidelity):
+                    finalists[place] = climb(screened.parameters, screened.history, tolerance)
+                    if finalists[place].cancelled:
+                        return stopped(finalists[place].stop_reason)
     except KeyboardInterrupt:
-        if not leaders:
+        if not finalists:
             raise
         return stopped(INTERRUPTED)
-    return max(leaders, key=lambda ascent: ascent.fidelity)
+    return max(finalists, key=lambda ascent: ascent.fidelity)
