@@ -40,7 +40,8 @@ _ROUNDING = 1e-14
 
 _HALVINGS = 56  # Bisection then has the multiplier to rounding.
 _FIRST_STEPS = 500  # A round gets so many steps, or as many as all before it together.
-_MAX_ROUNDS = 100  # A search takes about ten, so one that takes more is lost in rounding.
+_USUAL_ROUNDS = 20  # A search takes about ten, but may creep where the target does not bind.
+_MAX_ROUNDS = 100  # One that takes more is lost in rounding.
 _ALL = 1e-13  # Discarding a smaller fraction of the runs is rounding.
 _ROUND_GAP = 0.02  # Each round is solved to this fraction of the gap that the search has left.
 _FEWEST_KEPT = 1e-7  # Rounding spoils the error rate of a candidate that keeps less of its block.
@@ -239,9 +240,9 @@ class AcceptanceSearch(RecoverySearch):
         return self._candidates.plan.error - max(self._floor, self._filter_floor or 0.0)
 
     def _rounds(self) -> None:
-        for _ in range(_MAX_ROUNDS):
+        for number in range(_MAX_ROUNDS):
             self._round(max(self._allowed / 8, _ROUND_GAP * self._gap))
-            slow = len(self._history) >= _FIRST_STEPS
+            slow = len(self._history) >= _FIRST_STEPS or number >= _USUAL_ROUNDS
             if self._filter_floor is None and (slow or self._rounding > self._allowed / 8):
                 self._try_filters()
             if self._steps_left:

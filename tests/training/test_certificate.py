@@ -70,6 +70,14 @@ def test_a_large_code_s_bound_does_not_loosen_at_a_tiny_acceptance(acceptance):
     assert model.infidelity == pytest.approx(2 / 3 / (1 + (7 / 3) ** 13), rel=1e-12)
 
 
+def test_a_target_that_does_not_bind_is_certified():
+    matrix = np.random.default_rng(4).normal(size=(16, 4)).view(complex)
+    code, source = codes.from_codewords(np.linalg.qr(matrix)[0]), noise.depolarizing(0.05)
+    model = train(code, source, acceptance=1e-4)
+    assert_certified(model, 1e-6)
+    assert model.fidelity == pytest.approx(best_filter_fidelity(code, source), abs=1e-6)
+
+
 def test_the_best_syndrome_may_be_rarer_than_the_acceptance():
     """Only the rare flip of qubit 0 comes without the phase flip that half of all runs have."""
     rare, common = 1e-14, [(0.5 - 5e-15) ** 0.5 * qi.Pauli(p).to_matrix() for p in ("II", "IZ")]
