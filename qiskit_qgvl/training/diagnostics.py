@@ -1,4 +1,13 @@
-"""Seeing what a code is: its distance, and how near it comes to correcting a noise exactly."""
+"""Seeing what a code is: its distance, and how near it comes to correcting a noise exactly.
+
+``diagnose`` gathers what other modules compute: the distances, the optimal recovery and its
+baselines. The one method here is ``knill_laflamme``. With ``N`` for the noise and ``|i>`` for the
+codewords, its sum over Kraus operators equals ::
+
+    (norm(N(P))**2 - sum over i, j of norm(N(|i><j|))**2 / d) / d
+
+where ``P`` projects on the code space of dimension ``d``, so no Kraus operator is ever listed.
+"""
 
 import itertools
 import warnings
@@ -18,14 +27,14 @@ from qiskit_qgvl.recovery.search import Solution, allowed_gap
 from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.stabilizer.syndromes import SyndromeTable, Tally, independent_tables
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.printing import Tabulated, fidelity_text, kept_text
+from qiskit_qgvl.support.printing import Tabulated, fidelity_text, plural
 from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.support.stopping import Watch, uninterrupted
 from qiskit_qgvl.training import baselines
 from qiskit_qgvl.training.model import Model, with_decoders
 from qiskit_qgvl.training.options import ConvergenceWarning
-from qiskit_qgvl.training.postselection import Rivals, rivals
+from qiskit_qgvl.training.postselection import Rivals, post_selection_baselines
 from qiskit_qgvl.training.recovery import (
     SMALL_QUBITS,
     is_large,
@@ -53,12 +62,23 @@ def knill_laflamme(code: Code, noise: NoiseLike) -> float:
     0.0
     >>> round(knill_laflamme(codes.repetition(3), noise.bit_flip(0.1)), 6)  # 8 * (p * (1 - p))**3
     0.005832
+
+    Args:
+        code: The code.
+        noise: The noise on its qubits.
+
+    Returns:
+        A number from 0 up. It is not an error rate: ``diagnose`` gives that of the best recovery.
+
+    Raises:
+        TypeError: If ``code`` is not a ``Code``, or ``noise`` is not a noise.
+        ValueError: If the noise does not fit the code's qubits, or the sum does not fit in memory.
     """
     return _from_conditions(as_code(code), as_noise(noise).factors(code.n))
 
 
 def _from_blocks(problem: Problem, report: Callback | None) -> float:
-    """Return the same from the Choi matrix, as the norm of its partial trace less its own."""
+    """Return ``knill_laflamme`` from the blocks of the noisy code's Choi matrix."""
     d, total = problem.d, 0.0
     for blocks in itertools.chain.from_iterable(problem.batches(report)):
         states = blocks.noisy_states
@@ -68,6 +88,7 @@ def _from_blocks(problem: Problem, report: Callback | None) -> float:
 
 
 def _from_conditions(code: Code, channel: Channel, report: Callback | None = None) -> float:
+    """Return ``knill_laflamme`` from syndrome tables, from blocks, or else from dense matrices."""
     group, d = group_of(code), 2**code.k
     if group is not None and (components := pauli_components(channel, code.n)):
         tables = independent_tables(group, components, report)
@@ -96,8 +117,9 @@ def _ket(amplitudes: Array, n: int) -> str:
         value = complex(np.round(amplitudes[index], 3)) + 0
         text = f"+({value:.3f})" if value.imag else f"{value.real:+.3f}"
         terms.append(f"{text[0]} {text[1:]}|{index:0{n}b}>")
-    rest = [f"+ {len(order) - _SHOWN_TERMS} more terms"] * (len(order) > _SHOWN_TERMS)
-    return " ".join(terms + rest).removeprefix("+ ")
+    if len(order) > _SHOWN_TERMS:
+        terms.append(f"+ {len(order) - _SHOWN_TERMS} more terms")
+    return " ".join(terms).removeprefix("+ ")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,7 +141,7 @@ class Diagnosis(Tabulated):
         best_infidelity: One minus that, accurate even where it is tiny.
         stabilizer_fidelity: The mean fidelity with the stabilizer decoder, if there is one.
         bare_fidelity: The mean fidelity of the best ``k`` qubits with no code.
-        acceptance: The share of runs that the best recovery keeps.
+        acceptance: The fraction of runs that the best recovery keeps.
         rivals: If that is below 1, the baselines that discard runs too, as for a ``Model``.
     """
 
@@ -141,13 +163,19 @@ class Diagnosis(Tabulated):
     rivals: Rivals | None = None
 
     def summary(self) -> dict[str, Any]:
-        """Return the figures as JSON data."""
+        """Return the figures as JSON data.
+
+        Returns:
+            The attributes by their names, with the code as its name, size and operators. Where the
+            best recovery post-selects, the fields of ``rivals`` are among them.
+        """
         code = self.code
         names = ("n", "k", "learned", "stabilizers", "logical_x", "logical_z")
-        own = {**vars(self), "code": code.name, "noise": self.noise and repr(self.noise)}
-        del own["rivals"], own["_decoders"]
-        own |= self.rivals._asdict() if self.rivals else {}
-        return own | {name: getattr(code, name) for name in names}
+        figures = {**vars(self), "code": code.name, "noise": self.noise and repr(self.noise)}
+        del figures["rivals"], figures["_decoders"]
+        if self.rivals:
+            figures |= self.rivals._asdict()
+        return figures | {name: getattr(code, name) for name in names}
 
     def _table(self) -> tuple[str, list[tuple[str, str]]]:
         code = self.code
@@ -157,9 +185,9 @@ class Diagnosis(Tabulated):
             "logical Z": code.logical_z,
         }
         rows = [(name, " ".join(value)) for name, value in labels.items() if value]
-        shown = code.stabilizers is None or code.n + code.k <= _SHOWN_BITS
-        for index, word in enumerate(code.codewords.T[:_SHOWN_CODEWORDS] if shown else ()):
-            rows.append((f"codeword {index}", _ket(word, code.n)))
+        if code.stabilizers is None or code.n + code.k <= _SHOWN_BITS:
+            for index, word in enumerate(code.codewords.T[:_SHOWN_CODEWORDS]):
+                rows.append((f"codeword {index}", _ket(word, code.n)))
         x, z = self.bit_flip_distance or "none", self.phase_flip_distance or "none"
         rows.append(("distance", f"{self.distance} (bit flips alone {x}, phase flips alone {z})"))
         if code.stabilizers is None:
@@ -168,23 +196,29 @@ class Diagnosis(Tabulated):
         if self.distance and self.distance > 2:
             rows.append(("Hamming bound", f"at least {self.hamming_bound} qubits at this distance"))
         if self.noise is not None:
-            assert self.best_fidelity is not None
-            bare = "bare qubit" if code.k == 1 else "bare qubits"
-            figures = [
-                *(self.rivals.rows(self.acceptance, bare) if self.rivals else []),
-                ("most-likely decoder", self._decoders.maximum_likelihood, 1.0),
-                ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
-                (bare, self.bare_fidelity, 1.0),
-            ]
-            rows.append(("noise", repr(self.noise)))
-            rows.append(("Knill-Laflamme", f"{self.knill_laflamme:.3g} from the conditions"))
-            best = fidelity_text(self.best_fidelity, self.best_infidelity)
-            rows.append(("best recovery", best + kept_text(self.acceptance)))
-            rows += [
-                (name, fidelity_text(f) + kept_text(a)) for name, f, a in figures if f is not None
-            ]
-            rows += self._decoders.missing()
+            rows += self._noise_rows()
         return f"Code: {code.name} (n = {code.n}, k = {code.k})", rows
+
+    def _noise_rows(self) -> list[tuple[str, str]]:
+        """Return the rows for the best recovery under the noise, and for its baselines."""
+        assert self.best_fidelity is not None
+        best = fidelity_text(self.best_fidelity, self.best_infidelity, acceptance=self.acceptance)
+        rows = [
+            ("noise", repr(self.noise)),
+            ("Knill-Laflamme", f"{self.knill_laflamme:.3g} from the conditions"),
+            ("best recovery", best),
+        ]
+        bare = plural("bare qubit", self.code.k)
+        figures = self.rivals.rows(self.acceptance, bare) if self.rivals else []
+        figures += [
+            ("maximum-likelihood decoder", self._decoders.maximum_likelihood, 1.0),
+            ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
+            (bare, self.bare_fidelity, 1.0),
+        ]
+        for name, fidelity, acceptance in figures:
+            if fidelity is not None:
+                rows.append((name, fidelity_text(fidelity, acceptance=acceptance)))
+        return rows + self._decoders.missing()
 
 
 def _best(
@@ -220,10 +254,21 @@ def diagnose(
 
     Args:
         code: A code, or a model for its code.
-        noise: The noise to test it against: by default a model's own, and otherwise none.
+        noise: The noise to test it against: by default that of a model, and otherwise none.
         tolerance: As for ``codes.distance``.
         callback: Called with a ``Progress`` at each step towards the best recovery.
-        acceptance: The least share of runs that it keeps: by default a model's own, or else 1.
+        acceptance: The least fraction of runs that it keeps: by default a model's, or else 1.
+
+    Returns:
+        A ``Diagnosis``, which prints as a table. Without a noise it has only the distances.
+
+    Raises:
+        TypeError: If ``code`` is neither a code nor a model.
+        ValueError: If an acceptance below 1 comes without a noise, or the code is too large for
+            its distance or its best recovery to be found.
+
+    Warns:
+        ConvergenceWarning: If the best recovery could not be certified.
     """
     model = code if isinstance(code, Model) else None
     if isinstance(code, Model):
@@ -232,7 +277,9 @@ def diagnose(
         code = code.code
     acceptance = checks.acceptance(1 if acceptance is None else acceptance)
     if noise is None and acceptance < 1:
-        raise ValueError("acceptance is the share of runs kept under a noise, so give a noise too")
+        raise ValueError(
+            "acceptance is the fraction of runs kept under a noise, so give a noise too"
+        )
     code, report = as_code(code), reporter(callback)
     figures: dict[str, Any] = {}
     if noise is not None:
@@ -242,13 +289,14 @@ def diagnose(
             "noise": noise,
             "knill_laflamme": _from_conditions(code, noise.factors(code.n), Watch(report)),
             "acceptance": best.acceptance,
-            "rivals": rivals(code, noise, best.acceptance) if best.acceptance < 1 else None,
             "best_fidelity": best.fidelity,
             "best_infidelity": best.infidelity,
             "stabilizer_fidelity": decoders.minimum_weight,
             "_decoders": decoders,
             "bare_fidelity": baselines.bare_fidelity(noise, code.n, code.k),
         }
+        if best.acceptance < 1:
+            figures["rivals"] = post_selection_baselines(code, noise, best.acceptance)
     distance, x, z = (
         detection.distance(code, paulis=paulis, tolerance=tolerance, callback=report)
         for paulis in ("XYZ", "X", "Z")

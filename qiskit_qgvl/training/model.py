@@ -197,7 +197,7 @@ class Model(Tabulated):
     @functools.cached_property
     def rivals(self) -> postselection.Rivals:
         """The baselines for post-selection: the plain kind, and others at the same acceptance."""
-        return postselection.rivals(self.code, self.noise, self.acceptance)
+        return postselection.post_selection_baselines(self.code, self.noise, self.acceptance)
 
     @functools.cached_property
     def acceptance_range(self) -> tuple[float, float]:
@@ -403,7 +403,7 @@ class Model(Tabulated):
         if self.post_selects:
             figures += self.rivals.rows(kept, bare)
         figures += [
-            ("most-likely decoder", self._decoders.maximum_likelihood, 1.0),
+            ("maximum-likelihood decoder", self._decoders.maximum_likelihood, 1.0),
             ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
             (bare, self.bare_fidelity, 1.0),
         ]

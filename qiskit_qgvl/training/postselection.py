@@ -139,7 +139,7 @@ def filtered_bare_fidelity(noise: Noise, n: int, k: int, acceptance: float) -> f
     return best
 
 
-def rivals(code: Code, noise: Noise, acceptance: float) -> Rivals:
+def post_selection_baselines(code: Code, noise: Noise, acceptance: float) -> Rivals:
     """Return the baselines for a recovery with this acceptance.
 
     Plain post-selection and the stabilizer decoder get free one-qubit rotations. The first takes

@@ -1,4 +1,4 @@
-"""Syndrome tables under Pauli noise, against sums over every error."""
+"""Syndrome tables, against sums over every error."""
 
 import numpy as np
 import pytest
@@ -184,3 +184,19 @@ def test_a_pauli_noise_is_known_in_any_form():
     assert mechanism.rates == pytest.approx((0.7, 0.1, 0.05, 0.15))
     for gamma in (1e-9, 1e-15, 1e-20):
         assert pauli_components(noise.amplitude_damping(gamma).factors(3), 3) is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_entry_under_a_noise_that_is_no_pauli_noise(random_code, seed):
+    code = random_code(4, 1 + seed % 2, seed)
+    wide = qi.Kraus(qi.random_quantum_channel(16, rank=3, seed=seed))
+    each = noise.per_qubit([qi.Kraus(qi.random_quantum_channel(2, seed=q)) for q in range(4)])
+    channel = noise.sequence([wide if seed < 4 else each, some_noise(4, seed)])
+    table = SyndromeTable.of(group_of(code), channel.factors(4)).probabilities
+    images = np.array(qi.Kraus(channel.to_channel(4)).data) @ code.codewords
+    checks = qi.PauliList([*code.stabilizers, *code.logical_z, *code.logical_x])
+    for error in qi.pauli_basis(4):
+        index = checks.anticommutes(error) @ (1 << np.arange(len(checks)))
+        traces = np.einsum("sa,ksa->k", (error.to_matrix() @ code.codewords).conj(), images)
+        expected = (abs(traces) ** 2).sum() / 4**code.k
+        assert table[index % len(table), index // len(table)] == pytest.approx(expected, abs=1e-12)

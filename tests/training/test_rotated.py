@@ -91,7 +91,7 @@ def test_the_decoder_against_simulation_brute_force_and_training(generators, kin
     simulated = mean(np.vdot(pair, decoded @ pair).real, code)
     assert model.stabilizer_fidelity == pytest.approx(simulated, abs=1e-12)
     assert model.stabilizer_fidelity <= model.fidelity + 1e-8
-    # Under Pauli noise, what physical rotations could add is in the most-likely decoder.
+    # Under Pauli noise, what physical rotations could add is in the maximum-likelihood decoder.
     rival = best_paulis if kind in ("biased", "pairs") else model.stabilizer_fidelity
     assert brute_force(code, channel) - 1e-6 <= rival
 
@@ -141,9 +141,9 @@ def test_nothing_is_rotated_where_nothing_is_gained(code, channel):
 def test_the_most_likely_decoder_is_shown_where_it_is_better():
     model = train(codes.five_qubit(), noise.pauli(0.01, 0.02, 0.2))
     for text in (str(model), str(diagnose(model))):
-        (line,) = (line for line in text.splitlines() if "most-likely decoder" in line)
+        (line,) = (line for line in text.splitlines() if "maximum-likelihood decoder" in line)
         assert float(line.split()[2]) == pytest.approx(model.fidelity, abs=1e-6)
-    assert "most-likely" not in str(train(codes.five_qubit(), noise.depolarizing(0.1)))
+    assert "maximum-likelihood" not in str(train(codes.five_qubit(), noise.depolarizing(0.1)))
 
 
 def test_discovery_is_never_below_the_rotated_bare_qubit():
