@@ -109,10 +109,10 @@ def _of_operators(operators: Array, wires: tuple[int, ...], n: int) -> list[Mixt
     terms = expanded(operators).swapaxes(1, 2).reshape(len(operators), -1)
     process = terms.conj().T @ terms
     rates = process.diagonal().real
-    sizes = np.where(rates > NEVER, np.sqrt(rates), np.inf)
-    allowed = np.minimum(COHERENCE, _RELATIVE_COHERENCE * np.outer(sizes, sizes))
-    if (abs(process - np.diag(rates)) > allowed).any():
-        return []
+    if (coherence := abs(process - np.diag(rates))).any():
+        sizes = np.where(rates > NEVER, np.sqrt(rates), np.inf)
+        if (coherence > np.minimum(COHERENCE, _RELATIVE_COHERENCE * np.outer(sizes, sizes))).any():
+            return []
     bits = [1 << shift + wire for shift in (0, n) for wire in wires]
     mechanism = ErrorMechanism.summed(
         (combined(bits, index), rate) for index, rate in enumerate(rates.tolist()) if rate > NEVER
