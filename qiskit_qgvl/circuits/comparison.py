@@ -60,7 +60,11 @@ def without_readout(measured: Estimate, errors: Sequence[Readout]) -> Estimate:
 
 
 def least_gap(coded: Estimate, bare: Estimate) -> float:
-    """Return the least difference between two fidelities that is believed."""
+    """Return the least difference between two fidelities that is believed.
+
+    That is two standard errors of the difference, and for exact figures a little more than
+    rounding.
+    """
     noise = _SIGNIFICANT * math.hypot(coded.stderr, bare.stderr)
     return noise + _ROUNDING * abs(1 - bare.fidelity) + 1e-14
 

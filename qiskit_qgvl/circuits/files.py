@@ -85,7 +85,11 @@ def _picture(circuit: QuantumCircuit, kind: str) -> bytes:
 
 
 def render(circuit: QuantumCircuit, kind: str, facts: dict[str, object]) -> bytes:
-    """Return the content of a file of one circuit, in one of ``FORMATS``."""
+    """Return the content of a file of one circuit, in one of ``FORMATS``.
+
+    ``facts`` are the figures that hold for the circuit. They become comments in OpenQASM, and the
+    metadata in QPY. A drawing leaves them out.
+    """
     name = facts["circuit"]
     blocks = (b for item in circuit.get_instructions("if_else") for b in item.operation.blocks)
     if (size := len(circuit.data) + sum(map(len, blocks))) > _MOST_DRAWN.get(kind, np.inf):

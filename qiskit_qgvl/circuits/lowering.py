@@ -44,7 +44,11 @@ class _Action(NamedTuple):
 
 
 def reads_zero(items: Sequence[CircuitInstruction], bits: Iterable[Clbit]) -> dict[Clbit, Array]:
-    """Return for each bit the probabilities that it ends as 0 if its qubit was in 0, and in 1."""
+    """Return for each bit the probabilities that it ends as 0 if its qubit was in 0, and in 1.
+
+    These are ``(1, 0)`` unless ``items`` hold a readout error on that bit, which is applied to the
+    projector on 0 in the Heisenberg picture.
+    """
     effects = dict.fromkeys(bits, np.diag([1.0, 0.0])[None])
     for item in reversed(items):
         if item.name == NOISE and item.clbits and (bit := item.clbits[0]) in effects:
@@ -121,7 +125,12 @@ def _keeps_value(item: CircuitInstruction, qubit: Qubit) -> bool:
 
 
 def _reading(items: Sequence[CircuitInstruction], switch: int, bit: Clbit) -> list[int]:
-    """Return the places of a bit's measurement and its errors, if the qubit can stand for it."""
+    """Return the places of a bit's measurement and its errors, if the qubit can stand for it.
+
+    It can if the bit only chooses the branch of the switch at position ``switch``, and nothing
+    changes the qubit's value until then. That saves a wire, and so three quarters of the memory.
+    Otherwise the list is empty.
+    """
     places = [index for index, item in enumerate(items) if bit in item.clbits]
     position = places.index(switch)
     if any(items[later].name != "measure" for later in places[position + 1 :][:1]):
@@ -142,7 +151,10 @@ def _switched_actions(
     postselected: Mapping[Clbit, Array],
     outputs: Sequence[int],
 ) -> Iterator[_Action]:
-    """Yield the actions of instructions among which are switches."""
+    """Yield the actions of instructions among which are switches.
+
+    Each switch becomes one ``Branching`` step, which takes in the measurements that it can.
+    """
     switches, absorbed = {}, set[int]()
     for index, item in enumerate(items):
         if item.name != SWITCH:
@@ -166,7 +178,10 @@ def _switched_actions(
 
 
 def _between_resets(actions: Sequence[_Action]) -> list[list[_Action]]:
-    """Group the actions by the number of resets that they must wait for."""
+    """Group the actions by the number of resets that they must wait for.
+
+    The gates of one group can be multiplied into one matrix, after which its resets act.
+    """
     groups: list[list[_Action]] = [[]]
     level: dict[int, int] = {}
     for action in actions:
@@ -250,12 +265,14 @@ class Lowered:
             self._merge([], set(outputs))
 
     def _add(self, wires: Sequence[int]) -> None:
+        """Bring in, in |0>, those of these wires that do not exist yet."""
         if new := [wire for wire in wires if wire not in self._live]:
             self.steps.append(AddWires(len(new)))
             self._live += new
             self._widest = max(self._widest, len(self._live))
 
     def _keep(self, needed: set[int]) -> None:
+        """Trace out the wires that are not needed."""
         if gone := tuple(i for i, wire in enumerate(self._live) if wire not in needed):
             self.steps.append(Discard(gone))
             self._live = [wire for wire in self._live if wire in needed]

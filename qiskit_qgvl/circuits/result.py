@@ -110,7 +110,10 @@ class Circuits(Tabulated):
 
     @functools.cached_property
     def objective_fidelity(self) -> float:
-        """The simulated ``objective``: for a worst case, the lower of decoder's and corrector's."""
+        """The simulated ``objective``: for a worst case, the lower of decoder's and corrector's.
+
+        For the mean it is ``fidelity``. A worst case is simulated when it is first asked for.
+        """
         if self.objective == MEAN:
             return self.fidelity
         parts = self.encoder, self.corrector, self.decoder
@@ -135,7 +138,11 @@ class Circuits(Tabulated):
 
     @property
     def costs(self) -> dict[str, Cost]:
-        """The gate counts, depth and width of each circuit, by its name."""
+        """The gate counts, depth and width of each circuit, by its name.
+
+        Each ``Cost`` prints as one line. With feed-forward it describes the shot with the most
+        gates.
+        """
         return {name: Cost.of(self.part(name)) for name in PARTS}
 
     @property

@@ -1,4 +1,9 @@
-"""The checks that every compiled circuit passes: its codewords and its fidelities."""
+"""The checks that every compiled circuit passes: its codewords and its fidelities.
+
+The figures of ``Circuits`` come from here, by simulating the finished gates, and never from the
+search that found them. Small codes are simulated with density matrices, by ``logical_channel``.
+Large stabilizer codes are checked by Pauli propagation, which needs no operator on all qubits.
+"""
 
 from typing import NamedTuple
 
@@ -21,10 +26,10 @@ ENCODER_ACCURACY = 1e-5
 """The most by which an amplitude that an encoder prepares may differ from the code's."""
 
 DENSE_QUBITS = 11
-"""Past this, a stabilizer code's circuits are checked by following Paulis through them."""
+"""Past this, a stabilizer code's circuits are checked by Pauli propagation."""
 
 SLOW_DENSE_BITS = 12
-"""From this ``n + k`` on a dense check takes half a minute, so following Paulis is tried first."""
+"""From this ``n + k`` on a dense check takes half a minute, so propagation is tried first."""
 
 _DENSE_BITS = 14  # The largest n + k for a dense check, which then takes 12 GiB.
 _PHASED_BITS = 20  # The largest n + k at which an encoder's global phase is set, in about a second.
@@ -81,7 +86,11 @@ def simulate_fidelities(
     code: Code,
     noise: Noise,
 ) -> Figures:
-    """Return the circuits' figures, and give the encoder the code's phase."""
+    """Return the circuits' figures, and give the encoder the code's phase.
+
+    Gates are perfect here. A ``ValueError`` refuses an encoder of other codewords, a decoder and a
+    corrector that keep different runs, and circuits that keep none.
+    """
     n, k = code.n, code.k
     if (is_followed(code) or n + k >= SLOW_DENSE_BITS) and (group := group_of(code)):
         try:

@@ -25,7 +25,10 @@ _ATTEMPTS = 12
 
 
 def unitary_cost(width: int) -> int:
-    """Return the CX that Qiskit's Shannon decomposition takes for a generic unitary."""
+    """Return the CX that Qiskit's Shannon decomposition takes for a generic unitary.
+
+    That is ``(22 * 4**n - 72 * 2**n + 80) / 48`` on ``n`` qubits: 19, 95 and 423 for 3, 4 and 5.
+    """
     return max(0, round(22 / 48 * 4**width - 1.5 * 2**width + 5 / 3)) if width > 1 else 0
 
 
@@ -39,6 +42,7 @@ def require_synthesis(width: int, what: str) -> None:
 
 
 def _scrambler(width: int, layers: int, rng: np.random.Generator) -> QuantumCircuit:
+    """Return random one-qubit gates, with so many layers of CX between them."""
     circuit = QuantumCircuit(width)
     for layer in range(layers + 1):
         if layer:

@@ -25,7 +25,10 @@ SWITCH = "qgvl_switch"
 
 
 def condition_of(item: CircuitInstruction) -> tuple[Clbit | ClassicalRegister, int]:
-    """Return what an ``if_else`` tests, and the value for which its first block runs."""
+    """Return what an ``if_else`` tests, and the value for which its first block runs.
+
+    Qiskit's classical expressions are refused, since no route writes them and OpenQASM 2 has none.
+    """
     condition = item.operation.condition
     if not isinstance(condition, tuple):
         raise ValueError("a condition must compare one bit or one register with a number")
@@ -98,7 +101,10 @@ def touched(item: CircuitInstruction) -> tuple[Any, ...]:
 def _split(
     items: Sequence[CircuitInstruction], needed: Iterable[Any]
 ) -> tuple[list[CircuitInstruction], list[CircuitInstruction]]:
-    """Return the instructions that must precede something on the bits ``needed``, and the rest."""
+    """Return the instructions that must precede something on the bits ``needed``, and the rest.
+
+    Both keep their order, so the first list followed by the second is the same circuit.
+    """
     live, before, after = set(needed), [], []
     for item in reversed(items):
         if live.isdisjoint(touched(item)):
@@ -169,7 +175,11 @@ def in_each_branch(
     wires: Sequence[int],
     rewrite: Callable[[QuantumCircuit], QuantumCircuit],
 ) -> CircuitInstruction:
-    """Return an ``if_else`` on ``wires`` with its blocks rewritten, as circuits on those wires."""
+    """Return an ``if_else`` on ``wires`` with its blocks rewritten, as circuits on those wires.
+
+    A block numbers its own qubits from 0. ``rewrite`` sees it on the numbers of the outer circuit,
+    so that it can look up the noise of the right qubits.
+    """
     place = {wire: index for index, wire in enumerate(wires)}
     wide = (moved_to(b, wires, QuantumCircuit(1 + max(wires))) for b in item.operation.blocks)
     blocks = [

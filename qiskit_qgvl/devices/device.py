@@ -35,7 +35,10 @@ Readout = tuple[float, float]
 
 
 def misread(infidelity: float, error: float) -> float:
-    """Return an infidelity as a measurement shows it that flips with probability ``error``."""
+    """Return an infidelity as a measurement shows it that flips with probability ``error``.
+
+    A right outcome is then read as wrong, and a wrong one as right, each with that probability.
+    """
     return infidelity + error * (1 - 2 * infidelity)
 
 
@@ -91,7 +94,10 @@ class Device:
     whole: Device | None = None
 
     def on(self, qubits: Iterable[int]) -> Device:
-        """Return the device whose wires are these physical qubits."""
+        """Return the device whose wires are these physical qubits.
+
+        They are numbers on the whole chip, even if this device is already a part of it.
+        """
         return replace(self, qubits=tuple(qubits), whole=self.chip)
 
     def checked(self, qubits: Iterable[int]) -> tuple[int, ...]:
@@ -126,7 +132,11 @@ class Device:
         return bool(self.calibration.instruction_supported(name, qubits))
 
     def stated(self, name: str, wires: Sequence[int]) -> tuple[float, float]:
-        """Return an instruction's error and duration, each zero where none is given."""
+        """Return an instruction's error and duration, each zero where none is given.
+
+        The error is a mean infidelity, and the duration is in seconds. An error of 1 marks a dead
+        gate.
+        """
         target = self.calibration
         found = target[name].get(tuple(self.qubits[w] for w in wires)) if name in target else None
         return (found.error or 0.0, found.duration or 0.0) if found else (0.0, 0.0)
@@ -267,7 +277,11 @@ class Device:
 
     @functools.cached_property
     def target(self) -> Target:
-        """The wires as a ``Target`` for the transpiler, without dead couplers."""
+        """The wires as a ``Target`` for the transpiler, without dead couplers.
+
+        Its qubit ``i`` is wire ``i``. Transpiling for a few qubits is far quicker than for a chip,
+        and gives the same gates.
+        """
         full, wires = self.calibration, range(self.width)
         cut = Target(
             num_qubits=self.width,
@@ -326,7 +340,11 @@ class Device:
         return self.coupled and bool(self._unstated_zz)
 
     def zz_text(self) -> str:
-        """Say what is known of the ZZ between these wires, and what a simulation makes of it."""
+        """Say what is known of the ZZ between these wires, and what a simulation makes of it.
+
+        The text follows "ZZ is". A calibration that states no ZZ flatters every simulation, so
+        results quote it.
+        """
         if self.kind == "simulator" or self.noise_model is not None:
             return "not simulated, unless the noise model has it"
         largest = f"up to {max(map(abs, self.shifts.values()), default=0) / 1e3:.3g} kHz"
@@ -341,7 +359,10 @@ class Device:
         return text
 
     def pulse(self, wire: int) -> list[CircuitInstruction]:
-        """Return the native gates of an X."""
+        """Return the native gates of an X.
+
+        They are on wire 0 of a circuit of their own. A device without ``x`` may need several.
+        """
         circuit = QuantumCircuit(1)
         circuit.x(0)
         own = self.on([self.qubits[wire]])

@@ -1,4 +1,7 @@
-"""Which wires may share a gate."""
+"""Which wires may share a gate.
+
+Compiling for no backend uses the complete graph, so the routes need no second code path for it.
+"""
 
 from __future__ import annotations
 
@@ -50,7 +53,11 @@ class Graph:
         return sorted(self._graph.neighbors(wire))
 
     def distances(self, start: Iterable[int]) -> dict[int, int]:
-        """Return the wires that can be reached from ``start`` by distance, nearest first."""
+        """Return the wires that can be reached from ``start`` by distance, nearest first.
+
+        Each maps to its number of couplers from the nearest of ``start``. Ties are in ascending
+        order, so that the first few always form a connected set with ``start``.
+        """
         found = dict.fromkeys(start, 0)
         layers = rustworkx.bfs_layers(self._graph, [w for w in found if self._graph.has_node(w)])
         return found | {w: i for i, layer in enumerate(layers[1:], 1) for w in sorted(layer)}
@@ -60,7 +67,11 @@ class Graph:
         return list(rustworkx.dijkstra_shortest_paths(self._graph, start, end)[end])
 
     def from_middle(self, wires: Collection[int]) -> list[tuple[int, tuple[int, ...]]]:
-        """Return for each wire the sum of its distances, and the wires in order of distance."""
+        """Return for each wire the sum of its distances, and the wires in order of distance.
+
+        The wire with the least sum is the most central, where a logical qubit is cheapest to spread
+        from. Wires that cannot be reached are left out of both.
+        """
         inside = self.among(wires)
         return [(sum(d.values()), tuple(d)) for d in (inside.distances([w]) for w in wires)]
 

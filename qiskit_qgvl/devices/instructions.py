@@ -18,7 +18,11 @@ PASSIVE = ("barrier", "delay")
 
 
 class NoiseInstruction(Instruction):
-    """A channel on some qubits, or with ``bits`` on classical bits. It takes no time."""
+    """A channel on some qubits, or with ``bits`` on classical bits. It takes no time.
+
+    Wire ``i`` of the channel is the instruction's qubit ``i``. The chain applies it as it is, and
+    the backends turn it into Aer's errors.
+    """
 
     def __init__(self, channel: Channel, width: int, *, bits: bool = False) -> None:
         super().__init__(NOISE, 0 if bits else width, width if bits else 0, [])
@@ -43,7 +47,10 @@ def on_wires(
 def put(
     circuit: QuantumCircuit, item: CircuitInstruction | Instruction, wires: Sequence[int]
 ) -> None:
-    """Append an instruction on these wires, without the checks that make ``append`` slow."""
+    """Append an instruction on these wires, without the checks that make ``append`` slow.
+
+    A ``CircuitInstruction`` keeps its classical bits, which must therefore be in ``circuit``.
+    """
     qubits = [circuit.qubits[wire] for wire in wires]
     known = isinstance(item, CircuitInstruction)
     circuit._append(item.replace(qubits=qubits) if known else CircuitInstruction(item, qubits))

@@ -1,4 +1,7 @@
-"""Reading a user's Aer ``NoiseModel``. Aer has no public way to do so without loss."""
+"""Reading a user's Aer ``NoiseModel``. Aer has no public way to do so without loss.
+
+So everything that touches its private attributes is in this file.
+"""
 
 import copy
 from collections.abc import Collection
@@ -65,7 +68,11 @@ def _readout_of(model: Any, qubits: Wires) -> Any:
 
 
 def readout_errors(model: Any, qubit: int) -> Readout:
-    """Return the probabilities that a noise model gives a qubit's measurement the wrong bit."""
+    """Return the probabilities that a noise model gives a qubit's measurement the wrong bit.
+
+    They are for a qubit in 0 and in 1, and include both the model's quantum error on ``measure``
+    and its classical readout error.
+    """
     readout, error = _readout_of(model, (qubit,)), _error_of(model, "measure", (qubit,))
     probabilities = np.eye(2) if readout is None else readout.probabilities
     if error is not None:
@@ -79,7 +86,11 @@ def noisy_gates(model: Any) -> set[str]:
 
 
 def warn_of_misses(model: Any, circuit: QuantumCircuit) -> None:
-    """Warn where a noise model's gate errors pass a circuit by, which Aer allows silently."""
+    """Warn where a noise model's gate errors pass a circuit by, which Aer allows silently.
+
+    A gate without its error is perfect, which would flatter the code. That happens on a pair of
+    qubits that the model does not list, and with gates of other names than the model's.
+    """
     noisy = noisy_gates(model)
     steps = list(each_gate(circuit))
     used = {(step.label or step.name, wires) for step, wires in steps}

@@ -17,7 +17,10 @@ _TYPICAL_SECONDS = 2e-6
 
 
 def _grow(chip: Device, usable: set[int], start: list[int], size: int) -> tuple[float, list[int]]:
-    """Add the neighbours with the least error up to ``size`` qubits, and return that error too."""
+    """Add the neighbours with the least error up to ``size`` qubits, and return that error too.
+
+    It starts from the qubits ``start``, adds only ``usable`` ones, and ends early if none is left.
+    """
 
     def idle_error(qubit: int) -> float:
         return _TYPICAL_SECONDS / 3 * sum(1 / time for time in chip.coherence(qubit))
@@ -41,6 +44,7 @@ def _grow(chip: Device, usable: set[int], start: list[int], size: int) -> tuple[
 
 
 def _choose(chip: Device, n: int) -> list[int]:
+    """Return the best ``n`` connected qubits, from the most central one outwards."""
     usable = set(chip.live)
     grown = [_grow(chip, usable, [qubit], n) for qubit in chip.live]
     found = sorted(entry for entry in grown if len(entry[1]) == n)

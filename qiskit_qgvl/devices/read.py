@@ -120,6 +120,7 @@ def _stated_zz(backend: Any, target: Target) -> Mapping[Edge, float]:
 
 
 def _simulator(backend: Any, model: Any) -> Device:
+    """It keeps the options that the user changed, and with a coupling map it has that map's qubits."""
     defaults = type(backend)().options
     options = {
         name: value
@@ -135,7 +136,10 @@ def _simulator(backend: Any, model: Any) -> Device:
 
 
 def _open_target(simulator: Any, model: Any) -> Target:
-    """Return the gates of a simulator with no coupling map."""
+    """Return the gates of a simulator with no coupling map.
+
+    With a noise model these are its basis gates, so that the circuits meet its errors.
+    """
     known = get_standard_gate_name_mapping()
     names = set(type(simulator)(method="density_matrix").configuration().basis_gates)
     if model is None:
@@ -155,7 +159,10 @@ def _open_target(simulator: Any, model: Any) -> Target:
 
 
 def _coupled_target(simulator: Any) -> Target | None:
-    """Return the target of an ``AerSimulator`` that was given a device or a coupling map."""
+    """Return the target of an ``AerSimulator`` that was given a device or a coupling map.
+
+    It is None for a simulator on which any gate acts anywhere.
+    """
     target, coupling = simulator.target, simulator.coupling_map
     if coupling is None and not target.qubit_properties:
         return None

@@ -36,7 +36,10 @@ class Timed(NamedTuple):
 
 
 def tick(device: Device) -> float:
-    """Return the device's time step in seconds."""
+    """Return the device's time step in seconds.
+
+    All times in a schedule are whole numbers of these, so that no rounding adds up.
+    """
     return device.calibration.dt or _FINEST_TICK
 
 
@@ -63,7 +66,11 @@ def shortest_delay(device: Device) -> int:
 
 
 def latency_of(switch: Switch, device: Device) -> int:
-    """Return the ticks for which a switch waits for its bits."""
+    """Return the ticks for which a switch waits for its bits.
+
+    That is ``LATENCY`` on the device's grid. It is 0 if the bits have arrived for an earlier
+    switch, and on a simulator where nothing takes time.
+    """
     steps = math.ceil(LATENCY / (tick(device) * grid(device)) - 1e-9)
     return steps * grid(device) if switch.waits and device.coupled else 0
 
@@ -108,7 +115,11 @@ def latest(operations: Sequence[tuple[Iterable[Hashable], int]], least: int = 1)
 
 
 def schedule(circuit: QuantumCircuit, device: Device) -> list[Timed]:
-    """Return the instructions of a circuit on a device's wires, in the order of their starts."""
+    """Return the instructions of a circuit on a device's wires, in the order of their starts.
+
+    Each is as late as it can be, so that qubits stay in |0>, where they suffer nothing, for as long
+    as they can. Each starts on the device's grid.
+    """
     size = grid(device)
     switched = with_switches(circuit) if circuit.has_control_flow_op() else None
     items = [(item, w, ticks_of(item, w, device)) for item, w in on_wires(circuit, switched)]

@@ -59,7 +59,11 @@ def staggered(device: Device, wires: Sequence[int]) -> Pulses:
 
 
 def pulses_of(wait: QuantumCircuit, device: Device) -> Pulses:
-    """Return the pulse times of a circuit of delays and pulses."""
+    """Return the pulse times of a circuit of delays and pulses.
+
+    This recovers the decoupling of tailored circuits, so that a delay of another length can have
+    the same.
+    """
     waited, moments = [0] * wait.num_qubits, [set[int]() for _ in wait.qubits]
     for item, wires in on_wires(wait):
         if item.name == "delay":
@@ -117,7 +121,11 @@ class Wait:
         return barrier.compose(self.circuit(device, wires), copy=False).compose(barrier)
 
     def ideal_noise(self, device: Device, wires: Sequence[int]) -> Noise:
-        """Return the delay as a noise on these wires, with perfect pulses that take no time."""
+        """Return the delay as a noise on these wires, with perfect pulses that take no time.
+
+        This is the ``Noise`` that a code is trained for. Without ZZ and pulses it is independent
+        relaxation, which keeps the fast paths of training open.
+        """
         part, time = device.on(device.qubits[wire] for wire in wires), self.delay or 0.0
         pulses = self.pulses_on(device, wires)
         if not (part.shifts or any(pulses)):
@@ -141,7 +149,11 @@ class Wait:
 def _append_pulsed(
     circuit: QuantumCircuit, device: Device, wire: int, delay: float, fractions: Sequence[float]
 ) -> None:
-    """Append delays and pulses that last ``delay`` together, with the delays in these fractions."""
+    """Append delays and pulses that last ``delay`` together, with the delays in these fractions.
+
+    The pulses' own duration comes off the delay first. A window that leaves a gap shorter than the
+    device's shortest delay is refused.
+    """
     pulse, size = device.pulse(wire) if fractions else [], grid(device)
     length = sum(on_the_grid(device, ticks_of(item, (wire,), device)) for item in pulse)
     free = round(delay / tick(device)) - len(fractions) * length
@@ -162,7 +174,10 @@ def _append_pulsed(
 
 
 def on_grid(device: Device, delay: float) -> float:
-    """Return the nearest delay that the device can do."""
+    """Return the nearest delay that the device can do.
+
+    A warning tells if that is more than 1% away.
+    """
     size = grid(device)
     ticks = round(delay / tick(device) / size) * size
     rounded = (max(ticks, shortest_delay(device)) if delay else 0) * tick(device)
@@ -188,7 +203,11 @@ def choose_wait(
     default: NoiseLike,
     width: int,
 ) -> Wait:
-    """Return the idle window that a user's arguments ask for, if the device can do it."""
+    """Return the idle window that a user's arguments ask for, if the device can do it.
+
+    The arguments are those of ``run_memory``. With neither a noise nor a delay, a simulator takes
+    the noise ``default``, which must fit ``width`` qubits.
+    """
     if noise is not None and delay is not None:
         raise ValueError("an idle window is either noise or delay, but both were given")
     if delay is not None:

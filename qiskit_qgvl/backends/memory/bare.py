@@ -87,7 +87,11 @@ def _one_round(experiment: Experiment, group: BareGroup, wire: int) -> tuple[Arr
 
 
 def bare_groups(experiment: Experiment, rounds: int) -> list[BareGroup]:
-    """Return the groups among which the best bare qubits are."""
+    """Return the groups among which the best bare qubits are.
+
+    Under a given noise on a simulator, or one that couples qubits, the best are known, and are the
+    only group. Otherwise every qubit is run, and the counts choose.
+    """
     device, wait, code = experiment.device, experiment.wait, experiment.circuits.code
     everyone, correlated = tuple(range(code.n)), is_correlated(experiment)
     only_noise = device.kind == "simulator" and device.noise_model is None

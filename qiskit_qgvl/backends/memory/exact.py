@@ -122,7 +122,10 @@ def trip_outcomes(
 def bare_outcomes(
     experiment: Experiment, group: BareGroup, count: int, report: Callback
 ) -> list[Counts]:
-    """Return what ``trip_outcomes`` does, for bare qubits: one by one if independent."""
+    """Return what ``trip_outcomes`` does, for bare qubits: one by one if independent.
+
+    Their joint probabilities are then the product, so no density matrix is wider than it must be.
+    """
     if group.together:
         return trip_outcomes(experiment, _bare_trip(experiment, group), [count], report)[0]
     rows = []
@@ -134,7 +137,10 @@ def bare_outcomes(
 
 
 def round_error(experiment: Experiment, once: Body, twice: Body) -> float:
-    """Return the mean infidelity that a second round adds to the code's memory."""
+    """Return the mean infidelity that a second round adds to the code's memory.
+
+    ``once`` and ``twice`` are the memories of one round and of two.
+    """
     k = experiment.circuits.code.k
     first, second = (
         experiment.lowered(body.circuit, range(k), body.outputs)(matrix_units(2**k))

@@ -92,7 +92,11 @@ def _series(rounds: Sequence[_BareCounts]) -> Iterator[tuple[Estimate, ...]]:
 
 
 def read_counts(settings: MemorySettings, counts: Sequence[Counts], job_id: str) -> MemoryResult:
-    """Return the result that a job's counts give."""
+    """Return the result that a job's counts give.
+
+    A number of rounds at which post-selection keeps no shot is left out with a warning. If that is
+    all of them, a ``ValueError`` says so.
+    """
     rest, points, bares, discarded = iter(counts), [], [], []
     for index, rounds in enumerate(settings.rounds):
         own = [next(rest) for _ in range(settings.logical_states)]

@@ -115,7 +115,11 @@ class CodeFinder:
         return []
 
     def options(self, window: IdleWindow) -> list[Insertion]:
-        """Return the codes that seem to gain, less those that one on the same qubits beats."""
+        """Return the codes that seem to gain, less those that one on the same qubits beats.
+
+        For each set of qubits these are the Pareto front of infidelity and acceptance. Their
+        figures are estimates.
+        """
         root, bare = window.qubit, self.bare(window)
         if self._size == 1:
             return [self._decoupling(window)]
@@ -168,7 +172,10 @@ class CodeFinder:
         return found
 
     def unforeseen(self, insertions: Sequence[Insertion]) -> list[int]:
-        """Return the coded qubits that have ZZ with a qubit in use which is not pulsed in step."""
+        """Return the coded qubits that have ZZ with a qubit in use which is not pulsed in step.
+
+        Each code is simulated alone, so its forecast leaves that ZZ out, and the report says so.
+        """
         found = set()
         for own in (insertion.window for insertion in insertions if insertion.code.gates):
             cancelled = {g.window.qubit for g in insertions if _synchronous(own, g.window)}
@@ -226,7 +233,10 @@ class CodeFinder:
         return insertion.window.end + on_the_grid(self.chip, ticks)
 
     def clash(self, earlier: Insertion, later: Insertion) -> bool:
-        """Return whether two codes need a spare qubit at once, or have ZZ that no pulses cancel."""
+        """Return whether two codes need a spare qubit at once, or have ZZ that no pulses cancel.
+
+        The window of ``earlier`` must not start after that of ``later``.
+        """
         (a, *ours), (b, *theirs) = earlier.code.qubits, later.code.qubits
         one, other = earlier.window, later.window
         if not set(ours).isdisjoint(theirs):

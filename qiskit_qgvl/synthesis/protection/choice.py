@@ -40,7 +40,11 @@ class _Allocation(NamedTuple):
 def _grown(
     finder: CodeFinder, plans: list[_Allocation], own: list[Insertion], allowed: float
 ) -> list[_Allocation]:
-    """Return the best few allocations of each loss, with or without a code for one more window."""
+    """Return the best few allocations of each loss, with or without a code for one more window.
+
+    ``own`` holds the options of that window, and ``allowed`` is the greatest loss. The result is in
+    order of gain, the highest first.
+    """
     clashes: dict[tuple[int, tuple[int, ...]], Array] = {}
     # Column 0 leaves the window alone.
     gains = np.add.outer([plan.gain for plan in plans], [0, *(new.gain for new in own)])

@@ -56,7 +56,11 @@ def _merged(
 def with_insertions(
     circuit: QuantumCircuit, timed: Sequence[Timed], insertions: Sequence[Insertion], chip: Device
 ) -> QuantumCircuit:
-    """Return a circuit with its insertions, and with the idle time of its qubits as delays."""
+    """Return a circuit with its insertions, and with the idle time of its qubits as delays.
+
+    ``timed`` is the circuit's schedule. The spare qubits are measured into a new register
+    ``flags``, with one bit for each use of one.
+    """
     result = circuit.copy_empty_like()
     spare = [qubit for each in insertions for qubit in each.code.qubits[1:]]
     bits = ClassicalRegister(len(spare), FLAGS)

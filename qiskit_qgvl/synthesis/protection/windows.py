@@ -47,7 +47,11 @@ class IdleWindow(NamedTuple):
 
 
 def check_transpiled(circuit: QuantumCircuit, chip: Device) -> None:
-    """Refuse a circuit whose timing on the chip is not known."""
+    """Refuse a circuit whose timing on the chip is not known.
+
+    It must be as wide as the chip, in its native instructions, and without control flow or delays
+    of unknown length.
+    """
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"circuit must be one QuantumCircuit, got {type(circuit).__name__}")
     if circuit.has_control_flow_op():
@@ -83,7 +87,11 @@ class _Gate(NamedTuple):
 
 
 def _undone(gates: Sequence[_Gate], first: int) -> int:
-    """Return where the longest run of pulses ends that undo each other."""
+    """Return where the longest run of pulses ends that undo each other.
+
+    The run starts at position ``first``, and the product of its gates is a multiple of the
+    identity. Such pulses are the user's own dynamical decoupling.
+    """
     product, found = np.eye(2), first
     for at in range(first, len(gates)):
         item = gates[at].entry.item

@@ -112,7 +112,11 @@ def _orders(used: MemoryProblem) -> list[MemoryProblem]:
 def _starting_codes(
     problem: MemoryProblem, rng: np.random.Generator | None
 ) -> Iterator[StartingCode]:
-    """Yield known codes, and with ``rng`` a learned one."""
+    """Yield known codes, and with ``rng`` a learned one.
+
+    Each is placed on the best few connected subsets of the problem's qubits, and gets its
+    infidelity under the optimal recovery.
+    """
     n = len(problem.qubits)
     found = [
         (kind, gates, used, codewords)
@@ -164,7 +168,11 @@ def plan(found: Sequence[StartingCode]) -> list[tuple[StartingCode, int]]:
 
 
 def _clifford_circuits(model: Model, problem: MemoryProblem, seed: int) -> tuple[Ansatz, Ansatz]:
-    """Return the encoder and the best decoder of the structured route, on the problem's wires."""
+    """Return the encoder and the best decoder of the structured route, on the problem's wires.
+
+    The route is given a target with only the problem's couplers and no errors, so that it keeps to
+    those wires.
+    """
     both_ways = CouplingMap(problem.device.couplers)
     both_ways.make_symmetric()
     wires = Target.from_configuration(["u", "cx", "reset"], coupling_map=both_ways)

@@ -65,7 +65,11 @@ class DetectingCode(NamedTuple):
     acceptance: float
 
     def ansatz(self) -> Ansatz:
-        """Return the encoder and the decoder."""
+        """Return the encoder and the decoder.
+
+        Each gate is a CZ between rotations that take its two axes to Z. The decoder is the inverse
+        of the encoder.
+        """
         n, rotations = len(self.qubits), dict(enumerate(map(onto_z, np.eye(3)), 1))
         ansatz = Ansatz.empty(n, n)
         for a, b, first, second in self.gates:
@@ -101,7 +105,11 @@ class _Propagated(NamedTuple):
 
 
 def _figures(left: Array) -> tuple[Array, Array]:
-    """Return the infidelity and the acceptance, from what is left of each operator."""
+    """Return the infidelity and the acceptance, from what is left of each operator.
+
+    ``left`` ends in the axes of the logical Pauli and of the stabilizer. The formula is the
+    module's.
+    """
     means = left.mean(axis=-1)
     return 0.5 - means[..., 1:].sum(axis=-1) / (6 * means[..., 0]), means[..., 0]
 
@@ -192,7 +200,11 @@ def _standard(edges: tuple[Edge, ...]) -> tuple[tuple[Edge, ...], tuple[int, ...
 def _places(
     pool: MemoryProblem, roots: Iterable[int], most: int
 ) -> Iterator[list[tuple[int, ...]]]:
-    """Yield the most promising connected qubits around a root, for each size from 2 up."""
+    """Yield the most promising connected qubits around a root, for each size from 2 up.
+
+    A place is its root and then its other qubits. It is ranked by the root's readout error, its
+    couplers' errors, and a fraction of its qubits' idle errors.
+    """
     chip, graph = pool.device.chip, pool.device.chip.graph.among(pool.qubits)
     near = {qubit: graph.neighbours(qubit) for qubit in pool.qubits}
     idle = {qubit: _UNDETECTED * pool.bare(qubit) for qubit in pool.qubits}
@@ -212,7 +224,11 @@ def _places(
 def _estimates(
     pool: MemoryProblem, edges: tuple[Edge, ...], places: list[tuple[int, ...]], wanted: float
 ) -> Iterator[DetectingCode]:
-    """Yield each encoder of a shape on each place, with each wire in the basis that suits it."""
+    """Yield each encoder of a shape on each place, with each wire in the basis that suits it.
+
+    A Z in an operator decays with T1, and an X or a Y with T2. So it matters which axis of each
+    wire lies along Z during the window, and that is chosen for the acceptance ``wanted``.
+    """
     chip, (gates, letters, passes) = pool.device.chip, _encoders(edges)
     errors = [[pool.matrices.gate_error((own[a], own[b])) for a, b in edges] for own in places]
     table = np.array([[(*pool.decay(q), 1 - 2 * chip.readout(q)) for q in own] for own in places])
@@ -282,7 +298,10 @@ def _best_of_each_size(
 
 
 def promising_designs(pool: MemoryProblem, n: int, score: Score) -> list[Design]:
-    """Return the best codes on up to ``n`` qubits for the pool's acceptance, best first."""
+    """Return the best codes on up to ``n`` qubits for the pool's acceptance, best first.
+
+    The quick estimates choose some of each size, which are then ranked under the search's noise.
+    """
     aims = (pool.acceptance + more for more in _OVERESTIMATES)
     found = dict.fromkeys(code for aim in aims for code in _best_of_each_size(pool, n, aim, score))
     return ranked([Design.unfitted(pool.on(code.qubits), code.ansatz()) for code in found], score)

@@ -101,6 +101,7 @@ class MemoryProblem:
         return self.wait.ideal_noise(uncoupled, range(uncoupled.width))
 
     def _task(self, channel: Channel, *, perfect: bool) -> FitTask:
+        """Return the fitting task under a channel, with a penalty for discarding too many runs."""
         n, penalty = self.device.width, None
         if self.post_selects:
             misreads = {wire: 0.0 if perfect else self.device.readout(wire) for wire in range(1, n)}
@@ -109,12 +110,20 @@ class MemoryProblem:
 
     @functools.cached_property
     def perfect(self) -> FitTask:
-        """The task of keeping a state through that noise, with perfect gates."""
+        """The task of keeping a state through that noise, with perfect gates.
+
+        With post-selection it asks for no least acceptance, so it tells only whether gates are a
+        code.
+        """
         return self._task(self.noise.factors(self.device.width), perfect=True)
 
     @functools.cached_property
     def noisy(self) -> NoisyTask:
-        """The same task with the device's gates and pulses."""
+        """The same task with the device's gates and pulses.
+
+        The qubits are independent in the idle window here, which keeps the kernel on its quick
+        path.
+        """
         windows = (replace(self.wait, pulses=(times,)) for times in self.pulses)
         factors = np.stack(list(map(self.matrices.window, self.qubits, windows)))
         task = replace(self._task((), perfect=False), factors=factors)
@@ -132,7 +141,10 @@ class MemoryProblem:
         return infidelity < 0.99 * self.best_bare - 1e-12
 
     def rooted(self) -> list[MemoryProblem]:
-        """Return the problem with each qubit first and the rest by distance, central ones first."""
+        """Return the problem with each qubit first and the rest by distance, central ones first.
+
+        The first qubit holds the state and is measured, so a better readout breaks a tie.
+        """
         chip = self.device.chip
         orders = chip.graph.from_middle(self.qubits)
         orders.sort(key=lambda entry: (entry[0], chip.readout(entry[1][0]), entry[1]))

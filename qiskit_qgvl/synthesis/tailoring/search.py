@@ -52,7 +52,11 @@ _KEEPS_LESS = (
 
 
 def with_margin(acceptance: float) -> float:
-    """Return the acceptance that a forecast must reach for a request."""
+    """Return the acceptance that a forecast must reach for a request.
+
+    A real device has a detuning and a drift of ZZ that its calibration does not state, and either
+    discards a few more runs.
+    """
     return acceptance + _MARGIN * (1 - acceptance)
 
 
@@ -92,7 +96,10 @@ class DeviceSearch:
         self._best: list[Design] = []
 
     def from_correcting_codes(self, *, gain: bool, fallback: bool, effort: float) -> Found:
-        """Return codes that keep every run. The arguments are those of ``tailor``."""
+        """Return codes that keep every run. The arguments are those of ``tailor``.
+
+        Where no code gains and there is no ``fallback``, the result holds textbook codes.
+        """
         work, score, rng = self._effort, self._score, self._rng
         surveyed = correcting.survey(shortlist(self._pool, self._n, gain), score, work, rng)
         codes = [code for code in surveyed if code.problem.is_beaten_by(code.infidelity)]
@@ -121,7 +128,11 @@ class DeviceSearch:
         return Found(list(map(self._forecast, known)), f"{reason} {_TEXTBOOK}")
 
     def from_detecting_codes(self) -> Found:
-        """Return post-selected codes that keep the pool's acceptance on the device."""
+        """Return post-selected codes that keep the pool's acceptance on the device.
+
+        The Clifford codes are among them as they are, since a fit does not always gain. If none
+        keeps enough runs, the reason says how many can be kept.
+        """
         self._effort.announce("trying error-detecting codes on every place")
         ranked = detecting.promising_designs(self._pool, self._n, self._score)
         surplus = [(design, design.acceptance() - self._acceptance) for design in ranked]

@@ -33,7 +33,11 @@ _TERMS[0, 0, 0] = _TERMS[1, [1, 2], [1, 2]] = _TERMS[2, 3, 3] = 1
 
 
 def fidelity_form(codewords: Array, recovery: Array) -> Array:
-    """Return the mean fidelity, less 1/2, by the term that each wire takes, the last wire first."""
+    """Return the mean fidelity, less 1/2, by the term that each wire takes, the last wire first.
+
+    It has shape ``(3,) * n``. Contracting each axis with that qubit's ``(1, exp(-t / T2), exp(-t /
+    T1))`` gives the fidelity of these codewords under this recovery isometry.
+    """
     n = qubit_count(len(codewords))
     sent, read = encoding(codewords, ()).targets, imitating(recovery, 1, n, ()).states
     form = (2 ** (n - 1) * read.T @ sent).reshape((4,) * 2 * n)
@@ -67,7 +71,11 @@ def _best_order(form: Array, factors: Array) -> Array:
 def _guesses(
     pool: MemoryProblem, sets: list[tuple[int, ...]], gain: bool, *, quick: bool
 ) -> Iterator[Array]:
-    """Yield the sets' infidelities: for the best typical code unless ``quick``, and by a mean."""
+    """Yield the sets' infidelities: for the best typical code unless ``quick``, and by a mean.
+
+    Each includes the errors of a typical number of gates, and the set's best readout. With ``gain``
+    it is relative to the set's best bare qubit.
+    """
     chip = pool.device.chip
     figures = {q: (pool.bare(q), chip.readout(q), 1, *pool.decay(q)[::-1]) for q in pool.qubits}
     table = np.array([[figures[qubit] for qubit in qubits] for qubits in sets])
