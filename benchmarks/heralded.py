@@ -1,7 +1,7 @@
-"""Codes that may give up, on every Heron snapshot: python benchmarks/heralded.py [NAME ...].
+"""Post-selected codes on every Heron snapshot: python benchmarks/heralded.py [NAME ...].
 
 Each row is an exact run on the snapshot with its ZZ and a detuning that ``tailor`` was not told.
-The rival is a hand-made code on the best line of the chip, and sets the acceptance.
+The baseline is a hand-made code on the best line of the chip, and sets the acceptance.
 """
 
 import argparse
@@ -25,7 +25,7 @@ from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
 HERONS = ("boston", "pittsburgh", "aachen", "kingston", "marrakesh", "fez", "torino")
 DETUNING = 3e3
-# The lines that get an exact forecast of the hand-made code, after a rough ranking of all.
+# The lines that get an exact forecast of the hand-made code, after a quick ranking of all.
 LINES = 24
 HEADER = [
     *("device", "wait", "chip's best qubit", "by hand", "acceptance"),
@@ -60,7 +60,7 @@ def best_by_hand(chip, true, delay: float):
         for right in set(graph.neighbours(second)) - {first, left}
     ]
 
-    def rough(line: tuple) -> float:
+    def estimate(line: tuple) -> float:
         idle = sum(map(pool.bare, line))
         return chip.readout(line[0]) + 2 * pool.on(line).gate_error + idle**2 / 8
 
@@ -70,7 +70,7 @@ def best_by_hand(chip, true, delay: float):
         wait = Wait(delay=delay, echo=True)
         return 1 - measured_memory(device, circuits.encoder, circuits.decoder, wait)[0]
 
-    best = min(sorted(lines, key=rough)[:LINES], key=error)
+    best = min(sorted(lines, key=estimate)[:LINES], key=error)
     return run_memory(by_hand(chip.on(best)), true, delay=delay, echo=True, shots=None)
 
 
@@ -107,7 +107,7 @@ def draw(table: list[list], path: str) -> None:
     ax, places = figure.subplots(), np.arange(len(names))
     errors = [1 - np.array(column, float) for column in (bare, coded)]
     ax.bar(places - 0.2, errors[0], 0.4, color="0.6", label="best bare qubit of the chip")
-    bars = ax.bar(places + 0.2, errors[1], 0.4, label="tailored code, with the share of runs kept")
+    bars = ax.bar(places + 0.2, errors[1], 0.4, label="tailored code, with its acceptance")
     ax.bar_label(bars, [f"{float(share):.0%}" for share in kept], size="small")
     ax.set_xticks(places, names)
     ax.set(ylabel="mean infidelity", title=f"One qubit waits {wait.replace('us', 'µs')}, simulated")
@@ -123,7 +123,7 @@ def main() -> None:
     parser.add_argument("--picture", metavar="FILE")
     options = parser.parse_args()
     shown, table = itertools.tee(rows(options.names or HERONS, options.waits))
-    print_table("Codes that may give up", HEADER, shown)
+    print_table("Post-selected codes", HEADER, shown)
     if options.picture:
         draw(list(table), options.picture)
 

@@ -1,4 +1,18 @@
-"""What compiled circuits are: the result, its simulation, its file and its export."""
+"""What compiled circuits are: the result, its simulation, its file and its export.
+
+In reading order:
+
+- ``result`` and ``cost``: ``Circuits``, and the size of each of its circuits.
+- ``gates``: their registers, and small tools for them.
+- ``simulate``: the checks that they pass, which give their figures.
+- ``channel``: ``logical_channel``, the fidelity and acceptance of any circuit under any noise.
+- ``lowering``: how that turns a circuit into steps of the chain.
+- ``propagation``: the same figures for large stabilizer codes, by Pauli propagation.
+- ``comparison``: a code against the bare qubit, with and without readout errors.
+- ``design``: the states over which experiments average.
+- ``unitaries``: exact synthesis of a matrix, checked.
+- ``storage`` and ``files``: a circuit in the package's own file, and in other formats.
+"""
 
 import sys
 from typing import Any

@@ -1,4 +1,4 @@
-"""Small tools for circuits of one-qubit gates and CX."""
+"""Small tools for compiled circuits: their registers, their gate counts, and tidying them."""
 
 import functools
 import math
@@ -21,7 +21,7 @@ OUT = "out"
 SYNDROME = "syndrome"
 """The name of the classical register that a decoder with feed-forward branches on."""
 FLAGS = "flags"
-"""The name of the classical register that is 0 in a run that is kept."""
+"""The name of the register of post-selection bits, which is 0 in a run that is kept."""
 _ROUNDING = 1e-13  # Merging gates leaves about 1e-15 in an angle.
 
 
@@ -34,6 +34,7 @@ def longest_shot(circuit: QuantumCircuit) -> QuantumCircuit:
         return circuit
     measured = dict.fromkeys(circuit.clbits, -1)
     tests: dict[int, tuple[Hashable, int]] = {}
+    # By reading and by value: the two-qubit gates and all gates that it adds to those of no match.
     gains: dict[Hashable, dict[int, Array]] = {}
     for index, item in enumerate(circuit.data):
         if item.name == "measure":
@@ -50,8 +51,9 @@ def longest_shot(circuit: QuantumCircuit) -> QuantumCircuit:
         if index not in tests:
             result._append(item)
             continue
-        other = taken[tests[index][0]] != tests[index][1]
-        for block in item.operation.blocks[other:][:1]:
+        (key, value), (if_block, *else_blocks) = tests[index], item.operation.blocks
+        blocks = [if_block] if taken[key] == value else else_blocks
+        for block in blocks:
             result.compose(block, item.qubits, item.clbits, inplace=True)
     return result
 
@@ -69,12 +71,12 @@ def plain(circuit: QuantumCircuit, width: int | None = None) -> QuantumCircuit:
 
 
 def postselection_bits(circuit: QuantumCircuit) -> list[Clbit]:
-    """Return the bits of the register ``flags``, if there is one."""
+    """Return a circuit's post-selection bits: those of the register ``flags``, if it has one."""
     return [bit for register in circuit.cregs if register.name == FLAGS for bit in register]
 
 
 def in_a_row(width: int, pieces: Sequence[QuantumCircuit], first: int = 0) -> QuantumCircuit:
-    """Return circuits one after another, each with flags of its own in one register.
+    """Return circuits one after another, each with post-selection bits of its own in one register.
 
     The classical bits are a register ``out`` of ``first`` bits, then ``flags``, and then the other
     registers, which pieces share by name.
@@ -97,7 +99,11 @@ def in_a_row(width: int, pieces: Sequence[QuantumCircuit], first: int = 0) -> Qu
 
 
 def light_cone(circuit: QuantumCircuit, outputs: Iterable[Bit]) -> list[CircuitInstruction]:
-    """Return the instructions that can affect some qubits or classical bits at the end."""
+    """Return the instructions that can affect some qubits or classical bits at the end.
+
+    Going backwards, an instruction counts if it touches a wire that matters, and then all its wires
+    matter. Before a reset, its qubit does not.
+    """
     live, kept = set(outputs), []
     for item in reversed(circuit.data):
         bits = touched(item)
@@ -159,5 +165,8 @@ def _without_free_angles(circuit: QuantumCircuit) -> QuantumCircuit:
 
 
 def tidy(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return the same channel with only the gates ``u`` and ``cx``, and one-qubit runs merged."""
+    """Return the same channel with only the gates ``u`` and ``cx``, and one-qubit runs merged.
+
+    Resets, measurements and ``if_else`` stay, no wire moves, and equal neighbouring CX cancel.
+    """
     return _without_free_angles(_tidier().run(plain(circuit)))

@@ -62,16 +62,16 @@ def matches(circuit: QuantumCircuit, matrix: Array, accuracy: float) -> bool:
     return True
 
 
-def is_followed(code: Code) -> bool:
+def needs_propagation(code: Code) -> bool:
     """Return whether a code's circuits are made and checked without dense operators."""
     large = code.n > DENSE_QUBITS or code.n + code.k > _DENSE_BITS
     return large and code.stabilizers is not None
 
 
-def check_encoder(encoder: QuantumCircuit, code: Code, *, followed: bool) -> None:
+def check_encoder(encoder: QuantumCircuit, code: Code, *, by_propagation: bool) -> None:
     """Refuse an encoder of other codewords. Give it their phase, unless they are too many."""
     right = encoder.num_qubits == code.n
-    if right and followed and (group := group_of(code)):
+    if right and by_propagation and (group := group_of(code)):
         prepared_group(encoder, group)
         if code.n + code.k > _PHASED_BITS:
             return
@@ -92,9 +92,9 @@ def simulate_fidelities(
     corrector that keep different runs, and circuits that keep none.
     """
     n, k = code.n, code.k
-    if (is_followed(code) or n + k >= SLOW_DENSE_BITS) and (group := group_of(code)):
+    if (needs_propagation(code) or n + k >= SLOW_DENSE_BITS) and (group := group_of(code)):
         try:
-            check_encoder(encoder, code, followed=True)
+            check_encoder(encoder, code, by_propagation=True)
             # A rotation that the circuits undo moves from them into the noise, where it cancels.
             undo, rest = unrotated(noise.factors(n), n)
             redo, patterns = list(map(dagger, undo)), MarginalTables(group, rest)
@@ -106,7 +106,7 @@ def simulate_fidelities(
                 raise
     width = max(corrector.num_qubits, decoder.num_qubits)
     require_memory(simulation_memory(n, k, n), f"simulating a corrector on {width} qubits")
-    check_encoder(encoder, code, followed=False)
+    check_encoder(encoder, code, by_propagation=False)
     noisy = logical_channel(encoder, inputs=range(k), outputs=range(n)).under(noise.factors(n))
     decoded = noisy.through(decoder, k)
     corrected = noisy.through(corrector, n).in_code_space(code.codewords)

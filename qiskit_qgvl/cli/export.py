@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.circuits import files
 from qiskit_qgvl.circuits.cost import Cost
 from qiskit_qgvl.circuits.result import PARTS, Circuits, load_either, render
-from qiskit_qgvl.circuits.simulate import is_followed
+from qiskit_qgvl.circuits.simulate import needs_propagation
 from qiskit_qgvl.cli.common import (
     Json,
     Seed,
@@ -128,7 +128,7 @@ def command(
     # The three circuits belong together only if separate calls compile the same ones.
     seed = seed or 0
     alone = circuit == "encoder" and save is None and options.keys() <= {"effort"}
-    if alone and isinstance(loaded, Model) and is_followed(loaded.code):
+    if alone and isinstance(loaded, Model) and needs_propagation(loaded.code):
         with progress() as callback:
             encoder = to_encoder(loaded, **options, seed=seed, callback=callback)
         _write_encoder(encoder, loaded.code, kind, out, as_json)

@@ -120,7 +120,7 @@ def _stated_zz(backend: Any, target: Target) -> Mapping[Edge, float]:
 
 
 def _simulator(backend: Any, model: Any) -> Device:
-    """It keeps the options that the user changed, and with a coupling map it has that map's qubits."""
+    """Return the device of an ``AerSimulator``, with the options that the user changed."""
     defaults = type(backend)().options
     options = {
         name: value

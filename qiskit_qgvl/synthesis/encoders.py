@@ -80,6 +80,6 @@ def to_encoder(
             "Use to_circuits(model).encoder."
         )
     encoder = plain(clifford_encoder(group, Graph(), rng, effort, Watch(callback)), code.n)
-    check_encoder(encoder, code, followed=True)
+    check_encoder(encoder, code, by_propagation=True)
     encoder.name = "encoder"
     return encoder

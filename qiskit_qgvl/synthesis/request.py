@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_qgvl.circuits.gates import two_qubit_gates
-from qiskit_qgvl.circuits.simulate import is_followed
+from qiskit_qgvl.circuits.simulate import needs_propagation
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.kraus import NEGLIGIBLE, fewest_operators
 from qiskit_qgvl.core.linalg import Array, dagger, psd_root
@@ -276,7 +276,7 @@ def _couplers(device: Device | None, fresh: int) -> Graph:
 def _quick_gates(model: Model) -> int | None:
     """Return the budget that keeps compiling short, or None if it is short anyway."""
     n = model.code.n
-    if is_followed(model.code):
+    if needs_propagation(model.code):
         return _QUICK_PROPAGATED_GATES
     # A table of Paulis is short, and loses nothing under Pauli noise.
     if model.code.stabilizers is not None and all(map(is_pauli, model.noise.factors(n))):

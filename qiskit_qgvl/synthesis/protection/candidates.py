@@ -137,9 +137,9 @@ class CodeFinder:
         return [Insertion(window, code, bare - code.infidelity) for code in best]
 
     def _decoupling(self, window: IdleWindow) -> Insertion:
-        return Insertion(
-            window, DetectingCode((window.qubit,), (), (3,), self.bare(window), 1.0), 1.0
-        )
+        """Return decoupling alone. Its gain is set to 1, so that the choice always takes it."""
+        no_code = DetectingCode((window.qubit,), (), (3,), self.bare(window), 1.0)
+        return Insertion(window, no_code, 1.0)
 
     def _zz_matters(self, a: int, b: int, ticks: int) -> bool:
         """Return whether the ZZ between two qubits matters in so many ticks."""
@@ -164,11 +164,11 @@ class CodeFinder:
     ) -> list[Insertion]:
         """Return the insertions, and decoupling alone for each other window that they disturb."""
         found, taken = list(insertions), {insertion.window for insertion in insertions}
-        rest = dict.fromkeys(own for own in windows if own not in taken)
+        rest = dict.fromkeys(window for window in windows if window not in taken)
         for insertion in found:  # It grows, since pulses disturb further neighbours.
-            for own in [own for own in rest if self._disturbs(insertion.window, own)]:
-                found += self.built(self._decoupling(own))
-                del rest[own]
+            for window in [window for window in rest if self._disturbs(insertion.window, window)]:
+                found += self.built(self._decoupling(window))
+                del rest[window]
         return found
 
     def unforeseen(self, insertions: Sequence[Insertion]) -> list[int]:
@@ -177,12 +177,14 @@ class CodeFinder:
         Each code is simulated alone, so its forecast leaves that ZZ out, and the report says so.
         """
         found = set()
-        for own in (insertion.window for insertion in insertions if insertion.code.gates):
-            cancelled = {g.window.qubit for g in insertions if _synchronous(own, g.window)}
+        for window in (insertion.window for insertion in insertions if insertion.code.gates):
+            cancelled = {
+                each.window.qubit for each in insertions if _synchronous(window, each.window)
+            }
             for qubit, (first, last) in self._in_use.items():
-                shared = min(last, own.end) - max(first, own.start)
-                if qubit not in cancelled and self._zz_matters(own.qubit, qubit, shared):
-                    found.add(own.qubit)
+                shared = min(last, window.end) - max(first, window.start)
+                if qubit not in cancelled and self._zz_matters(window.qubit, qubit, shared):
+                    found.add(window.qubit)
         return sorted(found)
 
     def _gains(self, window: IdleWindow, code: DetectingCode) -> bool:
@@ -190,13 +192,12 @@ class CodeFinder:
 
     def built(self, insertion: Insertion) -> Iterator[Insertion]:
         """Yield an insertion with its circuit and its exact figures, if it fits and still gains."""
+        window = insertion.window
         with contextlib.suppress(_TooShortError):
-            code, circuit = self._built(insertion.code, insertion.window.ticks)
-            if self._gains(insertion.window, code):
-                gain = (
-                    self.bare(insertion.window) - code.infidelity if code.gates else insertion.gain
-                )
-                yield Insertion(insertion.window, code, gain, circuit)
+            code, circuit = self._built(insertion.code, window.ticks)
+            if self._gains(window, code):
+                gain = self.bare(window) - code.infidelity if code.gates else insertion.gain
+                yield Insertion(window, code, gain, circuit)
 
     def _build(self, code: DetectingCode, ticks: int) -> tuple[DetectingCode, QuantumCircuit]:
         """Return a code with its exact figures, and its circuit for a window of so many ticks."""
@@ -222,9 +223,8 @@ class CodeFinder:
         for wire, bit in enumerate(bits, 1):
             noisy.measure(wire, bit)
         channel = logical_channel(noise.on_measurements(noisy, bits[:]))
-        return code._replace(
-            infidelity=1 - channel.fidelity, acceptance=channel.acceptance
-        ), circuit
+        exact = code._replace(infidelity=1 - channel.fidelity, acceptance=channel.acceptance)
+        return exact, circuit
 
     def free_from(self, insertion: Insertion) -> int:
         """Return the tick by which an insertion's spare qubits have been measured."""

@@ -32,9 +32,8 @@ def _action(
     """Say what was done with an idle window, or why nothing was."""
     if insertion is not None and insertion.code.gates:
         qubits = ", ".join(map(str, insertion.code.qubits))
-        text = (
-            f"a code on qubits {qubits}, with {two_qubit_gates(insertion.circuit)} two-qubit gates"
-        )
+        gates = two_qubit_gates(insertion.circuit)
+        text = f"a code on qubits {qubits}, with {gates} two-qubit gates"
     elif insertion is not None and any(not option.code.gates for option in options):
         text = "dynamical decoupling alone"
     else:
@@ -48,10 +47,9 @@ def _action(
 
 
 def _note(finder: CodeFinder, insertions: list[Insertion]) -> str:
-    used, notes = (
-        finder.chip.on({qubit for insertion in insertions for qubit in insertion.code.qubits}),
-        [],
-    )
+    """Say which ZZ the forecasts leave out."""
+    used = finder.chip.on({qubit for each in insertions for qubit in each.code.qubits})
+    notes = []
     if used.lacks_zz:
         notes.append(f"ZZ is {used.zz_text()}.")
     if qubits := finder.unforeseen(insertions):

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import after_rotations, tidy
 from qiskit_qgvl.circuits.propagation import prepared_group
-from qiskit_qgvl.circuits.simulate import is_followed, simulation_memory
+from qiskit_qgvl.circuits.simulate import needs_propagation, simulation_memory
 from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.stabilizer.gf2 import combined
@@ -49,7 +49,9 @@ _NEARLY = 1.2  # A refusal also names the smallest tables within this factor of 
 def takes_large_route(request: Request) -> bool:
     """Return whether a request is served here, and by no other route."""
     plain = not request.post_selects and request.model.objective == MEAN
-    return is_followed(request.model.code) and plain and request.method in ("auto", "structured")
+    return (
+        needs_propagation(request.model.code) and plain and request.method in ("auto", "structured")
+    )
 
 
 def require_compilable(request: Request) -> None:
@@ -57,10 +59,10 @@ def require_compilable(request: Request) -> None:
     if takes_large_route(request):
         return
     code, what, remedy = request.model.code, "", "Use fewer qubits"
-    if is_followed(code) and (request.post_selects or request.model.objective != MEAN):
+    if needs_propagation(code) and (request.post_selects or request.model.objective != MEAN):
         what = " with an acceptance below 1" if request.post_selects else " for a worst case"
         remedy = "Use to_encoder(model) and model.corrections, fewer qubits"
-    elif is_followed(code):
+    elif needs_propagation(code):
         what, remedy = f' by method="{request.method}"', 'Use method="auto"'
     size = simulation_memory(code.n, code.k, code.n)
     require_memory(size, f"compiling a code of {code.n} qubits{what}", remedy)

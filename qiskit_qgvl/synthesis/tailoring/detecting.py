@@ -144,7 +144,8 @@ class _DetectingSearch(BeamSearch[_Propagated]):
         ):
             new, met = old.letters.copy(), old.passes.copy()
             low, high = old.letters[..., a], old.letters[..., b]
-            # What anticommutes with the axis on one wire picks up the axis on the other.
+            # This is ``after_controlled`` for whole arrays, and without signs: what anticommutes
+            # with the axis on one wire picks up the axis on the other.
             new[..., b] ^= np.where((low > 0) & (low != first), np.uint8(second), np.uint8(0))
             new[..., a] ^= np.where((high > 0) & (high != second), np.uint8(first), np.uint8(0))
             met[..., edge] += (low | high) > 0
@@ -234,6 +235,7 @@ def _estimates(
     table = np.array([[(*pool.decay(q), 1 - 2 * chip.readout(q)) for q in own] for own in places])
     along, across, read = np.log(np.maximum(table, 1e-9)).transpose(2, 0, 1)
     gate = 2 * np.log(np.maximum(1 - 4 / 3 * np.array(errors), 1e-9))
+    # What is left of each operator, by place, encoder, logical Pauli and stabilizer.
     logs = np.tensordot(gate, passes, (1, 3)) + np.tensordot(across, letters > 0, (1, 3))
     left = np.exp(logs + (read @ _stabilizers(letters.shape[-1]).T)[:, None, None])
 
@@ -245,7 +247,7 @@ def _estimates(
     for wire, axes in enumerate(z_axes):
         left = left * along_z(wire, axes)
     # Two sweeps over the wires choose each one's axis, given those of the others.
-    for wire in [*range(len(z_axes))] * 2:
+    for _, wire in itertools.product(range(2), range(len(z_axes))):
         left = left / along_z(wire, z_axes[wire])
         tried = (_figures(left * along_z(wire, np.array([[axis]]))) for axis in _AXES)
         costs = np.round([_penalized(error, kept, wanted) for error, kept in tried], 12)
