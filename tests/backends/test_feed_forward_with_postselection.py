@@ -133,7 +133,7 @@ def test_shots_on_a_device_keep_their_discards(both, monkeypatch):
 
 
 @pytest.mark.parametrize("when", ["after"])
-@pytest.mark.filterwarnings("ignore:the wait has no")
+@pytest.mark.filterwarnings("ignore:the idle window has no")
 def test_hardware_gets_native_circuits_and_its_record_is_read(cloud, both):
     manila, model = cloud.service.backend("ibm_manila"), NoiseModel()
     model.add_all_qubit_readout_error([[0.8, 0.2], [0.2, 0.8]])
