@@ -9,8 +9,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.core.linalg import EPSILON, Array, dagger, svd
 from qiskit_qgvl.core.steps import Parameters, Step, Trainable
+
+# About the rounding error of a circuit of a thousand gates. After 10,000 rounds it is 1e-9.
+_CLOSED = 1e-13
 
 
 def forward(steps: Sequence[Step], parameters: Parameters, states: Array) -> Array:
@@ -21,10 +24,32 @@ def forward(steps: Sequence[Step], parameters: Parameters, states: Array) -> Arr
 
 
 def backward(steps: Sequence[Step], parameters: Parameters, targets: Array) -> Array:
-    """Send a stack of operators through the adjoint of the steps."""
+    """Send a stack of operators through the adjoint of the steps, from the last to the first.
+
+    This is the Heisenberg picture: ``Tr(target† forward(state)) = Tr(backward(target)† state)``.
+    """
     for step in reversed(steps):
         targets = step.backward(parameters, targets)
     return targets
+
+
+def repeated(apply: Callable[[Array], Array], operators: Array, count: int) -> Array:
+    """Return a stack of operators after ``count`` applications of a channel.
+
+    As soon as the channel keeps the span of the operators, it is a small matrix there, whose power
+    is taken. A corrector that resets its garbage gets there in one round. Until then, and for a
+    channel that never does, it is applied round by round.
+    """
+    shape, rows = operators.shape, operators.reshape(len(operators), -1)
+    for left in range(count, 0, -1):
+        mixing, sizes, basis = svd(rows)
+        used = sizes > 4 * EPSILON * sizes[0]
+        weights, basis = (mixing * sizes)[:, used], basis[used]
+        image = apply(basis.reshape(-1, *shape[1:])).reshape(len(basis), -1)
+        small, rows = image @ dagger(basis), weights @ image
+        if np.linalg.norm(rows - weights @ small @ basis) < _CLOSED * sizes[0]:
+            return (weights @ np.linalg.matrix_power(small, left) @ basis).reshape(shape)
+    return rows.reshape(shape)
 
 
 class Chain:

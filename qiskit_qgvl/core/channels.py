@@ -53,7 +53,11 @@ class Kraus:
 
 @dataclass(frozen=True, eq=False)
 class Diagonal:
-    """Diagonal Kraus operators, as rows of shape ``(count, 2**len(wires))``."""
+    """Diagonal Kraus operators, as rows of shape ``(count, 2**len(wires))``.
+
+    They multiply a density matrix entry by entry, so they may act on many wires at little cost,
+    as collective dephasing does.
+    """
 
     diagonals: Array
     wires: Wires
@@ -69,7 +73,10 @@ class Diagonal:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """With probability ``weights[i]``, the channel ``branches[i]``."""
+    """With probability ``weights[i]``, the channel ``branches[i]``.
+
+    This is how a correlated noise is written, such as a flip of exactly one qubit.
+    """
 
     weights: tuple[float, ...]
     branches: tuple[Channel, ...]
@@ -148,7 +155,11 @@ def _on_one_wire(factor: Factor) -> bool:
 
 
 def apply_channel(channel: Channel, states: Array, *, adjoint: bool = False) -> Array:
-    """Apply a channel, or its adjoint, to a stack of shape ``(batch, 2**n, 2**n)``."""
+    """Apply a channel, or its adjoint, to a stack of shape ``(batch, 2**n, 2**n)``.
+
+    The operators need not be states, and may have more wires than the channel acts on. The result
+    is real if they and the channel's superoperators are.
+    """
     for fusable, group in itertools.groupby(channel[::-1] if adjoint else channel, _on_one_wire):
         run = tuple(group)
         if fusable and len(run) > 1:

@@ -18,7 +18,11 @@ def matrix_units(d: int) -> Array:
 
 
 def uniform_targets(d: int) -> Array:
-    """Return the targets for the exact mean over uniformly random states."""
+    """Return the targets for the exact mean over uniformly random states.
+
+    The mean of two copies of a random state is ``(I + SWAP) / (d * (d + 1))``, so the target of
+    ``|i><j|`` is ``(|i><j| + delta_ij I) / (d * (d + 1))``.
+    """
     return (matrix_units(d) + np.eye(d).reshape(-1, 1, 1) * np.eye(d)) / (d * (d + 1))
 
 
@@ -44,7 +48,11 @@ def encode(codewords: Array, operators: Array) -> Array:
 
 
 def noisy_units(codewords: Array, channel: Channel) -> Array:
-    """Return the logical ``matrix_units``, encoded and then sent through the channel."""
+    """Return the logical ``matrix_units``, encoded and then sent through the channel.
+
+    Every noisy code state is a combination of these ``d*d`` operators, which are the blocks of the
+    noisy code's Choi matrix.
+    """
     return apply_channel(channel, encode(codewords, matrix_units(codewords.shape[1])))
 
 

@@ -14,7 +14,11 @@ NEGLIGIBLE = 1e-14
 
 
 def kraus_from_choi(choi: Array, outputs: int) -> Array:
-    """Return the fewest Kraus operators, heaviest first, for a Choi matrix on input (x) output."""
+    """Return the fewest Kraus operators, heaviest first, for a Choi matrix on input (x) output.
+
+    They are its eigenvectors times the roots of their eigenvalues. Only eigenvalues at the level
+    of rounding are left out.
+    """
     columns = psd_root(choi, len(choi) * EPSILON, relative=True)
     return columns.T.reshape(-1, len(choi) // outputs, outputs).swapaxes(1, 2)
 

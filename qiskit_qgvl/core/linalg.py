@@ -38,7 +38,11 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 def polar(matrix: Array) -> Array:
-    """Return the nearest isometry, which is an isometry even where ``matrix`` lacks rank."""
+    """Return the nearest isometry, which is an isometry even where ``matrix`` lacks rank.
+
+    For ``matrix = U S V†`` it is ``U V†``. Among isometries ``W``, it has the greatest
+    ``Re Tr(W† matrix)``, which is why training steps to the polar factor of a gradient.
+    """
     if matrix.shape[-2] < matrix.shape[-1]:
         # LAPACK is faster on tall matrices.
         return polar(matrix.swapaxes(-1, -2)).swapaxes(-1, -2)
@@ -78,7 +82,11 @@ def psd_root(matrix: Array, cutoff: float, *, relative: bool = False) -> Array:
 
 
 def retract(matrix: Array) -> Array:
-    """Return the isometry of the QR decomposition of a well-conditioned matrix."""
+    """Return the isometry of the QR decomposition of a well-conditioned matrix.
+
+    It takes a small step off the isometries back onto them, by a Cholesky factor, which is cheaper
+    than ``polar``.
+    """
     lower = np.linalg.cholesky(dagger(matrix) @ matrix)
     solved = scipy.linalg.solve_triangular(lower, dagger(matrix), lower=True, check_finite=False)
     return np.ascontiguousarray(dagger(solved))
@@ -124,7 +132,10 @@ def hermitian(matrix: Array) -> Array:
 
 
 def perturb(isometry: Array, size: float, rng: np.random.Generator) -> Array:
-    """Move each column about ``size`` in a random direction, complex only if the isometry is."""
+    """Move each column about ``size`` in a random direction, complex only if the isometry is.
+
+    A symmetric point is often a saddle point, which a gradient method cannot leave without this.
+    """
     kick = rng.normal(size=isometry.shape)
     if np.iscomplexobj(isometry):
         kick = (kick + 1j * rng.normal(size=isometry.shape)) / np.sqrt(2)

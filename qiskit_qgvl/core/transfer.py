@@ -45,7 +45,10 @@ def to_operators(vectors: Array) -> Array:
 
 
 def transfer_matrix(channel: Channel, n: int) -> Array:
-    """Return the matrix by which a channel on ``n`` wires acts on columns of coefficients."""
+    """Return the Pauli transfer matrix of a channel on ``n`` wires.
+
+    Its entry ``[P, Q]`` is ``Tr(P channel(Q)) / 2**n``. It acts on the result of ``to_vectors``.
+    """
     return to_vectors(apply_channel(channel, to_operators(np.eye(4**n)))).T
 
 

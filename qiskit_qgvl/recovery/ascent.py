@@ -33,7 +33,13 @@ _POLISH_STEPS = 40
 
 
 class Iterate(NamedTuple):
-    """A recovery, the gradient there, and each block's value."""
+    """A recovery of some blocks.
+
+    Attributes:
+        columns: The recovery ``X``, of shape ``(count, size * d, rank)``.
+        image: The gradient ``C X``, of the same shape.
+        values: Each block's ``Tr(X† C X)``.
+    """
 
     columns: Array
     image: Array
@@ -98,7 +104,10 @@ class BlockAscent:
         self._point = new
 
     def step(self) -> None:
-        """Move to the polar factor of the gradient, which momentum extrapolates."""
+        """Move to the polar factor of the gradient, which momentum extrapolates.
+
+        Each block has its own momentum. One that would lose stays where it is and starts afresh.
+        """
         old = self._point
         push = momentum(self._streak)[:, None, None]
         # The last term holds the recovery still on states that the noise never reaches.
@@ -114,7 +123,11 @@ class BlockAscent:
         return dual.gaps(self.blocks, rises), rises[:, -1]
 
     def certify(self) -> None:
-        """Tighten the bound with the present recovery."""
+        """Tighten the bound with the present recovery.
+
+        It also notes the blocks whose bound is far looser than their gradient would explain. Those
+        are at a saddle point, for ``escape`` to deal with.
+        """
         columns, image, values = self._point
         variable = dual.variable(self.blocks, columns, image)
         gaps, steepest = self._violations(variable)

@@ -12,7 +12,11 @@ from qiskit_qgvl.recovery.problem import Blocks
 
 
 def variable(blocks: Blocks, columns: Array, image: Array) -> Array:
-    """Return the dual variable ``Y`` made from a recovery, whose trace is its fidelity."""
+    """Return the dual variable ``Y`` made from a recovery, whose trace is its fidelity.
+
+    It is the Hermitian part of ``C X X†`` with the logical index traced out, given ``image = C X``.
+    At the optimum it solves the dual program.
+    """
     shape = (len(columns), blocks.size, -1)
     return hermitian(image.reshape(shape) @ dagger(columns.reshape(shape)))
 
@@ -33,5 +37,8 @@ def gaps(blocks: Blocks, eigenvalues: Array) -> Array:
 
 
 def rounding(blocks: Blocks) -> float:
-    """Return what rounding in the Choi matrix and in its eigenvalues may hide in a gap."""
+    """Return what rounding in the Choi matrix and in its eigenvalues may hide in a gap.
+
+    It is for a block of weight 1: it runs from 3e-14 for the smallest to 1e-12 at a side of 1,000.
+    """
     return EPSILON * (128 + 4 * blocks.size * blocks.d)

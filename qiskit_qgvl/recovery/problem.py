@@ -123,7 +123,10 @@ def _without_rounding(array: Array) -> Array:
 
 
 def _components(choi: Array, d: int) -> list[Array]:
-    """Return the sets of basis vectors that the blocks couple, stacked by their size."""
+    """Return the sets of basis vectors that the blocks couple, stacked by their size.
+
+    They are the connected components of the entries that are not exactly zero.
+    """
     count, size = len(choi), choi.shape[1] // d
     whole = [np.arange(count * size).reshape(count, size)]
     if size == d or (choi[:, 0] != 0).all():
@@ -310,12 +313,19 @@ class Problem:
                 yield groups, self.columns(groups, recovery)
 
     def orbits(self) -> list[Array]:
-        """Return the states of a ``streamed`` problem's blocks, in sets of those that are alike."""
+        """Return the states of a ``streamed`` problem's blocks, in sets of those that are alike.
+
+        Each set has one row of basis vectors for each block. See ``symmetry``.
+        """
         return orbits(*self._parts)
 
     @property
     def grades(self) -> Array | None:
-        """For each place in a block, the one codeword that has it at home, if there is just one."""
+        """For each place in a block, the one codeword that has it in the noiseless block.
+
+        It is None unless the codewords have no state in common and equally many each, which
+        ``starts.graded_start`` needs.
+        """
         grades = abs(self._words).argmax(axis=1)
         alone = (np.count_nonzero(self._words, axis=1) == 1).all()
         even = (np.bincount(grades, minlength=self.d) == len(grades) // self.d).all()
@@ -334,7 +344,11 @@ class Problem:
         return self._rotation @ operator @ dagger(self._rotation)
 
     def columns(self, groups: Sequence[Blocks], recovery: Recovery) -> list[Array]:
-        """Return what any recovery does in each block, in the form that ``recovery`` takes."""
+        """Return what any recovery does in each block, in the form that ``recovery`` takes.
+
+        The recovery may be written in another syndrome basis. Its coherence between blocks is
+        dropped, since the noisy code has none.
+        """
         table = recovery.split(self.basis, [blocks.states for blocks in groups])
         adjoints = ((dagger(self._rotation) @ kraus).conj().swapaxes(1, 3) for _, kraus in table)
         return [part.reshape(len(part), -1, part.shape[3]) for part in adjoints]

@@ -131,7 +131,14 @@ def _entries(record: Mapping[str, Any], d: int, post_selects: bool) -> Entries:
 
 
 def from_record(record: Mapping[str, Any], n: int, k: int, *, post_selects: bool) -> Recovery:
-    """Rebuild a recovery from ``n`` qubits to ``k``, and check that it is one."""
+    """Rebuild a recovery from ``n`` qubits to ``k``, and check that it is one.
+
+    The key ``"frame"`` holds the generators of its syndrome basis. Its table must preserve the
+    trace, or with ``post_selects`` must not raise it.
+
+    Raises:
+        ValueError: If the record describes no such recovery.
+    """
     basis = _basis(record["frame"], n)
     if "lookups" in record:
         return Recovery(basis, _pauli_table(record, basis, k, post_selects))

@@ -93,7 +93,7 @@ class Solution:
 
 
 class Outcome(NamedTuple):
-    """What an objective has reached when its rounds end, in units of its own loss.
+    """What an objective has reached when its rounds end, in units of its loss.
 
     Attributes:
         recovery: The best recovery.

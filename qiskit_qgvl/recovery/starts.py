@@ -19,7 +19,10 @@ _UNUSED = 1e-16  # A Kraus operator with a smaller squared norm changes nothing 
 
 
 def nearest_channel(columns: Array, size: int) -> Array:
-    """Return the nearest columns that preserve trace."""
+    """Return the nearest columns that preserve trace.
+
+    With one row for each physical state of a block, preserving trace means orthonormal rows.
+    """
     return polar(columns.reshape(len(columns), size, -1)).reshape(columns.shape)
 
 
@@ -47,7 +50,11 @@ def starting_rank(blocks: Blocks) -> int:
 
 
 def petz_start(blocks: Blocks) -> Array:
-    """Return the leading Kraus operators of the Petz recovery, with more weight on the first."""
+    """Return the leading Kraus operators of the Petz recovery, with more weight on the first.
+
+    Weighting each by its squared eigenvalue moves the start towards maximum likelihood, and under
+    Pauli noise the leading operators alone are the optimum.
+    """
     choi, d, size, rank = blocks.choi, blocks.d, blocks.size, starting_rank(blocks)
     weights, basis = np.linalg.eigh(sum(choi[:, i::d, i::d] for i in range(d)))
     whiten = (basis / np.sqrt(weights.clip(0) + 64 * EPSILON)[:, None, :]) @ dagger(basis)
@@ -103,7 +110,10 @@ def graded_start(blocks: Blocks, grades: Array, steps: int) -> Array | None:
 
 
 def warm_start(blocks: Blocks, columns: Array) -> Array:
-    """Cut a recovery of any Kraus rank down to at most ``size`` operators in each block."""
+    """Return a start from any recovery, with at most ``size`` operators in each block.
+
+    An optimum never needs more. Operators that are zero are dropped, since they only cost time.
+    """
     norms = np.linalg.norm(columns, axis=1)
     rank = int((norms > 1e-12).sum(axis=1).max())
     if rank <= blocks.size:

@@ -1,4 +1,9 @@
-"""Blocks that are alike, because swapping qubits changes neither the codewords nor the noise."""
+"""Blocks that are alike, because swapping qubits changes neither the codewords nor the noise.
+
+Such a permutation carries each syndrome's block to another with the same matrix, so only one block
+of each orbit needs solving. The permutations are found by a backtracking search with a limit on
+its work. One that is missed costs time, and changes no result.
+"""
 
 import itertools
 from collections.abc import Hashable, Sequence

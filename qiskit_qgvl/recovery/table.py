@@ -188,7 +188,11 @@ class Recovery:
         return list(map(sparse.on, blocks))
 
     def operators(self) -> Array:
-        """Return the dense Kraus operators that are not zero, of shape ``(count, d, 2**n)``."""
+        """Return the dense Kraus operators that are not zero, of shape ``(count, d, 2**n)``.
+
+        With post-selection they are those of the kept runs, and ``I - sum(K† K)`` is the effect of
+        the outcome "discard".
+        """
         return np.concatenate(list(self._dense()))
 
     def isometry(self) -> Array:

@@ -1,4 +1,9 @@
-"""What training can maximise, and the worst cases of any corrector."""
+"""What training can maximise, and the worst cases of any corrector.
+
+The searches for the objectives are in the package ``qiskit_qgvl.recovery``. This file names them,
+and measures the worst case of a corrector that is already there: it builds the logical channel,
+and ``core.worst`` finds the state on which that does worst.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -102,7 +107,14 @@ def worst_state_loss(
     *,
     post_selects: bool,
 ) -> WorstLoss:
-    """Return the infidelity of a corrector's worst logical state, among the runs that it keeps."""
+    """Return the infidelity of a corrector's worst logical state, among the runs that it keeps.
+
+    A Pauli table under Pauli noise leaves a Pauli channel, of which only the diagonal is needed.
+    Any other corrector is applied to the noisy matrix units.
+
+    Raises:
+        TooLargeError: If the code has too many logical qubits for the search.
+    """
     channel, what = noise.factors(code.n), f"the worst state of {code.k} logical qubits"
     table = corrector.stored if isinstance(corrector, Recovery) else None
     errors = None

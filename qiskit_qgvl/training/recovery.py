@@ -30,7 +30,7 @@ from qiskit_qgvl.recovery.mean import MeanSearch, StreamedSearch
 from qiskit_qgvl.recovery.paulis import PauliTable, maximum_likelihood_table
 from qiskit_qgvl.recovery.problem import Problem
 from qiskit_qgvl.recovery.search import RecoverySearch, Solution, certified
-from qiskit_qgvl.recovery.table import Recovery
+from qiskit_qgvl.recovery.table import Entries, Recovery
 from qiskit_qgvl.recovery.worst_case import WorstNoiseSearch, WorstStateSearch
 from qiskit_qgvl.stabilizer.pauli_noise import COHERENCE, INDEPENDENT, pauli_components
 from qiskit_qgvl.stabilizer.syndromes import Tally
@@ -114,11 +114,11 @@ def optimal_recovery(
     else:
         search = AcceptanceSearch(problem, acceptance, *options)
     found = search.solve()
-    if found.converged and found.infidelity < _TINY:
+    if isinstance(code, Code) and found.converged and found.infidelity < _TINY:
         # A noise with too many components for a table still has its amplitudes.
         with contextlib.suppress(TooLargeError):
             if tabled := _pauli_solution(code, channel, acceptance):
-                return _from_table(found, tabled)
+                return _from_table(found, tabled, code, channel)
     return _from_amplitudes(found, code, channel)
 
 
@@ -170,13 +170,20 @@ def _pauli_solution(
     return Solution(recovery, infidelity, bound, history, True, certified(rounding), kept)
 
 
-def _from_table(found: Solution, tabled: Solution) -> Solution:
+def _from_table(found: Solution, tabled: Solution, code: Code, channel: Channel) -> Solution:
     """Return the table in place of the driver's result, whose choices rounding may have made."""
     if tabled.infidelity == 0 and tabled.acceptance == 1 == found.acceptance:
         # Every error is corrected, so there was no choice.
         return found
     # A small code's recovery is always written out as matrices.
-    return replace(tabled, recovery=Recovery(tabled.recovery.basis, tabled.recovery.table))
+    basis, ((states, kraus),) = tabled.recovery.basis, tabled.recovery.table
+    if tabled.acceptance < 1:
+        # Like the driver, discard the syndromes that this noise never causes.
+        reached = np.zeros(2**code.n, bool)
+        for blocks in Problem(code.codewords, channel, basis.generators, basis).blocks():
+            reached[blocks.states[blocks.weights > 0]] = True
+        kraus = kraus * reached[states].any(axis=1)[:, None, None, None]
+    return replace(tabled, recovery=Recovery(basis, (Entries(states, kraus),)))
 
 
 def _from_amplitudes(found: Solution, code: Code | Array, channel: Channel) -> Solution:

@@ -18,7 +18,7 @@ from qiskit_qgvl.training.optimizers.restarts import best_of
 from qiskit_qgvl.training.task import then_encode
 
 _KICK = 1e-2  # How far an exact layer is moved, so that no Kraus operator is zero.
-_LAYER_STEPS = 60  # A QAE's layer is fitted only roughly, since training goes on from it.
+_LAYER_STEPS = 60  # A QAE's layer is fitted only loosely, since training goes on from it.
 
 
 def _on_new_layer(network_noise: Noise | None, a: int, b: int) -> Channel:

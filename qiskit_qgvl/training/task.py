@@ -36,7 +36,11 @@ def correction_chain(
     network_noise: Noise | None,
     targets: Array | None = None,
 ) -> Chain:
-    """Return the chain of a corrector's fidelity: the exact mean unless ``targets`` are given."""
+    """Return the chain of a corrector's fidelity.
+
+    Its states are the noisy logical matrix units, and its steps are the network's. The mean is
+    over all logical states, unless the logical ``targets`` of some samples are given.
+    """
     logical = uniform_targets(2**code.k) if targets is None else targets
     steps = architecture.steps(network_noise)
     return Chain(

@@ -10,8 +10,8 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 
 from qiskit_qgvl import codes, noise, to_circuits, train
 from qiskit_qgvl.backends import gate_threshold, load_job, run_corrector, run_memory, submit_memory
+from qiskit_qgvl.core.chain import repeated
 from qiskit_qgvl.core.channels import apply_channel
-from qiskit_qgvl.core.powers import repeated
 
 NOISY = {"one_qubit_time": 5e-8, "two_qubit_time": 3e-7, "two_qubit_error": 0.01}
 NOISY |= {"one_qubit_error": 1e-3, "readout_error": 0.03, "zz": 8e3}

@@ -118,6 +118,13 @@ def test_pauli_noise_keeps_its_digits(code, source, acceptance, failure, p, tmp_
     assert_certified(model, 1e-12)
 
 
+@pytest.mark.parametrize("source", [noise.single_flip(0.1), noise.bit_flip(1e-9)])
+def test_post_selection_discards_syndromes_that_the_noise_never_causes(source):
+    model = train(codes.iceberg(4), source, acceptance=0.5)
+    odd = (1 - 0.8**4) / 2
+    assert model.acceptance_under(noise.phase_flip(0.1)) == pytest.approx(1 - odd)
+
+
 def test_a_tiny_infidelity_is_printed():
     model = train(codes.repetition(3), noise.bit_flip(1e-15))
     assert "(1 - 2.000e-30)" in str(model)

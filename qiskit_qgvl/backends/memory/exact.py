@@ -18,9 +18,9 @@ from qiskit_qgvl.backends.memory.bare import BareGroup
 from qiskit_qgvl.circuits import design
 from qiskit_qgvl.circuits.channel import LogicalChannel
 from qiskit_qgvl.circuits.lowering import Lowered
+from qiskit_qgvl.core.chain import repeated
 from qiskit_qgvl.core.ensembles import matrix_units
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.core.powers import repeated
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.support.progress import Callback, Progress
 
