@@ -83,9 +83,9 @@ class Model(Tabulated):
           post-selection: it is the optimum to eight digits, however small. An error whose
           probability is below 1e-30 counts as impossible.
         - Any other code, noise or objective with ``n + k <= 10``: it is the infidelity of this
-          recovery to about ``1e-15 * sqrt(infidelity)``, and 0 below 1e-27. The recovery itself is
-          proven optimal only to about 1e-13. Under damping below 1e-7, another may have a much
-          smaller infidelity.
+          recovery, to five digits or more down to 1e-20. It has fewer below that, and is 0 below
+          1e-27. The recovery itself is proven optimal only to about 1e-13, and under damping
+          below 1e-7 another may have a much smaller infidelity.
 
         Everywhere else, rounding is about 1e-15. That holds also for ``fidelity``, ``bound``,
         ``evaluate`` and the worst cases, which are numbers near 1.

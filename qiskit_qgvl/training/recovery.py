@@ -47,7 +47,9 @@ MAX_BLOCK_QUBITS = 20
 _SMALL_ENTRIES = 20  # Under Pauli noise the blocks have 2**(n + 3*k) entries, here 0.1 s of work.
 _SUMS = 1e-12  # The relative rounding error of a table's sums, which are all of positive numbers.
 _TINY = 1e-7  # Below this infidelity, a difference from 1 has fewer than eight digits.
-_AMPLITUDE_ROWS = 2**10  # The largest 2**(n + k) for ``tiny_infidelity``, which then takes seconds.
+_QUICK_ROWS = 2**7  # Up to this 2**(n + k), ``tiny_infidelity`` takes milliseconds.
+_MOST_ROWS = 2**10  # Up to here it takes about a second.
+_TINIER = 1e-10  # It is then used only below this, where a difference has fewer than five digits.
 
 
 def is_large(code: Code) -> bool:
@@ -182,14 +184,15 @@ def _from_table(found: Solution, tabled: Solution, code: Code, channel: Channel)
         reached = np.zeros(2**code.n, bool)
         for blocks in Problem(code.codewords, channel, basis.generators, basis).blocks():
             reached[blocks.states[blocks.weights > 0]] = True
-        kraus = kraus * reached[states].any(axis=1)[:, None, None, None]
+        kraus = kraus * reached[states].any(axis=1).reshape(-1, 1, 1, 1)
     return replace(tabled, recovery=Recovery(basis, (Entries(states, kraus),)))
 
 
 def _from_amplitudes(found: Solution, code: Code | Array, channel: Channel) -> Solution:
     """Return the solution with the digits of a tiny infidelity, if the code is small enough."""
     recovery = found.recovery
-    if found.infidelity >= _TINY or recovery.d << recovery.basis.n > _AMPLITUDE_ROWS:
+    rows = recovery.d * 2**recovery.basis.n
+    if rows > _MOST_ROWS or found.infidelity >= (_TINY if rows <= _QUICK_ROWS else _TINIER):
         return found
     codewords = code.codewords if isinstance(code, Code) else code
     with blas_threads(codewords.size):
