@@ -123,8 +123,8 @@ class Instrument:
 
     def kept(self, isometries: Array, flags: int) -> Array:
         """Return a view of the rows in which the post-selection wires read 0, as operators."""
-        count, _, side = isometries.shape
-        return isometries.reshape(count, -1, self.d << flags, side)[:, :, : self.d]
+        *stack, _, side = isometries.shape
+        return isometries.reshape(*stack, -1, self.d << flags, side)[..., : self.d, :]
 
     def figures(self, kraus: Array) -> tuple[float, float]:
         """Return ``F`` and ``a`` for a table of operators."""

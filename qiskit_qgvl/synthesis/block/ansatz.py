@@ -44,13 +44,24 @@ def _packed(mask: int, wires: Sequence[int]) -> int:
     return sum((mask >> wire & 1) << place for place, wire in enumerate(wires))
 
 
+def _readout_order(blocks: BlockStates) -> Iterator[Array]:
+    """Yield X and Z of each logical qubit, and then what stands for Z and X of each flag."""
+    identity = np.eye(blocks.d)
+    for qubit in range(blocks.k - blocks.flags):
+        x, _, z = letters(qubit)
+        yield from (x.apply(identity), z.apply(identity))
+    for _ in range(blocks.flags):
+        mostly_kept = 2 * (blocks.acceptance or 0) > blocks.probability
+        yield from (identity if mostly_kept else -identity, 0 * identity)
+
+
 def _logical_operators(blocks: BlockStates, real: bool, rng: np.random.Generator) -> list[Pauli]:
     """Return the Pauli operators that best keep each logical X, and then each logical Z.
 
     Each is the operator on the block, times a parity of the bits, whose value after the noise
     agrees best with that of the logical operator before it, among those that commute or anticommute
-    as they must with the ones chosen earlier. A post-selection wire has no operator before the
-    noise, so it gets light ones, which may act on the ancillas.
+    as they must with the ones chosen earlier. For a post-selection wire, Z is the operator
+    whose value is most certain, such as an ancilla's, with the sign of the more probable outcome.
     """
     wires, choi = (blocks.quantum, blocks.padded()) if blocks.flags else (blocks.wires, blocks.choi)
     d, size = blocks.d, 1 << len(wires)
@@ -60,20 +71,20 @@ def _logical_operators(blocks: BlockStates, real: bool, rng: np.random.Generator
     weights = np.bitwise_count(x | z | parities[:, None, None])
     allowed = (x | z > 0) & ((parity_signs(x & z) > 0) | (not real))
     found: list[Pauli] = []
-    for logical in (letters(qubit)[i] for qubit in range(blocks.k) for i in (0, 2)):
-        images = np.einsum(
-            "ab,sapbq->spq", logical.apply(np.eye(d)), choi.reshape(-1, *[d, size] * 2)
-        )
+    for operator in _readout_order(blocks):
+        images = np.einsum("ab,sapbq->spq", operator, choi.reshape(-1, *[d, size] * 2))
         kept = np.tensordot(signs, expanded(images) * (-1j) ** np.bitwise_count(x & z), 1).real
         fits = allowed.copy()
         for index, other in enumerate(found):
-            partner = bool(logical.z) and index == len(found) - 1
+            partner = index % 2 == 0 and index == len(found) - 1
             fits &= (parity_signs(x & other.z ^ z & other.x) < 0) == partner
         scores = abs(kept) / (abs(kept).max() or 1) - _TIE * (weights + rng.random(kept.shape))
         best = np.unravel_index(np.where(fits, scores, -1).argmax(), scores.shape)
         best_x, best_z = int(masks[best[1]]), int(masks[best[2]] | parities[best[0]])
         found.append(Pauli.hermitian(best_x, best_z, negative=bool(kept[best] < 0)))
-    return found[::2] + found[1::2]
+    first_flag = 2 * (blocks.k - blocks.flags)
+    xs = found[:first_flag:2] + found[first_flag + 1 :: 2]
+    return xs + found[1:first_flag:2] + found[first_flag::2]
 
 
 class GateSet:

@@ -68,8 +68,11 @@ def freedom(blocks: BlockStates, *, real: bool) -> int:
 
 
 def work_of(blocks: BlockStates, angles: int, width: float) -> float:
-    """Return the work of an expansion in numbers of ``width`` bytes: about its seconds."""
-    numbers = len(blocks.choi) * blocks.size**2 * width
+    """Return the work of an expansion in numbers of ``width`` bytes: about its seconds.
+
+    With post-selection, the dearest products have only the rows that are kept.
+    """
+    numbers = len(blocks.choi) * blocks.size**2 * width / (2 if blocks.flags else 1)
     return 4e-4 + angles * (1.5e-5 + numbers * (2.5e-9 + 1e-10 * blocks.size + 3e-12 * angles))
 
 
@@ -212,9 +215,7 @@ class Growth:
             return found
 
         if self.blocks.flags:
-            angles, fidelity = fit_at_acceptance(
-                self.blocks, self._fidelity.dtype, self.ceiling, fit
-            )
+            angles, fidelity = fit_at_acceptance(self.blocks, self._fidelity.dtype, missing, fit)
         else:
             found = fit(self._fidelity)
             angles, fidelity = found.angles, self._fidelity.value(found.unitaries)

@@ -81,8 +81,7 @@ class Nearness:
 
     For the best unitary ``B`` of a block it is ``-min Tr[(V B - U) M (V B - U)†]``, where ``V``
     acts on the discarded wires and the metric ``M`` weighs each input state by its ``importance``.
-    A polar decomposition gives ``V``. With post-selection, ``V`` acts so on the rows that are kept,
-    and is any unitary on all the other rows.
+    A polar decomposition gives ``V``. With post-selection, only the rows that are kept count.
 
     Unlike the fidelity, it has a slope where a state gets the wrong Pauli, and no other maxima to
     be caught in. Its curvature is that of Gauss and Newton, which is never negative.
@@ -90,56 +89,49 @@ class Nearness:
 
     def __init__(self, best: Array, weights: Array, states: Array, blocks: BlockStates) -> None:
         weights = (weights.clip(0) / (weights.max() or 1)) ** _TEMPER
-        self._best = best
-        # Each free unitary acts alike on one or more sets of rows, which are listed here.
-        logical = blocks.d >> blocks.flags
-        self._free: list[list[slice | Array]] = [[slice(i, None, blocks.d) for i in range(logical)]]
-        if blocks.flags:
-            self._free.append([np.flatnonzero(np.arange(blocks.size) % blocks.d >= logical)])
+        self._blocks, self._d = blocks, blocks.instrument.d
+        self._best = self._kept(best)
         self._metric = (states * weights[:, None]) @ dagger(states)
         self.dtype = np.dtype(np.float32 if np.isrealobj(best) else np.complex64)
 
-    def _nearest(self, unitaries: Array) -> Array:
-        nearest = np.empty(unitaries.shape, np.result_type(unitaries, self._best, self._metric))
-        weighted = self._best @ self._metric
-        for free in self._free:
-            mine, theirs, best = (
-                np.concatenate([each[:, part] for part in free], axis=2)
-                for each in (unitaries, weighted, self._best)
-            )
-            moved = polar(mine @ dagger(theirs)) @ best
-            for part, found in zip(free, np.split(moved, len(free), axis=2), strict=True):
-                nearest[:, part] = found
-        return nearest
+    def _kept(self, matrices: Array) -> Array:
+        """Return the rows in which every post-selection wire reads 0."""
+        kept = self._blocks.instrument.kept(matrices, self._blocks.flags)
+        return kept.reshape(*matrices.shape[:-2], -1, matrices.shape[-1])
+
+    def _gap(self, unitaries: Array) -> Array:
+        """Return ``V B - U`` for the best ``V``."""
+        kept = self._kept(unitaries)
+        shape = (len(kept), kept.shape[1] // self._d, -1)
+        overlap = kept.reshape(shape) @ dagger((self._best @ self._metric).reshape(shape))
+        return (polar(overlap) @ self._best.reshape(shape)).reshape(kept.shape) - kept
 
     def value(self, unitaries: Array) -> float:
         """Return the sum over the blocks."""
-        gap = self._nearest(unitaries) - unitaries
+        gap = self._gap(unitaries)
         return -float(np.vdot(gap, gap @ self._metric).real)
 
     def around(self, unitaries: Array) -> Local:
-        """Return the expansion."""
+        """Return the expansion, in the rows of the generators that are kept."""
+        d, outputs = self._d, self._blocks.d
         weighted = 2 * self._metric @ dagger(unitaries)
-        slope = (self._nearest(unitaries) - unitaries) @ weighted
+        slope = self._gap(unitaries) @ weighted
         metric = (unitaries @ weighted).astype(self.dtype)
 
-        def traced(matrices: Array, free: list[slice | Array]) -> Array:
-            first, *others = (matrices[..., part, :][..., part] for part in free)
+        def traced(kept: Array) -> Array:
+            first, *others = (kept[..., i::d, i::outputs] for i in range(d))
             return sum(others, first)
 
-        # The part of a generator that is one of the free unitaries is taken out of the metric.
-        spectra = [np.linalg.eigh(traced(metric, free)) for free in self._free]
+        # The part of a generator that only rotates the discarded wires is taken out of the metric.
+        weights, basis = np.linalg.eigh(traced(self._kept(metric)))
+        scale = (2 * (abs(weights[:, :, None] + weights[:, None]) + _FLOOR)) ** -0.5
 
         def sides(generators: Array) -> tuple[Array, Array]:
+            generators = self._kept(generators)
             images = generators @ metric
-            left, right = [rows(generators)], [rows(images)]
-            for free, (weights, basis) in zip(self._free, spectra, strict=True):
-                scale = (2 * (abs(weights[:, :, None] + weights[:, None]) + _FLOOR)) ** -0.5
-                rotation = np.ascontiguousarray(dagger(basis)) @ traced(images, free) @ basis
-                idle = rows(np.ascontiguousarray((rotation - dagger(rotation)) * scale))
-                left.append(idle)
-                right.append(-idle)
-            return np.hstack(left), np.hstack(right)
+            rotation = np.ascontiguousarray(dagger(basis)) @ traced(images) @ basis
+            idle = rows(np.ascontiguousarray((rotation - dagger(rotation)) * scale))
+            return np.hstack([rows(generators), idle]), np.hstack([rows(images), -idle])
 
         return Local(rows(slope.astype(self.dtype)[None])[0], sides)
 

@@ -13,8 +13,8 @@ Fidelities in this folder are entanglement fidelities, or with post-selection th
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import after_rotations, two_qubit_gates
@@ -29,7 +29,12 @@ from qiskit_qgvl.synthesis.block.multiplexed import multiplexed, multiplexed_cos
 from qiskit_qgvl.synthesis.block.reader import reader_of
 from qiskit_qgvl.synthesis.block.search import Aim, BlockSearch, is_within_reach
 from qiskit_qgvl.synthesis.block.states import BlockStates, block_states, post_selected
-from qiskit_qgvl.synthesis.candidates import Candidate, UnsuitedError, simulated_candidate
+from qiskit_qgvl.synthesis.candidates import (
+    Candidate,
+    UnsuitedError,
+    plain_post_selection,
+    simulated_candidate,
+)
 from qiskit_qgvl.synthesis.encoders import any_encoder
 from qiskit_qgvl.synthesis.instrument import fidelities
 from qiskit_qgvl.synthesis.request import ROUNDING, Request
@@ -69,6 +74,14 @@ def comes_after_fits(request: Request) -> bool:
     loose = request.allowed > _LOOSE * request.model.infidelity
     largest = _SMALL + 1 if loose else _SMALL
     return not request.feed_forward and (request.movable or request.model.code.n <= largest)
+
+
+class _BlockDecoder(NamedTuple):
+    """A whole decoder, its post-selection wires, and the value that it gives the blocks."""
+
+    circuit: QuantumCircuit
+    flags: list[int]
+    value: float
 
 
 class _BlockDecoders:
@@ -154,46 +167,59 @@ class _BlockDecoders:
 
     def _grown(
         self, lowering: Lowering, aims: Sequence[Aim], goal: float, most: float
-    ) -> Iterator[tuple[list[QuantumCircuit], float]]:
-        """Yield ever better circuits for the parts, with their value."""
+    ) -> Iterator[_BlockDecoder]:
+        """Yield ever better decoders. Their flags are the last wires, and so any ancillas."""
+        wires, count = aims[0].blocks.quantum, aims[0].blocks.flags
+        flags, width = wires[len(wires) - count :], lowering.before.num_qubits
         # The search leaves its outputs on the first wires, so it sees the wires in this order.
-        outputs, width = aims[0].blocks.quantum[: aims[0].blocks.k], lowering.before.num_qubits
+        outputs = [*range(self._request.model.code.k), *flags]
         order = [*outputs, *(wire for wire in range(width) if wire not in outputs)]
         aims = [Aim(blocks.renumbered(order), isometries) for blocks, isometries in aims]
         search = BlockSearch(self._request, renumbered(lowering.graph, order))
         for point in search.run(aims, goal, most):
             grown = (finished.ansatz.circuit(finished.angles) for finished in point)
             circuits = [QuantumCircuit(width).compose(c, order[: c.num_qubits]) for c in grown]
-            yield circuits, sum(finished.fidelity for finished in point)
+            yield self._joined(lowering, circuits, flags, sum(each.fidelity for each in point))
 
-    def decoders(self, budget: float) -> Iterator[tuple[QuantumCircuit, list[int], float]]:
-        """Yield decoders with their post-selection wires and values, up to one that is enough."""
-        request, k = self._request, self._request.model.code.k
+    def _exact(self, lowering: Lowering, aims: Sequence[Aim]) -> _BlockDecoder:
+        """Return the decoder that gives each block its isometry exactly."""
+        request, first = self._request, aims[0].blocks
+        request.report(Progress("exact synthesis of the blocks", 0, 1))
+        circuits = [multiplexed(*aim, request.rng()) for aim in aims]
+        flags = first.quantum[request.model.code.k : first.k]
+        return self._joined(lowering, circuits, flags, _total(aims))
+
+    def _joined(
+        self, lowering: Lowering, circuits: list[QuantumCircuit], flags: Sequence[int], value: float
+    ) -> _BlockDecoder:
+        flags = sorted([*self.checks, *flags])
+        return _BlockDecoder(lowering.decoder(circuits, flags), flags, value)
+
+    def decoders(self, budget: float) -> Iterator[_BlockDecoder]:
+        """Yield decoders of at most ``budget`` two-qubit gates, up to one that meets the target."""
+        request = self._request
         # Without a syndrome, the exact circuit is that of the exact route.
         may_be_exact = request.method != "auto" or bool(self.blocks.bits or self.checks)
         for ancillas, lowering in enumerate(self._lowerings()):
             aims = self._aims(lowering)
             ceiling, parts = _total(aims), [aim.blocks for aim in aims]
             wanted = ceiling > self.target or request.frontier
-            if not aims or (parts[0].flags and not wanted):
+            if not aims or (self.blocks.flags and not wanted):
                 continue
-            flags = sorted([*self.checks, *parts[0].quantum[k : parts[0].k]])
             most = budget - two_qubit_gates(lowering.before)
             # Where the target is out of reach, it is enough to lose twice what must be lost.
             goal = self.target if ceiling > self.target else 2 * ceiling - self.trained
-            reached = -np.inf
-            # A post-selection wire is often an ancilla, so one does not rule out a long search.
-            if is_within_reach(parts, request.effort) or (wanted and ancillas <= self.blocks.flags):
-                for circuits, reached in self._grown(lowering, aims, goal, most):
-                    yield lowering.decoder(circuits, flags), flags, reached
+            # Only the narrowest blocks repay a search that may not finish. A flag adds one wire.
+            spare_wires = ancillas - self.blocks.flags
+            reached = -math.inf
+            if is_within_reach(parts, request.effort) or (wanted and spare_wires <= 0):
+                for grown in self._grown(lowering, aims, goal, most):
+                    reached = grown.value
+                    yield grown
             exact = may_be_exact and max(map(multiplexed_cost, parts)) <= min(most, _LONGEST)
             if reached < goal and wanted and exact:
-                request.report(Progress("exact synthesis of the blocks", 0, 1))
-                circuits = [multiplexed(*aim, request.rng()) for aim in aims]
-                yield lowering.decoder(circuits, flags), flags, ceiling
-            if ceiling > self.target or (
-                reached < goal and not exact and ancillas >= self.blocks.flags
-            ):
+                yield self._exact(lowering, aims)
+            if ceiling > self.target or (reached < goal and not exact and spare_wires >= 0):
                 return
 
 
@@ -216,7 +242,10 @@ def block_route(request: Request, earlier: Sequence[Candidate]) -> list[Candidat
     reader = reader._replace(circuit=after_rotations(undo, reader.circuit))
     blocks = block_states(request, reader)
     budget = math.inf if request.budget is None else request.budget - two_qubit_gates(encoder)
-    found = []
+    found = plain_post_selection(request, "block", code, encoder)
+    if request.post_selects and request.frontier:
+        # So few gates as these cannot be fitted to an acceptance, but they can keep every run.
+        found += simulated_candidate(request, "block", code, encoder, encoder.inverse())
     with blas_threads(blocks.size):
         for decoder, flags, value in _BlockDecoders(request, reader.circuit, blocks).decoders(
             budget

@@ -27,6 +27,7 @@ _HOPE = 5
 """Blocks that may need over so many times that work can only meet a loose goal, which is quick. So
 unless a frontier is wanted, they get the work divided by this."""
 
+_POST_SELECTED_WORK = 1.5  # With post-selection, eight blocks of 4 qubits need this factor more.
 _RETRY_WORK = 3.0  # A search that met its goal tries again for fewer gates, up to this work in all.
 _RETRIES = 6  # Or until so many tries in a row have failed, at an effort of 1.
 _NEAR = 5  # The last fit takes away up to this factor of what is missing, so it is tried from here.
@@ -145,6 +146,8 @@ class BlockSearch:
         """
         hopeful = is_within_reach([aim.blocks for aim in aims], _HOPE * self._request.effort)
         allowance = _WORK if hopeful or self._request.frontier else _WORK / _HOPE
+        if self._request.post_selects:
+            allowance *= _POST_SELECTED_WORK
         points = self._grow(aims, goal, most, allowance, first=True)
         if _total(points[-1]) >= goal:
             points.append(self._shortened(aims, points[-1], goal))

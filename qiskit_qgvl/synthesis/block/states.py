@@ -80,6 +80,11 @@ class BlockStates:
         """The side of a block's unitary."""
         return 1 << len(self.quantum)
 
+    @property
+    def probability(self) -> float:
+        """The probability of all these blocks together."""
+        return float(np.einsum("bpp->", self.instrument.states).real)
+
     @functools.cached_property
     def instrument(self) -> Instrument:
         """The kept runs alone."""
@@ -178,7 +183,7 @@ def post_selected(blocks: BlockStates) -> tuple[BlockStates, list[int]]:
         bits=tuple(bit for bit in blocks.bits if bit not in checks),
     )
     fidelity, acceptance = blocks.instrument.figures(blocks.table)
-    if np.einsum("bpp", blocks.instrument.states).real.sum() < acceptance + _NO_RUN:
+    if blocks.probability < acceptance + _NO_RUN:
         return blocks, checks
     multiplier = replace(blocks.instrument, acceptance=acceptance).multiplier
     slope = fidelity / acceptance - multiplier
