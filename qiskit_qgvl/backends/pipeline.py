@@ -1,7 +1,12 @@
-"""From a code, a model or circuits to an experiment, with the defaults that suit the backend."""
+"""What ``qgvl run`` does: train, compile and run, with the defaults that suit the backend.
+
+``prepare`` takes a code, a model or circuits as far as circuits, and settles the ``Conditions``
+under which they run. ``run_or_plan`` then chooses the experiment, and whether to sample it or to
+compute it exactly. The command line only parses and prints, so every such default is here.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
@@ -37,40 +42,66 @@ _SLOW_LOGICAL = 2  # With more logical qubits, a noise that couples qubits takes
 
 
 @dataclass(frozen=True)
+class Conditions:
+    """What the qubits go through in an experiment. These are arguments of ``run_memory``.
+
+    Attributes:
+        noise: The noise of each idle window, or None for the circuits' own or for a ``delay``.
+        delay: The length of each idle window on a device.
+        echo: Whether it has dynamical decoupling, or None for the default.
+        network_noise: On a simulator, the noise after each unitary of the network.
+        qubits: The physical qubits, unless the circuits were compiled for them.
+    """
+
+    noise: Noise | None
+    delay: float | None
+    echo: bool | None
+    network_noise: Noise | None
+    qubits: Sequence[int] | None
+
+
+@dataclass(frozen=True)
 class Prepared:
-    """Circuits, the model if there is one, and the arguments with which to run them."""
+    """Circuits, their model if this run has it, and the conditions under which to run them."""
 
     model: Model | None
     circuits: Circuits
-    arguments: dict[str, Any]
+    conditions: Conditions
 
 
 def _is_slow_to_sample(ready: Prepared, device: Device, shots: int) -> bool:
     """Return whether Aer would take long over the shots of one round on a plain simulator."""
-    if device.kind != "simulator" or ready.arguments["delay"] is not None:
+    if device.kind != "simulator" or ready.conditions.delay is not None:
         return False
     circuits, code = ready.circuits, ready.circuits.code
-    factors, d = (ready.arguments["noise"] or circuits.noise).factors(code.n), 2**code.k
-    wide = (isinstance(f, Kraus | Diagonal) and len(f.wires) in _SLOW_NOISE_WIRES for f in factors)
-    size = d * (d + 1) * (len(circuits.encoder) + len(factors) + len(circuits.decoder))
-    long = minutes_to_sample(size, circuits.width, shots) > _QUICK_MINUTES
-    # Bare qubits that a noise couples take 6**k circuits.
-    many = code.k > _SLOW_LOGICAL and couples_wires(factors)
-    return long or many or any(wide) or code.n + code.k >= SLOW_DENSE_BITS
+    factors = (ready.conditions.noise or circuits.noise).factors(code.n)
+    if code.n + code.k >= SLOW_DENSE_BITS:
+        return True
+    if any(isinstance(f, Kraus | Diagonal) and len(f.wires) in _SLOW_NOISE_WIRES for f in factors):
+        return True
+    if code.k > _SLOW_LOGICAL and couples_wires(factors):
+        return True  # Bare qubits that a noise couples take 6**k circuits.
+    states = 2**code.k * (2**code.k + 1)
+    instructions = states * (len(circuits.encoder) + len(factors) + len(circuits.decoder))
+    return minutes_to_sample(instructions, circuits.width, shots) > _QUICK_MINUTES
 
 
-def _checked_memory(ready: Prepared, device: Device) -> MemoryResult | None:
-    """Return the exact result of one round, if compiling has found it already.
+def _is_known_from_compiling(ready: Prepared, device: Device) -> bool:
+    """Return whether one round of memory is what the compiler has simulated already.
 
-    With perfect gates and the noise of training, that result is the circuits' own fidelity.
+    That takes perfect gates, the noise of training and nothing else, and every run kept.
     """
-    given, circuits = ready.arguments, ready.circuits
+    given, circuits = ready.conditions, ready.circuits
+    if device.kind != "simulator" or device.noise_model is not None or circuits.acceptance < 1:
+        return False
+    if given.delay is not None or given.network_noise or given.echo or given.qubits:
+        return False
+    return given.noise is None or given.noise == circuits.noise
+
+
+def _result_of_compiling(circuits: Circuits, device: Device) -> MemoryResult:
+    """Return the circuits' own fidelity as the exact result of one round of memory."""
     code, noise = circuits.code, circuits.noise
-    perfect = device.kind == "simulator" and device.noise_model is None
-    other = given["delay"] is not None or given["network_noise"] or given["echo"] or given["qubits"]
-    plain = perfect and not other and (given["noise"] or noise) == noise
-    if not plain or circuits.acceptance < 1:
-        return None
     wires, _, bare = best_bare(noise, code.n, code.k)
     settings = MemorySettings(
         code=code.name,
@@ -93,6 +124,26 @@ def _checked_memory(ready: Prepared, device: Device) -> MemoryResult | None:
     )
 
 
+def _compile_options(
+    source: Code | Model, device: Device, given: Conditions, stated: Mapping[str, Any]
+) -> tuple[dict[str, Any], Conditions]:
+    """Return the options of ``to_circuits``, and the conditions that are left for the run."""
+    options = dict(stated)
+    if device.kind != "simulator":
+        # The circuits are compiled for their qubits, so the run need not name them again.
+        options |= {"backend": device, "qubits": given.qubits}
+        given = replace(given, qubits=None)
+    else:
+        if "max_two_qubit_gates" not in options and options.get("method") != "fitted":
+            options.setdefault("effort", _EFFORT_ON_AER)
+        if isinstance(source, Model) and options.get("method", "unitary") == "unitary":
+            given = replace(given, network_noise=given.network_noise or source.network_noise)
+    if given.network_noise is not None:
+        # Network noise strikes after each trained unitary, which only the paper's circuit has.
+        options.setdefault("method", "unitary")
+    return options, given
+
+
 def prepare(
     source: Code | Model | Circuits,
     device: Device,
@@ -108,59 +159,51 @@ def prepare(
     callback: Callback,
     trained: Callable[[Model], None],
 ) -> Prepared:
-    """Train and compile as far as ``source`` needs it, after checking that the wait can be run.
+    """Train and compile as far as ``source`` needs it, after checking that the idle window can run.
 
     Args:
         source: A code to train for ``noise``, or what an earlier call made.
         device: Where the circuits will run.
-        noise: The noise to train for. It is also the wait, unless there is a ``delay``.
-        delay: The wait on a device; by default the one that tailored circuits were made for.
+        noise: The noise to train for. It also strikes in the run, unless there is a ``delay``.
+        delay: The idle window on a device; by default that for which circuits were tailored.
         echo: As for ``run_memory``.
         network_noise: On a simulator, by default that of the model.
         qubits: The physical qubits to use.
-        acceptance: For a code, the share of runs that its recovery keeps; by default all.
+        acceptance: For a code, the fraction of runs that its recovery keeps; by default all.
         compiling: The options of ``to_circuits`` that were stated.
         seed: For training, compiling and running.
         callback: Called with a ``Progress``.
         trained: Called with the model before it is compiled, which can take long.
     """
-    options = dict(compiling)
-    if device.kind == "simulator":
-        if "max_two_qubit_gates" not in options and options.get("method") != "fitted":
-            options.setdefault("effort", _EFFORT_ON_AER)
-        if isinstance(source, Model) and options.get("method", "unitary") == "unitary":
-            network_noise = network_noise or source.network_noise
-    elif not isinstance(source, Circuits):
-        options, qubits = options | {"backend": device, "qubits": qubits}, None
-    elif delay is None and noise is None:
-        delay = source.details.get("delay")
-    if network_noise is not None:
-        options.setdefault("method", "unitary")
-    untrained = isinstance(source, Code)
-    wait = None if delay is not None or (untrained and device.kind == "hardware") else noise
-    if isinstance(source, Code):
-        choose_wait(device, wait, delay, bool(echo), noise, source.n)
-        kept = 1.0 if acceptance is None else acceptance
-        source = train(
+    # With a delay, and for a new code on hardware, the noise is only what the code is trained for.
+    only_trains = delay is not None or (isinstance(source, Code) and device.kind == "hardware")
+    given = Conditions(None if only_trains else noise, delay, echo, network_noise, qubits)
+    if isinstance(source, Circuits):
+        if device.kind != "simulator" and delay is None and noise is None:
+            given = replace(given, delay=source.details.get("delay"))
+        choose_wait(device, given.noise, given.delay, bool(echo), source.noise, source.code.n)
+        return Prepared(None, source, given)
+
+    options, given = _compile_options(source, device, given, compiling)
+    if isinstance(source, Model):
+        model = source
+        choose_wait(device, given.noise, delay, bool(echo), model.noise, model.code.n)
+    else:
+        choose_wait(device, given.noise, delay, bool(echo), noise, source.n)
+        model = train(
             source,
             noise,
             network_noise=network_noise,
-            acceptance=kept,
+            acceptance=1.0 if acceptance is None else acceptance,
             seed=seed,
             callback=callback,
         )
-        uninterrupted(source)
-    else:
-        choose_wait(device, wait, delay, bool(echo), source.noise, source.code.n)
-    arguments: dict[str, Any] = {"noise": wait, "delay": delay, "echo": echo, "qubits": qubits}
-    arguments["network_noise"] = network_noise
-    if isinstance(source, Circuits):
-        return Prepared(None, source, arguments)
-    trained(source)
+        uninterrupted(model)
+    trained(model)
     quick = "method" not in options
-    request = Request.of(source, **options, seed=seed, callback=callback, quick=quick)
+    request = Request.of(model, **options, seed=seed, callback=callback, quick=quick)
     (circuits,) = compile_request(request)
-    return Prepared(source, circuits, arguments)
+    return Prepared(model, circuits, given)
 
 
 def run_or_plan(
@@ -183,7 +226,7 @@ def run_or_plan(
         ready: What ``prepare`` returned.
         device: Where the circuits will run.
         experiment: By default the paper's for a noisy network if that will do, else the memory.
-        rounds: The numbers of waits.
+        rounds: The numbers of rounds of idling and correction.
         shots: Of each circuit.
         exact: Whether to compute the result in place of shots; by default only if Aer is slow.
         needs_memory: Whether something was asked for that only the memory experiment gives.
@@ -192,9 +235,9 @@ def run_or_plan(
         callback: Called with a ``Progress``.
         note: Called with a sentence on each choice that the caller might not expect.
     """
-    arguments: dict[str, Any] = ready.arguments | {"shots": None if exact else shots}
-    arguments |= {"seed": seed, "callback": callback}
-    if experiment is None and arguments["network_noise"] is not None:
+    arguments: dict[str, Any] = {**vars(ready.conditions), "seed": seed, "callback": callback}
+    arguments["shots"] = None if exact else shots
+    if experiment is None and ready.conditions.network_noise is not None:
         experiment = "memory" if needs_memory else "corrector"
         choices = " or ".join(EXPERIMENTS)
         note(f"Running the {experiment} experiment. --experiment chooses {choices}.")
@@ -204,7 +247,6 @@ def run_or_plan(
         if not exact:
             note("Aer would be slow to sample this, so the run is exact. --shots samples it.")
         arguments["shots"] = None
-        known = _checked_memory(ready, device) if rounds == (1,) and not recorded else None
-        if known is not None:
-            return known
+        if rounds == (1,) and not recorded and _is_known_from_compiling(ready, device):
+            return _result_of_compiling(ready.circuits, device)
     return plan_memory(ready.circuits, device, rounds=rounds, **arguments)

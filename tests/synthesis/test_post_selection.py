@@ -1,20 +1,25 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import QuantumCircuit, qasm2
+from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3
 from qiskit import quantum_info as qi
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import kraus_error
 
 from qiskit_qgvl import (
     CorrectorInstruction,
     codes,
     discover,
     gate_frontier,
+    load_circuits,
     noise,
     to_circuits,
     train,
 )
-from qiskit_qgvl.backends import simple_device
+from qiskit_qgvl.backends import process_tomography, run_corrector, run_memory, simple_device
 from qiskit_qgvl.circuits.gates import two_qubit_gates
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.core.linalg import random_isometry
@@ -144,3 +149,146 @@ def test_export_writes_the_flags(partial, tmp_path, capsys):
     assert main(["export", str(model), "--out", str(out), "--format", "qasm2", "--seed", "1"]) == 0
     assert "at acceptance 0.9" in capsys.readouterr().out
     assert [register.name for register in qasm2.load(out).cregs] == ["flags"]
+
+
+def sampled_on_aer(circuits, one_qubit_noise, shots):
+    """Return the fidelity and the acceptance over the six axis states, from Aer's shots alone."""
+    error = kraus_error(qi.Kraus(one_qubit_noise.to_channel(1)).data)
+    n, decoder = circuits.code.n, circuits.decoder
+    kept = right = 0
+    axes = [(0, 0), (np.pi, 0), *((np.pi / 2, turn * np.pi / 2) for turn in range(4))]
+    for seed, (theta, phi) in enumerate(axes):
+        out = ClassicalRegister(1, "out")
+        circuit = QuantumCircuit(*decoder.qregs, *decoder.cregs, out)
+        circuit.u(theta, phi, 0, 0)
+        circuit.compose(circuits.encoder, range(n), inplace=True)
+        for wire in range(n):
+            circuit.append(error, [wire])
+        circuit.compose(decoder, clbits=decoder.clbits, inplace=True)
+        circuit.u(-theta, 0, -phi, 0)
+        circuit.measure(0, out)
+        counts = AerSimulator(seed_simulator=seed * shots).run(circuit, shots=shots).result()
+        for key, count in counts.get_counts().items():
+            bits = dict(zip((r.name for r in reversed(circuit.cregs)), key.split(), strict=True))
+            if int(bits["flags"], 2) == 0:
+                kept += count
+                right += count if bits["out"] == "0" else 0
+    return right / kept, kept / (6 * shots)
+
+
+def confirm_on_aer(circuits, model, one_qubit_noise, shots=1000):
+    fidelity, acceptance = sampled_on_aer(circuits, one_qubit_noise, shots)
+    for found, stated in ((fidelity, circuits.fidelity), (acceptance, circuits.acceptance)):
+        assert abs(found - stated) < 4 * np.sqrt(stated * (1 - stated) / (6 * shots * acceptance))
+    assert circuits.acceptance >= model.acceptance - 1e-6
+    assert min(circuits.fidelity, circuits.corrector_fidelity) >= model.fidelity - 1e-6
+
+
+@pytest.fixture(scope="module")
+def leung():
+    return train(codes.leung(), DAMPING, acceptance=0.8)
+
+
+@pytest.fixture(scope="module")
+def branching(leung):
+    return to_circuits(leung, method="block", feed_forward=True, seed=1)
+
+
+def test_the_block_route_post_selects_with_a_tenth_of_the_exact_gates(leung):
+    circuits = to_circuits(leung, method="block", seed=1)
+    confirm(circuits, leung)
+    assert circuits.two_qubit_gates <= 36
+
+
+def test_branches_post_select_too(leung, branching):
+    confirm_on_aer(branching, leung, DAMPING)
+    assert [register.name for register in branching.decoder.cregs] == ["syndrome", "flags"]
+    assert branching.two_qubit_gates <= 16
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("feed_forward", "most"), [(True, 110), (False, 900)])
+def test_steanes_code_under_damping(feed_forward, most):
+    model = train(codes.steane(), DAMPING, acceptance=0.8)
+    circuits = to_circuits(model, method="block", feed_forward=feed_forward, seed=1)
+    confirm_on_aer(circuits, model, DAMPING)
+    assert circuits.two_qubit_gates <= most
+
+
+def test_a_syndrome_bit_that_always_discards_costs_no_ancilla():
+    model = train(codes.iceberg(4), DAMPING, acceptance=0.8)
+    circuits = to_circuits(model, method="block", seed=1)
+    confirm(circuits, model)
+    assert circuits.width == 4
+
+
+def test_blocks_that_the_search_misses_are_decomposed_exactly(leung):
+    def stop(progress):
+        raise StopIteration
+
+    confirm(to_circuits(leung, method="block", seed=1, callback=stop), leung)
+
+
+def test_a_frontier_of_blocks_keeps_enough_runs_at_every_point(leung):
+    frontier = gate_frontier(leung, method="block", seed=1)
+    for circuits in frontier:
+        confirm(circuits, leung, tolerance=0.1)
+    within = to_circuits(leung, method="block", max_two_qubit_gates=15, seed=1)
+    confirm(within, leung, tolerance=0.01)
+    assert len(frontier) > 2
+    assert within.two_qubit_gates <= 15
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.floats(0.6, 0.99), st.sampled_from([(2, 1), (4, 1), (4, 2)]))
+def test_the_lookup_decoder_discards_without_a_gate(random_code, uneven, seed, acceptance, size):
+    model = train(random_code(*size, seed), uneven(size[0], seed), acceptance=acceptance)
+    circuits = to_circuits(model, method="structured", feed_forward=True, effort=0.1, seed=seed)
+    assert circuits.fidelity >= model.fidelity - 1e-6
+    assert circuits.acceptance >= model.acceptance - 1e-6
+    assert two_qubit_gates(circuits.decoder) <= two_qubit_gates(circuits.encoder)
+    assert circuits.width == size[0]
+
+
+def test_aer_agrees_with_a_lookup_decoder_that_keeps_a_syndrome_in_part(partial):
+    confirm_on_aer(to_circuits(partial, feed_forward=True, seed=1), partial, FLIPS)
+
+
+def test_branches_that_post_select_are_stored_and_exported(branching, tmp_path):
+    branching.save(tmp_path / "circuits.npz")
+    loaded = load_circuits(tmp_path / "circuits.npz")
+    assert (loaded.fidelity, loaded.acceptance) == (branching.fidelity, branching.acceptance)
+    branching.export(tmp_path / "corrector.qasm2", format="qasm2")
+    assert {r.name for r in qasm2.load(tmp_path / "corrector.qasm2").cregs} == {"syndrome", "flags"}
+    branching.export(tmp_path / "corrector.qasm")
+    assert (tmp_path / "corrector.qasm").read_text().endswith(qasm3.dumps(loaded.corrector)[-200:])
+
+
+def test_branches_that_post_select_run_in_every_experiment(branching):
+    stated = branching.fidelity, branching.acceptance
+    exact = run_memory(branching, "aer", shots=None)
+    assert (exact.fidelity, exact.acceptance) == pytest.approx(stated, abs=1e-9)
+    twice = run_memory(branching, "aer", rounds=2, shots=None)
+    sampled = run_memory(branching, "aer", rounds=2, shots=500, seed=1)
+    assert sampled.acceptance == pytest.approx(twice.acceptance, abs=0.04)
+    assert sampled.fidelity == pytest.approx(twice.fidelity, abs=0.01)
+    corrected = run_corrector(branching, "aer", shots=300, seed=1)
+    assert corrected.acceptance == pytest.approx(branching.acceptance, abs=0.05)
+    tomography = process_tomography(branching, "aer", part="logical", shots=300, seed=1)
+    assert tomography.acceptance == pytest.approx(branching.acceptance, abs=0.05)
+
+
+def test_branches_that_post_select_run_on_a_line_of_qubits(leung):
+    device = simple_device(6)
+    circuits = to_circuits(leung, backend=device, feed_forward=True, seed=1)
+    assert circuits.two_qubit_gates <= 20
+    exact = run_memory(circuits, device, delay=10e-6, shots=None)
+    sampled = run_memory(circuits, device, delay=10e-6, shots=200, seed=1)
+    assert sampled.acceptance == pytest.approx(exact.acceptance, abs=0.06)
+
+
+def test_the_command_line_runs_them(capsys):
+    options = ["--noise", "damping:0.1", "--acceptance", "0.8", "--feed-forward", "--exact"]
+    assert main(["run", "--code", "leung", *options, "--seed", "1", "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["fidelity"], found["acceptance"]) == pytest.approx((0.997379, 0.8), abs=1e-4)

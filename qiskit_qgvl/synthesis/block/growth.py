@@ -99,6 +99,8 @@ class Growth:
         aim = np.array(list(map(complete, best)))
         weights, states = importance(blocks.padded(), aim)
         real = np.isrealobj(aim) and blocks.size > 2
+        if blocks.flags and not graph.is_complete(1 + max(blocks.quantum)):
+            real = False  # On sparse couplers, real rotations often cannot reach a flag at all.
         gate_set = GateSet(blocks, graph, rng, real=real)
         self._fidelity = BlockFidelity(blocks, gate_set.readout.dtype)
         self.ceiling = self._fidelity.value(aim)
