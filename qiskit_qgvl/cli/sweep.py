@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from qiskit_qgvl.cli.common import Json, emit, option, progress, say
+from qiskit_qgvl.cli.common import Json, emit, option, progress, refuse, say
 from qiskit_qgvl.cli.inputs import FormOption, OrderOption, read_code
 from qiskit_qgvl.cli.options import (
     ClusterOption,
@@ -17,6 +17,7 @@ from qiskit_qgvl.cli.options import (
 )
 
 _Many = list[str] | None
+_SHOTS = "4096"
 _RATES = "Its rates, as a list (0.01,0.1) or as first:last:step (0:0.5:0.05)."
 
 
@@ -57,6 +58,19 @@ def command(
     objective: Annotated[
         _Many, option("NAME", "mean (the default), worst_state or worst_noise.")
     ] = None,
+    backend: Annotated[
+        _Many,
+        option(
+            "NAME",
+            "Also compile each corrector and run it here: aer, or a snapshot such as fake_boston.",
+        ),
+    ] = None,
+    shots: Annotated[
+        _Many, option("N", f"Shots of each logical state on the backend; {_SHOTS} by default.")
+    ] = None,
+    exact: Annotated[
+        bool, typer.Option("--exact", help="On the backend, the exact result in place of shots.")
+    ] = False,
     samples: Samples = None,
     max_steps: MaxSteps = None,
     start: Annotated[str | None, option("NAME", "random or petz.")] = None,
@@ -82,6 +96,10 @@ def command(
     from qiskit_qgvl.studies.sweeps.axes import parse_integers, parse_rates
     from qiskit_qgvl.studies.sweeps.run import FAILURES_SHOWN
 
+    if not backend:
+        refuse("without --backend, such as --backend aer", shots=shots or None, exact=exact)
+    if exact:
+        refuse("with --exact", shots=shots or None)
     # With their files, by which the sweep tells codes of one name apart.
     codes: list[Any] = [read_code(text, order, form) for text in code]
     with progress() as callback:
@@ -97,6 +115,8 @@ def command(
             seeds=parse_integers("--seeds", seeds or ["0"]),
             acceptance=parse_rates("--acceptance", acceptance or ["1"]),
             objective=_words(objective, "mean"),
+            backend=backend or None,
+            shots=parse_integers("--shots", shots or [_SHOTS]) if backend and not exact else None,
             out=out,
             workers=workers,
             cluster=cluster,

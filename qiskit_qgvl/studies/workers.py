@@ -6,11 +6,12 @@ A job's result does not depend on where it runs. A job that raises, or whose pro
 
 import concurrent.futures
 import contextlib
+import logging
 import os
+import queue
 import signal
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
@@ -22,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from qiskit_qgvl import ConvergenceWarning
 from qiskit_qgvl.support import checks
+from qiskit_qgvl.support.warning import silenced, warn
 
 _Argument = TypeVar("_Argument")
 _Value = TypeVar("_Value")
@@ -35,6 +37,7 @@ _THREAD_VARIABLES = (
     "RAYON_NUM_THREADS",
 )
 _CONNECT_SECONDS = 10
+_QUIET_SECONDS = 2.0  # After so long without a result, the scheduler is asked how it is.
 _DIED = "its process died, perhaps for lack of memory"
 
 
@@ -42,10 +45,10 @@ class WorkerError(Exception):
     """Why a job gave no result. It is handed back in place of the result, not raised."""
 
 
-class _WorkerSettings:
-    """One BLAS thread and no convergence warnings, for as long as any job runs in this process.
+class _OneThread:
+    """One BLAS thread, for as long as any job runs in this process.
 
-    Both are settings of the whole process, and the threads of a Dask worker overlap.
+    That is a setting of the whole process, and the threads of a Dask worker overlap.
     """
 
     def __init__(self) -> None:
@@ -58,8 +61,6 @@ class _WorkerSettings:
         with self._lock:
             if not self._running:
                 self._undo.enter_context(threadpool_limits(1))
-                self._undo.enter_context(warnings.catch_warnings())
-                warnings.simplefilter("ignore", ConvergenceWarning)
             self._running += 1
         try:
             yield
@@ -70,7 +71,7 @@ class _WorkerSettings:
                     self._undo.close()
 
 
-_SETTINGS = _WorkerSettings()
+_ONE_THREAD = _OneThread()
 
 
 def describe(error: BaseException) -> str:
@@ -81,7 +82,7 @@ def describe(error: BaseException) -> str:
 
 def _attempt(function: Callable[[_Argument], _Value], job: _Argument) -> _Value | WorkerError:
     try:
-        with _SETTINGS.applied():
+        with _ONE_THREAD.applied(), silenced(ConvergenceWarning):
             return function(job)
     except Exception as error:
         return WorkerError(describe(error))
@@ -178,32 +179,81 @@ class Workers:
             from distributed import Client
         except ImportError:
             raise ValueError("a cluster needs Dask: install qiskit-qgvl[dask]") from None
-        try:
-            client = Client(self._cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise ConnectionError(
-                f"no Dask scheduler answers at {self._cluster}: {error}"
-            ) from None
-        with contextlib.closing(client):
-            yield client
+        with _without_dask_logs():
+            try:
+                client = Client(self._cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise ConnectionError(
+                    f"no Dask scheduler answers at {self._cluster}: {error}"
+                ) from None
+            with contextlib.closing(client):
+                yield client
 
     def _on_cluster(
         self, function: Callable[[_Argument], Any], jobs: Sequence[_Argument]
     ) -> Outcomes:
         with self._client() as client:
-            from distributed import as_completed
-
             futures = {
                 client.submit(_attempt, function, job, pure=False): index
                 for index, job in enumerate(jobs)
             }
             try:
-                for future in as_completed(futures, loop=client.loop):
-                    try:
-                        outcome = future.result()
-                    except Exception as error:
-                        outcome = WorkerError(f"the cluster lost it: {describe(error)}")
-                    yield futures.pop(future), outcome
+                yield from _as_completed(client, futures)
             finally:
                 for future in futures:
                     future.release()
+
+
+@contextlib.contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Keep a client from logging a traceback for each attempt to reach a lost scheduler."""
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched")]
+
+    def drop(_: logging.LogRecord) -> bool:
+        return False
+
+    with contextlib.ExitStack() as undo:
+        for logger in loggers:
+            logger.addFilter(drop)
+            undo.callback(logger.removeFilter, drop)
+        yield
+
+
+def _has_workers(client: Any, address: str) -> bool:
+    """Return whether a scheduler has any worker, or raise if it no longer answers."""
+    with contextlib.suppress(OSError):
+        if client.status == "running":
+            return bool(client.sync(client.scheduler.ncores, callback_timeout=_CONNECT_SECONDS))
+    raise ConnectionError(
+        f"the Dask scheduler at {address} is lost. Start it and its workers again, and repeat the "
+        "command: the rows that reached the file are kept."
+    )
+
+
+def _as_completed(client: Any, futures: dict[Any, int]) -> Outcomes:
+    """Yield and remove each future as it finishes, and say so when none can.
+
+    A scheduler without workers is waited for, since a batch system may be about to start them.
+    """
+    address, finished = client.scheduler.address, queue.SimpleQueue[Any]()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    had_workers = True
+    while futures:
+        try:
+            future = finished.get(timeout=_QUIET_SECONDS)
+        except queue.Empty:
+            has_workers = _has_workers(client, address)
+            if had_workers and not has_workers:
+                warn(
+                    f"the Dask scheduler has no workers, so the tasks wait. Start one with "
+                    f"`dask worker {address}`, or stop with Ctrl-C."
+                )
+            had_workers = has_workers
+            continue
+        try:
+            outcome = future.result()
+        except Exception as error:
+            _has_workers(client, address)
+            outcome = WorkerError(f"the cluster lost it: {describe(error)}")
+        yield futures.pop(future), outcome

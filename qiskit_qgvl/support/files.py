@@ -5,11 +5,13 @@ import errno
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
 StrPath = str | os.PathLike[str]
+
+_UNCHANGED = "; nothing was written or changed"
 
 
 def expand_home(path: StrPath) -> Path:
@@ -57,6 +59,21 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
         os.replace(partial, target)
     except OSError as error:
         cause = error.strerror or str(error)
-        raise OSError(error.errno, f"{cause}; nothing was written or changed", str(path)) from error
+        if cause.endswith(_UNCHANGED):  # It names another file, which was written along with this.
+            raise
+        raise OSError(error.errno, cause + _UNCHANGED, str(path)) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Write files that belong together. None is replaced until all of them are on disk.
+
+    They are then renamed from the last to the first.
+    """
+    with contextlib.ExitStack() as stack:
+        for path, content in contents.items():
+            file = stack.enter_context(atomic_write(path))
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())

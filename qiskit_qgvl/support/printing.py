@@ -2,6 +2,7 @@
 
 import html
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 TableRow = tuple[str, str | None]
@@ -44,6 +45,16 @@ def joined(*parts: str | None, separator: str = ", ") -> str:
 def one_line(text: str) -> str:
     """Return text without line ends, control characters and surrounding spaces."""
     return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def short_numbers(text: str) -> str:
+    """Return a label with its long decimal numbers rounded to six digits.
+
+    Example:
+        >>> short_numbers("pauli(0.30000000000000004, 0.0, 3.1622776601683795e-05)")
+        'pauli(0.3, 0.0, 3.16228e-05)'
+    """
+    return re.sub(r"(?<![\w.])\d+\.\d{7,}(e[-+]\d+)?", lambda found: f"{float(found[0]):g}", text)
 
 
 def fidelity_text(
@@ -118,6 +129,22 @@ def table_text(title: str, rows: Iterable[Sequence[str | None]]) -> str:
     return "\n".join([title, *lines])
 
 
+def table_html(title: str, rows: Iterable[Sequence[str | None]], *, header: bool = False) -> str:
+    """Return ``table_text`` for a notebook. No cell is read as markup or as mathematics.
+
+    With ``header`` the first row names the columns.
+    """
+
+    def line(tag: str, cells: Sequence[str], span: str = "") -> str:
+        start = f'<{tag} style="text-align:left"{span}>'
+        return "<tr>" + "".join(f"{start}{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    shown = _present(rows)
+    lines = [line("th", [title], f' colspan="{max(map(len, shown), default=1)}"')]
+    lines += [line("th" if header and not i else "td", row) for i, row in enumerate(shown)]
+    return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(lines)}</table>'
+
+
 def _present(rows: Iterable[Sequence[str | None]]) -> list[list[str]]:
     return [[str(cell) for cell in row] for row in rows if None not in row]
 
@@ -147,12 +174,4 @@ class Tabulated:
         return str(self)
 
     def _repr_html_(self) -> str:
-        def cell(tag: str, text: str, extra: str = "") -> str:
-            return f'<{tag} style="text-align:left"{extra}>{html.escape(text)}</{tag}>'
-
-        title, rows = self._table()
-        head = cell("th", title, ' colspan="2"')
-        body = "".join(
-            f"<tr>{cell('td', name)}{cell('td', value)}</tr>" for name, value in _present(rows)
-        )
-        return f'<table class="tex2jax_ignore mathjax_ignore"><tr>{head}</tr>{body}</table>'
+        return table_html(*self._table())

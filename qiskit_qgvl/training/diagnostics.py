@@ -10,7 +10,6 @@ where ``P`` projects on the code space of dimension ``d``, so no Kraus operator 
 """
 
 import itertools
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +30,7 @@ from qiskit_qgvl.support.printing import Tabulated, fidelity_text, plural
 from qiskit_qgvl.support.progress import Callback, reporter
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.support.stopping import Watch, uninterrupted
+from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.training import baselines
 from qiskit_qgvl.training.model import Model, with_decoders
 from qiskit_qgvl.training.options import ConvergenceWarning
@@ -233,7 +233,7 @@ def _best(
     )
     if not uninterrupted(best).converged:
         message = f"the best recovery may be better than shown: {best.stop_reason}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     return best, baselines.decoders(code, noise, Watch(report))
 
 

@@ -1,6 +1,5 @@
 """The options that every kind of training takes, and the warning that they all give."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +8,7 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import kept_text
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.stopping import STOPPED
+from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.training.optimizers.ascent import LEARNING_RATES, OPTIMIZERS, Ascent, maximize
 from qiskit_qgvl.training.optimizers.objective import Objective
 
@@ -30,10 +30,9 @@ def warn_unless_converged(
     """Warn the caller of a public training function, unless their callback stopped it."""
     if not converged and stop_reason != STOPPED:
         best = f"{fidelity:.8f}{kept_text(acceptance)}"
-        warnings.warn(
+        warn(
             f"training did not converge ({stop_reason}); its best fidelity was {best}",
             ConvergenceWarning,
-            stacklevel=3,
         )
 
 

@@ -1,5 +1,7 @@
 import csv
 import dataclasses
+import errno
+import os
 import re
 
 import numpy as np
@@ -79,7 +81,7 @@ def experiments(monkeypatch):
     def make(name):
         def experiment(section: Section):
             calls.append(name)
-            section.data(name, ["x"], [[1]])
+            section.data(name, ["seed"], [[section.seed]])
             if name in trouble:
                 raise trouble[name]
             section.claim("a | b", paper="1", ours="2", holds=np.False_)
@@ -116,6 +118,24 @@ def test_a_failed_experiment_is_named_and_shows_no_older_result(experiments, tmp
     assert [part.name for part in report.parts] == ["b", "c"]
     assert "Failed: a: no luck" in report.page.read_text()
     assert r"a \| b" in report.page.read_text()
+
+
+@pytest.mark.parametrize("failing", [1, 2])
+def test_a_write_that_fails_leaves_the_earlier_section(experiments, tmp_path, monkeypatch, failing):
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def fsync(file):
+        written.append(file)
+        if len(written) == failing:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    reproduce(tmp_path, **FAST)
+    before, written = contents(), []
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(OSError, match="device; nothing was written or changed:"):
+        reproduce(tmp_path, only="a", seed=1, **FAST)
+    assert contents() == before
 
 
 def test_bad_arguments_leave_no_folder(tmp_path):

@@ -223,6 +223,18 @@ def test_bad_input_is_refused_before_a_file_is_made(tmp_path, changes, error, me
     assert not list(tmp_path.iterdir())
 
 
+def test_a_table_shows_errors_and_short_labels_and_keeps_names_as_text():
+    code = codes.from_stabilizers(["IZZ", "ZZI"], name="<b>$x$</b>")
+    result = sweep(code, "bit_flip", [1e-5, 0.1 + 0.2], workers=1)
+    for table in (repr(result), result._repr_html_()):
+        assert "2.000e-10" in table
+        assert "6.667e-06" in table
+        assert "bit_flip(0.3)" in table
+    assert "<b>" not in result._repr_html_()
+    assert "&lt;b&gt;$x$&lt;/b&gt;" in result._repr_html_()
+    assert "Sweep of 0 rows" in result.where(n=9)._repr_html_()
+
+
 def test_selecting_and_printing():
     result = small(rates=np.arange(4) * 0.1, hidden=[1, 2])
     assert [row.network for row in result.where(p=0.3)] == ["3-1-3", "3-2-3"]

@@ -151,7 +151,7 @@ def test_joined_files_give_each_row_once_and_a_footer_is_named(clean):
     [
         (lambda data: b"name,age\nAda,36", "not a sweep file"),
         (lambda data: b"PK\3\4 a workbook", "Save a workbook as CSV"),
-        (lambda data: data.replace(b"\n2,", b"\n3,"), "version 3, which is newer"),
+        (lambda data: data.replace(b"\n3,", b"\n4,"), "version 4, which is newer"),
         (lambda data: data.replace(b",bound,", b",other,"), "lacks columns.*bound"),
         (lambda data: data.replace(b",yes,", b",###,"), "line 2 .*converged must be yes or no"),
         (lambda data: data.replace(b",0.98", b",98"), "line 3 .*between 0 and 1"),
@@ -200,6 +200,51 @@ def test_fidelities_that_a_spreadsheet_rounded_get_a_warning(clean):
     rows, data = clean
     with pytest.warns(UserWarning, match="in 1 rows .* rounded"):
         parse_sheet(data.replace(str(rows[1].fidelity).encode(), b"0.98"), "rows.csv")
+
+
+def saved_again(path, form, columns=None):
+    """Write each number of a file, or of some of its columns, as a spreadsheet would show it."""
+
+    def shown(name, cell):
+        try:
+            return form(float(cell)) if columns is None or name in columns else cell
+        except ValueError:
+            return cell
+
+    header, *lines = csv.reader(io.StringIO(path.read_text()))
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows([header, *(map(shown, header, line) for line in lines)])
+
+
+@pytest.mark.filterwarnings("ignore:.* a baseline is too low")
+@pytest.mark.parametrize("rates", [[1e-5], [1e-5, 2e-5, 0.00125, 0.1]])
+@pytest.mark.parametrize(
+    ("form", "columns"),
+    [
+        ("{:.6f}".format, None),
+        ("{:.4f}".format, None),
+        (lambda number: round(number, 6), None),
+        (lambda number: round(number, 4), None),
+        ("{:.6f}".format, ["fidelity", "infidelity"]),
+    ],
+)
+def test_a_file_with_few_decimals_resumes_with_its_rates_and_warns(tmp_path, rates, form, columns):
+    out = tmp_path / "rows.csv"
+    grid = {"codes": "repetition:3", "noise": "pauli:{p},0,0", "out": out, "workers": 1}
+    assert sweep(**grid, rates=rates)[0].infidelity == pytest.approx(2e-10, rel=1e-4)
+    saved_again(out, form, columns)
+    with pytest.warns(UserWarning, match="a spreadsheet has rounded .* reads as 0"):
+        assert [row.p for row in read_sweep(out)] == rates
+    with pytest.warns(UserWarning, match="a spreadsheet has rounded"):
+        assert sweep(**grid, rates=[*rates, 0.2]).resumed == len(rates)
+
+
+@pytest.mark.parametrize("form", [repr, "{:.9G}".format])
+def test_figures_that_are_round_by_themselves_get_no_warning(tmp_path, form):
+    out, rates = tmp_path / "rows.csv", [0, 0.003, 0.03, 0.1, 0.75]
+    sweep("repetition:5", ["single_flip", "bit_flip"], rates, out=out, workers=1)
+    saved_again(out, form)
+    assert len(read_sweep(out)) == 10
 
 
 def test_resuming_raises_baselines_that_were_stored_without_rotations(tmp_path):

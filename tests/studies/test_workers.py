@@ -4,13 +4,14 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
 import pytest
 import threadpoolctl
 
-from qiskit_qgvl import codes, noise
+from qiskit_qgvl import ConvergenceWarning, codes, noise, train
 from qiskit_qgvl.studies import read_sweep, sweep, workers
 from qiskit_qgvl.studies.workers import WorkerError, Workers
 
@@ -62,6 +63,51 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(ConnectionError, match=f"no Dask scheduler answers at {address}"):
             sweep("repetition:3", "bit_flip", 0.1, cluster=address)
+
+
+@pytest.fixture
+def empty_cluster(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_QUIET_SECONDS", 0.05)
+    with distributed.LocalCluster(
+        n_workers=0,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    ) as cluster:
+        yield cluster
+
+
+def test_a_scheduler_without_workers_is_named_once_and_waited_for(empty_cluster, monkeypatch):
+    said, address = [], empty_cluster.scheduler_address
+    monkeypatch.setattr(workers, "warn", lambda text: (said.append(text), empty_cluster.scale(1)))
+    assert len(sweep("repetition:3", "bit_flip", 0.1, cluster=address)) == 1
+    (message,) = said
+    assert f"`dask worker {address}`" in message
+
+
+def test_a_lost_scheduler_is_one_error(empty_cluster, monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(workers, "warn", lambda _: empty_cluster.close())
+    with pytest.raises(ConnectionError, match="Start it and its workers again"):
+        sweep("repetition:3", "bit_flip", [0.1, 0.2], cluster=empty_cluster.scheduler_address)
+
+
+def test_a_job_silences_its_own_convergence_warnings_and_no_other_thread():
+    def unfinished(steps):
+        train(codes.repetition(3), noise.bit_flip(0.1), optimizer="sgd", max_steps=steps, seed=1)
+
+    def job(_):
+        unfinished(1)
+        other = threading.Thread(target=unfinished, args=(2,))
+        other.start()
+        other.join()
+
+    with pytest.warns(ConvergenceWarning) as caught:
+        assert list(Workers(1).run(job, [None])) == [(0, None)]
+    assert len(caught) == 1
 
 
 @pytest.mark.parametrize("count", [1, 2])

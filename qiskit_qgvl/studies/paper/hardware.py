@@ -15,6 +15,7 @@ from qiskit_qgvl.backends import (
     stabilizer_channel,
 )
 from qiskit_qgvl.backends.tomography import transfer
+from qiskit_qgvl.studies.paper.noisy import noisy_sweep
 from qiskit_qgvl.studies.paper.section import Section, steps, trained
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.studies.plots.series import ANSATZ_NAMES
@@ -122,33 +123,30 @@ def tomography(section: Section) -> None:
     _learned_tomography(section)
 
 
-def _noisy_network(ansatz: str, p: float, seed: int) -> list[float]:
-    """Return the fidelity of one of Table 1's networks, found in three ways.
-
-    The values are training's, that of Aer's density matrix, and that of shots with its error.
-    """
-    inner = noise.single_flip(_NETWORK_NOISE)
-    model = _flip_model(p, seed, ansatz=ansatz, network_noise=inner)
-    run = functools.partial(
-        run_corrector, to_circuits(model, method="unitary"), "aer", network_noise=inner
-    )
-    sampled = run(shots=_SHOTS, seed=seed + round(100 * p))
-    return [model.fidelity, run(shots=None).fidelity, sampled.fidelity, sampled.stderr]
-
-
 def _by_the_unitary(section: Section) -> None:
     grid = [_GATE_NOISE_P] if section.quick else steps(0.5, 0.1)
-    jobs = [(ansatz, p, section.seed) for ansatz in ANSATZ_NAMES for p in grid]
-    results = section.map(_noisy_network, jobs)
+    rows = noisy_sweep(
+        section,
+        3,
+        grid,
+        [_NETWORK_NOISE],
+        ansatz=list(ANSATZ_NAMES),
+        backend="aer",
+        shots=[None, _SHOTS],
+    )
+    pairs = list(zip(rows.where(shots=None), rows.where(shots=_SHOTS), strict=True))
+    results = [
+        (a.fidelity, a.sampled_fidelity, b.sampled_fidelity, b.sampled_stderr) for a, b in pairs
+    ]
     section.data(
         "table_1_on_aer",
         ["ansatz", "p", "core", "aer_density_matrix", "aer_shots", "stderr"],
-        [(*job[:2], *result) for job, result in zip(jobs, results, strict=True)],
+        [(row.ansatz, row.p, *result) for (row, _), result in zip(pairs, results, strict=True)],
     )
-    core, exact, sampled, errors = np.transpose(results)
+    core, exact, sampled, errors = np.array(results, float).T
     gap, score = abs(exact - core).max(), abs((sampled - core) / errors).max()
     section.claim(
-        f"Aer agrees with the dense core on {len(jobs)} of Table 1's networks (to 1e-6, and to "
+        f"Aer agrees with the dense core on {len(pairs)} of Table 1's networks (to 1e-6, and to "
         "4 standard errors with shots)",
         paper="not stated",
         ours=f"to {gap:.0e}, and to {score:.1f} standard errors",

@@ -18,7 +18,9 @@ _TABLE_MARGIN = 0.008
 _RATIO_MARGIN = 0.1
 
 
-def _train(section: Section, n: int, p: list[float], p_n: list[float], **options: Any) -> Sweep:
+def noisy_sweep(
+    section: Section, n: int, p: list[float], p_n: list[float], **options: Any
+) -> Sweep:
     """Run a sweep into the one file that these experiments share, so that none repeats a row."""
     return section.sweep(
         "network_noise",
@@ -46,7 +48,7 @@ def table_1(section: Section) -> None:
     rates.
     """
     grid = steps(0.5, 0.1)
-    rows = _train(section, 3, grid, [0.02], ansatz=list(_TABLE_1))
+    rows = noisy_sweep(section, 3, grid, [0.02], ansatz=list(_TABLE_1))
     ours = {name: [row.fidelity for row in rows.where(ansatz=name)] for name in _TABLE_1}
     table = [["bare qubit", *(f"{row.bare_fidelity:.4f}" for row in rows.where(ansatz="qae")), ""]]
     for name, paper in _TABLE_1.items():
@@ -101,8 +103,8 @@ def regions(section: Section) -> None:
     The paper states ratios of the areas of these regions, and of their highest ``p_n``.
     """
     (p, p_n), fine = _plane(section), steps(0.04, 0.02 if section.quick else 0.01)
-    trained = {f"global {n}-1-{n}": _train(section, n, p, p_n) for n in (3, 5, 7)}
-    trained["QAE 3-1-3"] = _train(section, 3, p, fine, ansatz="qae")
+    trained = {f"global {n}-1-{n}": noisy_sweep(section, n, p, p_n) for n in (3, 5, 7)}
+    trained["QAE 3-1-3"] = noisy_sweep(section, 3, p, fine, ansatz="qae")
     found = {name: break_even(rows)[0] for name, rows in trained.items()}
     three, five, seven, qae = found.values()
     _compare(section, "global to QAE", three, qae, (2.77, 2.70))
@@ -146,13 +148,16 @@ def _centre(rows: list[Row]) -> tuple[float, float]:
 def hidden_layer(section: Section) -> None:
     """A 5-3-5 network against a 7-1-7 network, whose unitaries have the same size."""
     p, p_n = _plane(section)
-    redundant, wide = _train(section, 5, p, p_n, hidden=3), _train(section, 7, p, p_n)
-    narrow = _train(section, 5, p, [0.0])
+    redundant, wide = noisy_sweep(section, 5, p, p_n, hidden=3), noisy_sweep(section, 7, p, p_n)
+    narrow = noisy_sweep(section, 5, p, [0.0])
     gap = max(
         abs(a.fidelity - b.fidelity) for a, b in zip(redundant.where(p_n=0), narrow, strict=True)
     )
     section.claim_equal("Without network noise, 5-3-5 equals 5-1-5 (to 1e-5)", gap, 1e-5, "similar")
-    (a,), (b,) = _train(section, 5, [0.1], [0.05], hidden=3), _train(section, 7, [0.1], [0.05])
+    (a,), (b,) = (
+        noisy_sweep(section, 5, [0.1], [0.05], hidden=3),
+        noisy_sweep(section, 7, [0.1], [0.05]),
+    )
     section.claim_gain(
         "5-3-5 beats 7-1-7 at p = 0.1, p_n = 0.05",
         a.fidelity - b.fidelity,

@@ -2,13 +2,15 @@
 
 import dataclasses
 import json
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from qiskit_qgvl import __version__
 from qiskit_qgvl.studies.paper.section import Claim
-from qiskit_qgvl.support.files import atomic_write
+from qiskit_qgvl.support.files import atomic_write, write_together
 from qiskit_qgvl.support.printing import markdown_lines, one_line
 
 VERSION = 1
@@ -47,12 +49,12 @@ def part_path(folder: Path, name: str) -> Path:
     return folder / "sections" / f"{name}.json"
 
 
-def save_part(folder: Path, part: Part) -> None:
-    """Keep a finished experiment."""
+def save_part(folder: Path, part: Part, files: Mapping[Path, bytes]) -> None:
+    """Keep a finished experiment with its data and figures, or else leave the earlier one whole."""
     path = part_path(folder, part.name)
     path.parent.mkdir(exist_ok=True)
-    with atomic_write(path) as file:
-        file.write(json.dumps({"version": VERSION, **dataclasses.asdict(part)}, indent=1).encode())
+    record = json.dumps({"version": VERSION, **dataclasses.asdict(part)}, indent=1)
+    write_together({path: record.encode(), **files})
 
 
 def load_part(folder: Path, name: str) -> Part | None:
@@ -140,7 +142,8 @@ class Report:
             f'Correction", arXiv:2606.08592, redone by qiskit-qgvl {__version__}. Each verdict is '
             "computed from the data, with the margin that its claim states.",
             self._tally(),
-            *self._gaps(),
+            # An error may quote a file, whose text must not become a link or a tag.
+            *(re.sub(r"[\\<\[`*]", r"\\\g<0>", line) for line in self._gaps()),
         ]
         if any(part.quick for part in self.parts):
             blocks.append(

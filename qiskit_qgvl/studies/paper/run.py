@@ -8,7 +8,7 @@ from typing import Any
 
 from qiskit_qgvl import __version__
 from qiskit_qgvl.studies.paper import encodings, hardware, noiseless, noisy, performance
-from qiskit_qgvl.studies.paper.report import PAGE, Part, Report, load_part, part_path, save_part
+from qiskit_qgvl.studies.paper.report import PAGE, Part, Report, load_part, save_part
 from qiskit_qgvl.studies.paper.section import Section
 from qiskit_qgvl.studies.sweeps.axes import axis
 from qiskit_qgvl.studies.workers import Workers, describe
@@ -35,11 +35,10 @@ EXPERIMENTS: dict[str, tuple[str, Callable[[Section], None]]] = {
 
 def _run(name: str, section: Section) -> None:
     title, experiment = EXPERIMENTS[name]
-    # The figures are about to change, so the older text must not outlive a kill.
-    part_path(section.folder, name).unlink(missing_ok=True)
     experiment(section)
     content = tuple(section.claims), tuple(section.blocks), tuple(section.files)
-    save_part(section.folder, Part(name, title, section.quick, section.seed, __version__, *content))
+    part = Part(name, title, section.quick, section.seed, __version__, *content)
+    save_part(section.folder, part, section.unwritten)
 
 
 def _within(name: str, report: Callback) -> Callback:
@@ -59,8 +58,8 @@ def _within(name: str, report: Callback) -> Callback:
 
 
 def _gather(folder: Path, failures: dict[str, str]) -> Report:
-    parts = {name: load_part(folder, name) for name in EXPERIMENTS}
-    missing = tuple(name for name, part in parts.items() if not part and name not in failures)
+    parts = {name: load_part(folder, name) for name in EXPERIMENTS if name not in failures}
+    missing = tuple(name for name, part in parts.items() if not part)
     result = Report(folder / PAGE, tuple(filter(None, parts.values())), failures, missing)
     result.write()
     return result
@@ -96,7 +95,7 @@ def reproduce(
 
     Raises:
         ValueError: If ``only`` names an unknown experiment.
-        OSError: If the folder cannot be written.
+        OSError: If the folder cannot be written. What earlier runs left there is kept.
         KeyboardInterrupt: After Ctrl-C, or ``StopIteration`` from the callback. The page then
             shows what is finished.
 

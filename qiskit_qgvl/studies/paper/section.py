@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,13 +12,12 @@ from typing import TYPE_CHECKING, Any
 from qiskit_qgvl import Model, train
 from qiskit_qgvl.codes import Code
 from qiskit_qgvl.noise import Noise
-from qiskit_qgvl.studies.plots.style import new_figure, save_figure
+from qiskit_qgvl.studies.plots.style import new_figure
 from qiskit_qgvl.studies.sweeps.grid import plan
 from qiskit_qgvl.studies.sweeps.rows import Sweep
 from qiskit_qgvl.studies.sweeps.run import run_tasks
 from qiskit_qgvl.studies.sweeps.sheet import Dialect
 from qiskit_qgvl.studies.workers import WorkerError, Workers
-from qiskit_qgvl.support.files import atomic_write
 from qiskit_qgvl.support.printing import markdown_lines
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.stopping import uninterrupted
@@ -25,6 +25,8 @@ from qiskit_qgvl.support.stopping import uninterrupted
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+
+_DPI = 150
 
 EQUAL = 1e-6
 """Fidelities that are closer than this are reported as equal."""
@@ -67,7 +69,8 @@ class Section:
     """One experiment's part of the report, which the experiment fills in as it runs.
 
     It takes the options of ``reproduce``. ``blocks`` gathers paragraphs, tables and figures in
-    Markdown, and ``files`` the names of what was written, relative to the report's ``folder``.
+    Markdown, and ``files`` the names of its files, relative to the report's ``folder``.
+    Data and figures wait in ``unwritten``, so that an earlier run's stay until this one is whole.
     """
 
     folder: Path
@@ -78,6 +81,7 @@ class Section:
     claims: list[Claim] = field(default_factory=list)
     blocks: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    unwritten: dict[Path, bytes] = field(default_factory=dict)
 
     def text(self, paragraph: str) -> None:
         """Add a paragraph."""
@@ -115,9 +119,9 @@ class Section:
         return path
 
     def data(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-        """Write ``data/<name>.csv`` at full precision."""
-        with atomic_write(self.path(f"data/{name}.csv")) as file:
-            file.writelines(map(Dialect().line, [header, *rows]))
+        """Add ``data/<name>.csv``, at full precision."""
+        lines = map(Dialect().line, [header, *rows])
+        self.unwritten[self.path(f"data/{name}.csv")] = b"".join(lines)
 
     def sweep(self, name: str, *arguments: Any, **options: Any) -> Sweep:
         """Run a whole sweep, going on from the rows in ``data/<name>.csv``.
@@ -158,7 +162,7 @@ class Section:
     def figure(
         self, name: str, caption: str, *, columns: int = 1, size: tuple[float, float] | None = None
     ) -> Iterator[list[Axes]]:
-        """Yield a list of axes to draw on, then write ``figures/<name>.png`` and show it.
+        """Yield a list of axes to draw on, then add ``figures/<name>.png`` and show it.
 
         Args:
             name: The name of the file, without its ending.
@@ -168,5 +172,6 @@ class Section:
         """
         figure, axes = new_figure(1, columns, size=size)
         yield axes
-        save_figure(figure, self.path(f"figures/{name}.png"))
+        figure.savefig(picture := io.BytesIO(), format="png", dpi=_DPI)
+        self.unwritten[self.path(f"figures/{name}.png")] = picture.getvalue()
         self.blocks.append(f"![{name.replace('_', ' ')}](figures/{name}.png)\n\n*{caption}*")

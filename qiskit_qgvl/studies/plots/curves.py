@@ -1,11 +1,12 @@
 """Curves of a sweep: the fidelity against the error rate, and against the acceptance.
 
 Each series has a colour. Its baselines take that colour too, and are told apart by their markers,
-which the legend shows in grey.
+which the legend shows in grey. So are the points that were sampled on a backend.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -24,7 +25,7 @@ from qiskit_qgvl.studies.plots.series import (
     words,
 )
 from qiskit_qgvl.studies.sweeps.rows import Row
-from qiskit_qgvl.support.printing import joined, plural
+from qiskit_qgvl.support.printing import joined, plural, short_numbers
 from qiskit_qgvl.training.objectives import MEAN, WORST_STATE, checked_objective, objective_name
 
 if TYPE_CHECKING:
@@ -36,6 +37,16 @@ Scale = Callable[[Row, float], float]
 _DASHES = ("--", ":", "-.")
 _RINGS: dict[str, Any] = {**style.RING, "linestyle": "none", "zorder": 4}
 _CROSSES: dict[str, Any] = {"marker": "x", "linestyle": "none", "zorder": 4}
+_SAMPLED: dict[str, Any] = {
+    "linestyle": "none",
+    "markersize": 3.2,
+    "markerfacecolor": "white",
+    "markeredgewidth": 0.8,
+    "elinewidth": 1,
+    "capsize": 4.5,
+    "zorder": 5,
+}
+_SAMPLED_MARKERS = "Dv^<>ph"
 _DOTTED: dict[str, Any] = {"marker": "_", "linestyle": ":", "linewidth": 1}
 
 
@@ -57,6 +68,35 @@ def _draw_series(ax: Axes, series: Series, index: int, scale: Scale) -> None:
 
 def _point(row: Row, fidelity: float, scale: Scale) -> tuple[float, float]:
     return rounded(row.p), scale(row, 1 - fidelity)
+
+
+def _run_labels(rows: list[Row]) -> dict[tuple[str, int | None], str]:
+    """Return the legend's entry for each backend and number of shots."""
+    backends = {row.backend_id: row.backend for row in rows}
+    labels = {}
+    for row in sorted(rows, key=lambda row: (row.backend, row.backend_id, row.shots or 0)):
+        has_namesake = list(backends.values()).count(row.backend) > 1
+        name = f"{row.backend} ({row.backend_id[:7]})" if has_namesake else row.backend
+        shots = f"{row.shots:,} shots, \u00b11 standard error" if row.shots else "exact"
+        labels[row.backend_id, row.shots] = style.plain(f"{name}, {shots}")
+    return labels
+
+
+def _draw_sampled(
+    ax: Axes, curves: list[list[Row]], position: Callable[[Row], float], scale: Scale
+) -> None:
+    """Draw the sampled rows of each curve in its colour, with bars of one standard error."""
+    labels = _run_labels([row for rows in curves for row in rows])
+    for marker, (run, label) in zip(itertools.cycle(_SAMPLED_MARKERS), labels.items()):
+        for index, rows in enumerate(curves):
+            if own := [row for row in rows if (row.backend_id, row.shots) == run]:
+                heights = [scale(row, 1 - (row.sampled_fidelity or 0)) for row in own]
+                # Every scale is a straight line in the infidelity, so its slope scales the bar.
+                slopes = [abs(scale(row, 1) - scale(row, 0.5)) / 0.5 for row in own]
+                bars = np.multiply(slopes, [row.sampled_stderr or 0 for row in own])
+                places, color = list(map(position, own)), style.color(index)
+                ax.errorbar(places, heights, bars, color=color, marker=marker, **_SAMPLED)
+        ax.errorbar([], [], [], color=style.BASELINE, marker=marker, label=label, **_SAMPLED)
 
 
 def _draw_baselines(ax: Axes, all_series: list[Series], scale: Scale) -> None:
@@ -127,6 +167,7 @@ def _against_rate(
     if baselines:
         _draw_baselines(ax, all_series, scale)
         _draw_bare(ax, rows, scale)
+    _draw_sampled(ax, [series.sampled for series in all_series], lambda row: rounded(row.p), scale)
     common = [shared(rows, "noise"), shared(rows, "network_noise")]
     if rows[0].objective != MEAN:
         common.append(shared(rows, "objective"))
@@ -137,6 +178,10 @@ def _against_rate(
     return ax
 
 
+def _fidelity(_: Row, infidelity: float) -> float:
+    return 1 - infidelity
+
+
 def _in_worst_case(row: Row, objective: str) -> Row:
     """Return a row with the infidelity of a worst case in place of the mean's."""
     trained = row.objective_fidelity if row.objective == objective else None
@@ -145,7 +190,7 @@ def _in_worst_case(row: Row, objective: str) -> Row:
             f"the row of {row.describe()} has no fidelity for the {objective_name(objective)}. "
             f"Select the rows with objective={objective}, or sweep for it."
         )
-    return replace(row, infidelity=1 - fidelity)
+    return replace(row, infidelity=1 - fidelity, sampled_fidelity=None)
 
 
 def plot_fidelity(
@@ -153,14 +198,16 @@ def plot_fidelity(
 ) -> Axes:
     """Plot the mean fidelity against ``p``, with a line for each setting.
 
-    With several seeds the line is the best run, and a band reaches to the worst.
+    With several seeds the line is the best run, and a band reaches to the worst. Rows that ran on a
+    backend add their sampled fidelity as points, with bars of one standard error.
 
     Args:
         sweep: A sweep, some of its rows, or its file.
         ax: The axes to draw on; those of a new figure if None.
         baselines: Whether to add the bare qubit and the stabilizer decoder.
         objective: ``"worst_state"`` or ``"worst_noise"`` plots that fidelity instead, without the
-            baselines, which are means. The worst state is there for rows of any objective.
+            baselines and the sampled points, which are means. The worst state is there for rows of
+            any objective.
 
     Returns:
         The axes.
@@ -179,7 +226,7 @@ def plot_fidelity(
     if (objective := checked_objective(objective)) != MEAN:
         rows, baselines = [_in_worst_case(row, objective) for row in rows], False
         label = f"Fidelity of the {objective_name(objective, max(row.k for row in rows))}"
-    return _against_rate(rows, ax, lambda _, loss: 1 - loss, label, baselines)
+    return _against_rate(rows, ax, _fidelity, label, baselines)
 
 
 def _error_rate(row: Row, infidelity: float) -> float:
@@ -229,16 +276,20 @@ def plot_error_rate(sweep: SweepLike, *, ax: Axes | None = None, baselines: bool
     return ax
 
 
-def _by_acceptance(rows: list[Row]) -> list[tuple[str, list[Row]]]:
-    """Return the best row at each acceptance, for each setting and noise."""
-    found: dict[str, dict[float, Row]] = {}
+def _by_acceptance(rows: list[Row]) -> list[tuple[str, list[Row], list[Row]]]:
+    """Return for each setting and noise its label, its best rows and its sampled ones."""
+    curves = []
     several = len({row.channels for row in rows}) > 1
     for series in split(rows, across_acceptances=True):
+        found: dict[str, dict[float, Row]] = {}
         members = [row for point in series.points.values() for row in point]
         for row in sorted(members, key=lambda row: row.fidelity):
-            label = f"{series.label}, {row.channels}" if several else series.label
-            found.setdefault(label, {})[row.asked_acceptance] = row
-    return [(label, [best[a] for a in sorted(best)]) for label, best in sorted(found.items())]
+            found.setdefault(row.channels, {})[row.asked_acceptance] = row
+        for channels, best in found.items():
+            label = f"{series.label}, {short_numbers(channels)}" if several else series.label
+            sampled = [row for row in series.sampled if row.channels == channels]
+            curves.append((label, [best[asked] for asked in sorted(best)], sampled))
+    return sorted(curves, key=lambda curve: curve[0])
 
 
 def _draw_post_selected_baselines(ax: Axes, rows: list[Row], color: str, lowest: float) -> None:
@@ -286,11 +337,11 @@ def plot_acceptance(sweep: SweepLike, *, ax: Axes | None = None, baselines: bool
         raise ValueError("every row keeps all runs: sweep with acceptance (--acceptance) below 1")
     ax, curves = style.axes_or_new(ax), _by_acceptance(rows)
     lowest = min(min(row.postselected_acceptance or 1, row.acceptance) for row in rows)
-    for index, (label, best) in enumerate(curves):
+    for index, (label, best, _) in enumerate(curves):
         color, marker = style.color(index), style.marker(index)
         points = [row.acceptance for row in best], [row.fidelity for row in best]
         ax.plot(*points, color=color, marker=marker, markersize=3.5, label=style.plain(label))
-    for index, (_, best) in enumerate(curves):
+    for index, (_, best, _) in enumerate(curves):
         color = style.color(index)
         for row in best:
             if row.uneven:
@@ -301,7 +352,9 @@ def plot_acceptance(sweep: SweepLike, *, ax: Axes | None = None, baselines: bool
         if baselines:
             shade = color if len(curves) > 1 else style.BASELINE
             _draw_post_selected_baselines(ax, best, shade, lowest)
+    sampled = [own for _, _, own in curves]
+    _draw_sampled(ax, sampled, lambda row: row.sampled_acceptance or 1, _fidelity)
     if len({row.channels for row in rows}) == 1:
-        ax.set_title(style.plain(rows[0].channels[:70]), fontsize="medium")
+        ax.set_title(style.plain(short_numbers(rows[0].channels)[:70]), fontsize="medium")
     style.label_axes(ax, "Acceptance (fraction of runs kept)", "Post-selected mean fidelity $F$")
     return ax

@@ -9,6 +9,7 @@ from qiskit_qgvl.noise.base import KINDS
 from qiskit_qgvl.studies.sweeps.rows import Row
 from qiskit_qgvl.studies.sweeps.store import read_sweep
 from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.printing import joined, short_numbers
 from qiskit_qgvl.training.objectives import objective_name
 
 SweepLike = Iterable[Row] | StrPath
@@ -19,6 +20,7 @@ MARGIN = 1e-9
 
 _WITH_ERROR_RATE = {"amplitude_damping", "depolarizing", *(k for k in KINDS if k.endswith("_flip"))}
 ANSATZ_NAMES = {"global": "global", "qae": "QAE"}
+_training = operator.attrgetter("seed", "asked_acceptance", "channels")
 _rates = operator.attrgetter("p", "p_n", "network_noise")
 
 
@@ -59,15 +61,17 @@ _TRAITS: dict[str, Callable[[Row], str]] = {
 
 @dataclass(frozen=True)
 class Series:
-    """Rows that differ in their rates and seeds alone.
+    """Rows that differ only in their rates, their seeds and where they were sampled.
 
     Attributes:
         label: What sets them apart from the other series.
-        points: The rows at each ``(p, p_n)`` in ascending order, the best seed first.
+        points: A row for each seed at each ``(p, p_n)``, in ascending order and the best first.
+        sampled: The rows that ran on a backend, of the best seed that did at each point.
     """
 
     label: str
     points: dict[tuple[float, float], list[Row]]
+    sampled: list[Row]
 
     @property
     def best(self) -> list[Row]:
@@ -107,8 +111,19 @@ def _points(rows: list[Row]) -> dict[tuple[float, float], list[Row]]:
                 f"two different noises are both called {row.noise!r}: {first.channels} and "
                 f"{row.channels}. Select the rows of one, or give them different names."
             )
-        together.append(row)
+        # A model that was sampled on several backends was trained alike for each.
+        if all(_training(other) != _training(row) for other in together):
+            together.append(row)
     return points
+
+
+def _sampled(rows: list[Row]) -> list[Row]:
+    best: dict[tuple[object, ...], Row] = {}
+    for row in sorted(rows, key=lambda row: (rounded(row.p), row.infidelity, row.seed)):
+        if row.sampled_fidelity is not None:
+            run = row.backend_id, row.shots, row.asked_acceptance
+            best.setdefault((row.channels, *run), row)
+    return list(best.values())
 
 
 def _rank(row: Row) -> tuple[object, ...]:
@@ -147,7 +162,10 @@ def split(
     # Tasks finish in any order, and the colours of a plot should not depend on that.
     for row in sorted(rows, key=_rank):
         groups.setdefault(tuple(trait(row) for trait in shown), []).append(row)
-    return [Series(", ".join(filter(None, key)), _points(group)) for key, group in groups.items()]
+    return [
+        Series(joined(code, *map(short_numbers, others)), _points(group), _sampled(group))
+        for (code, *others), group in groups.items()
+    ]
 
 
 def rate_label(rows: list[Row]) -> str:
@@ -159,4 +177,4 @@ def rate_label(rows: list[Row]) -> str:
 def shared(rows: list[Row], trait: str) -> str:
     """Return a trait that all rows have in common, for a title, or "" if they differ in it."""
     values = set(map(_TRAITS[trait], rows))
-    return values.pop() if len(values) == 1 else ""
+    return short_numbers(values.pop()) if len(values) == 1 else ""

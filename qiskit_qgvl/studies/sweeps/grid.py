@@ -9,18 +9,21 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qiskit_qgvl.backends.execution.experiment import check_shots
 from qiskit_qgvl.codes.code import Code, as_code, fingerprint
 from qiskit_qgvl.codes.formats.options import Reading
 from qiskit_qgvl.codes.spec import resolve_code
+from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.studies.sweeps.axes import NoiseAxis, axis, require_size
-from qiskit_qgvl.studies.sweeps.rows import NEWER_COLUMNS, Setting
+from qiskit_qgvl.studies.sweeps.rows import DEFAULTS, Setting
+from qiskit_qgvl.studies.sweeps.sampling import noise_record, simulator_for
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import one_line
 from qiskit_qgvl.training.architecture import ANSATZES
@@ -63,6 +66,7 @@ class Task:
     noise: Noise
     network_noise: Noise | None
     options: Mapping[str, Any]
+    device: Device | None
 
 
 def _digest(prefix: str, content: object) -> str:
@@ -112,19 +116,34 @@ def _codes(given: list[Any]) -> list[tuple[Code, str, str]]:
     return [(code, code_id, shown[code.name][code_id]) for code, code_id in found]
 
 
-def _task_hash(values: dict[str, Any]) -> str:
-    hashed = dict(values)
-    for column, default, _ in _AXES.values():
-        if column in NEWER_COLUMNS and values[column] == default:
-            del hashed[column]
-    return _digest("t", hashed)
+def _runs(
+    backends: list[Any], shots: list[Any], has_network_noise: bool
+) -> list[tuple[Device | None, dict[str, Any]]]:
+    """Return each way to run the circuits: the device, and the columns that it fills."""
+    shots = [None if count is None else check_shots(count) for count in shots]
+    if any(shots) and all(backend is None for backend in backends):
+        raise ValueError("shots are taken on a backend, so give one, such as aer")
+    runs: list[tuple[Device | None, dict[str, Any]]] = []
+    for backend in backends:
+        if backend is None:
+            runs.append((None, {}))
+            continue
+        device = simulator_for(backend, has_network_noise)
+        named = {"backend": one_line(device.name), "backend_id": _digest("b", noise_record(device))}
+        runs += [(device, named | {"shots": count}) for count in shots]
+    return runs
+
+
+def task_hash(values: Mapping[str, Any]) -> str:
+    """Return the hash of a task, given every other column of its setting."""
+    return _digest("t", dict(item for item in values.items() if item not in DEFAULTS.items()))
 
 
 def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
     """Check the arguments of ``sweep`` and return its tasks, each combination once.
 
     The code changes slowest from one task to the next. Then come the network, the network noise,
-    the noise, the acceptance, the objective and the seed.
+    the noise, the acceptance, the objective, the seed and the backend.
     """
     codes = axis("codes", codes)
     axes = {name: axis(name, given.pop(name, default)) for name, (_, default, _) in _AXES.items()}
@@ -134,7 +153,9 @@ def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
         given.pop("network_rates", None),
     )
     network_noises = NoiseAxis("network_noise", network_noise, "network_rates", network_rates)
-    require_size(math.prod(map(len, [codes, noises, network_noises, *axes.values()])))
+    backends, shots = (axis(name, given.pop(name, None)) for name in ("backend", "shots"))
+    every_axis: list[Sized] = [codes, noises, network_noises, backends, shots, *axes.values()]
+    require_size(math.prod(map(len, every_axis)))
     for optimizer in axes["optimizer"]:
         Optimizer.checked(optimizer, given.get("learning_rate"), None)
     # Each value of an axis, as the column that it fills.
@@ -143,9 +164,12 @@ def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
         for name, (column, _, check) in _AXES.items()
     ]
     networks, trainings = itertools.product(*columns[:3]), itertools.product(*columns[3:])
-    grid = (_codes(codes), networks, network_noises.points(), noises.points(), trainings)
+    inner_noises = network_noises.points()
+    runs = _runs(backends, shots, any(inner.noise is not None for inner in inner_noises))
+    grid = (_codes(codes), networks, inner_noises, noises.points(), trainings, runs)
     options, tasks = _options(given), {}
-    for (code, code_id, shown), network, inner, outer, training in itertools.product(*grid):
+    for named, network, inner, outer, training, (device, run) in itertools.product(*grid):
+        code, code_id, shown = named
         assert outer.noise is not None
         values: dict[str, Any] = {
             "code": one_line(code.name),
@@ -159,10 +183,12 @@ def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
             "channels": repr(outer.noise) + (f" network {inner.noise!r}" if inner.noise else ""),
             "code_id": code_id,
             **dict(network + training),
+            **run,
         }
         values["hidden"] = values["hidden"] or code.k
         # The hash takes the code's plain name, whichever other codes are in the sweep.
-        key = _task_hash(values)
+        key = task_hash(values)
         values["code"] = one_line(shown)
-        tasks[key] = Task(Setting(task=key, **values), code, outer.noise, inner.noise, options)
+        setting = Setting(task=key, **values)
+        tasks[key] = Task(setting, code, outer.noise, inner.noise, options, device)
     return list(tasks.values())

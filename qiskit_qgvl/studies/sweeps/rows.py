@@ -9,8 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, overload
 
+from qiskit_qgvl.circuits.comparison import Estimate
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.printing import counted, joined, kept_text, table_text, uneven_text
+from qiskit_qgvl.support.printing import (
+    counted,
+    joined,
+    kept_text,
+    short_numbers,
+    table_html,
+    table_text,
+    uneven_text,
+)
 from qiskit_qgvl.training.objectives import MEAN, objective_name
 
 _SHOWN = 20  # The rows that a sweep prints, so that it fits on a screen.
@@ -35,6 +44,9 @@ class Setting:
         seed: The seed of training.
         asked_acceptance: The least fraction of runs that post-selection may keep.
         objective: The fidelity that is maximised.
+        backend: The name of the backend that runs the circuits, or "" if none does.
+        shots: The shots of each logical state there, or None for the exact mean.
+        backend_id: A hash of the backend's calibration, noise model and options.
         channels: The noise and the network noise in full.
         code_id: A hash of the codewords and stabilizers.
         task: A hash of all of the above, by which a sweep resumes.
@@ -54,6 +66,9 @@ class Setting:
     seed: int
     asked_acceptance: float = 1.0
     objective: str = MEAN
+    backend: str = ""
+    shots: int | None = None
+    backend_id: str = ""
     channels: str
     code_id: str
     task: str
@@ -68,11 +83,12 @@ class Setting:
 
         Returns:
             The code, the noises, the network, the acceptance and objective if they are not the
-            usual ones, and the seed.
+            usual ones, the seed, and any backend.
         """
         network = f"{self.ansatz} {self.network}{kept_text(self.asked_acceptance)}"
         objective = None if self.objective == MEAN else f"for the {objective_name(self.objective)}"
-        return joined(self.code, self.channels, network, objective, f"seed {self.seed}")
+        noises, backend = short_numbers(self.channels), self.backend and f"on {self.backend}"
+        return joined(self.code, noises, network, objective, f"seed {self.seed}", backend)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,10 +117,14 @@ class Row(Setting):
         objective_bound: Its bound, likewise.
         worst_fidelity: That of the worst logical state. It is there if it was trained for, and for
             one logical qubit in up to 9 qubits, unless the row is from a file of version 1.
+        sampled_fidelity: That of the compiled corrector on the ``backend``, from
+            ``run_corrector``, or None for a sweep without one.
+        sampled_stderr: Its standard error, which is 0 without ``shots``.
+        sampled_acceptance: The fraction of those shots that post-selection kept.
         steps: The steps of training.
         converged: Whether training reached an optimum, or the sweep's ``target``.
         stop_reason: Why it ended.
-        seconds: The CPU time of the task. It is left out when rows are compared.
+        seconds: The CPU time of training. It is left out when rows are compared.
 
     Example:
         >>> from qiskit_qgvl.studies import sweep
@@ -129,6 +149,9 @@ class Row(Setting):
     objective_fidelity: float | None = None
     objective_bound: float | None = None
     worst_fidelity: float | None = field(default=None, compare=False)
+    sampled_fidelity: float | None = None
+    sampled_stderr: float | None = None
+    sampled_acceptance: float | None = None
     steps: int
     converged: bool
     stop_reason: str
@@ -153,10 +176,10 @@ class Row(Setting):
 SETTINGS = tuple(column.name for column in dataclasses.fields(Setting))
 FIELDS = tuple(column.name for column in dataclasses.fields(Row))
 RESULTS = FIELDS[len(SETTINGS) :]
-NEWER_COLUMNS = tuple(
-    f.name for f in dataclasses.fields(Row) if f.default is not dataclasses.MISSING
-)
-"""The columns for post-selection and for worst cases, which a file of version 1 lacks."""
+DEFAULTS = {
+    f.name: f.default for f in dataclasses.fields(Row) if f.default is not dataclasses.MISSING
+}
+"""The columns that an earlier file may lack, each with the value that its rows then have."""
 
 
 @dataclass(frozen=True)
@@ -175,13 +198,26 @@ class Failure:
         return f"{self.setting.describe()}: {self.message}"
 
 
-def _cells(row: Row) -> tuple[str, ...]:
-    """Return a row as the table of a sweep shows it."""
+def _cells(row: Row) -> dict[str, str]:
+    """Return a row as the table of a sweep shows it, by column."""
     fidelity = f"{row.fidelity:.6f}{kept_text(row.acceptance)}"
     if row.objective_fidelity is not None:
-        fidelity += f" ({objective_name(row.objective, row.k)} {row.objective_fidelity:.6f})"
-    bare = f"{row.matched_bare_fidelity:.6f}{kept_text(row.acceptance)}"
-    return row.code, f"{row.ansatz} {row.network}", row.channels, str(row.seed), fidelity, bare
+        name = objective_name(row.objective, row.k)
+        fidelity += f" ({name}: error {1 - row.objective_fidelity:.3e})"
+    cells = {
+        "code": row.code,
+        "network": f"{row.ansatz} {row.network}",
+        "noise": short_numbers(row.channels),
+        "seed": str(row.seed),
+        "fidelity": fidelity,
+        "error": f"{row.infidelity:.3e}",
+        "bare error": f"{1 - row.matched_bare_fidelity:.3e}{kept_text(row.acceptance)}",
+    }
+    if row.sampled_fidelity is not None:
+        sampled = Estimate(row.sampled_fidelity, row.sampled_stderr or 0)
+        cells["backend"] = row.backend
+        cells["sampled fidelity"] = f"{sampled}{kept_text(row.sampled_acceptance or 1)}"
+    return cells
 
 
 def _matches(value: Any, wanted: Any) -> bool:
@@ -195,6 +231,8 @@ def _matches(value: Any, wanted: Any) -> bool:
 @dataclass(frozen=True, repr=False)
 class Sweep(Sequence[Row]):
     """A sequence of rows. ``pandas.DataFrame(sweep.rows)`` makes a table of them.
+
+    It prints its first rows, each with its fidelity and its error, which is one minus that.
 
     Attributes:
         rows: The finished tasks, in the order of the grid or of the file.
@@ -265,7 +303,8 @@ class Sweep(Sequence[Row]):
     def __getitem__(self, index: int | slice) -> Row | Sequence[Row]:
         return self.rows[index]
 
-    def __repr__(self) -> str:
+    def _table(self) -> tuple[str, list[list[str]]]:
+        """Return the title, and the header with the first rows."""
         counts = {
             "resumed": self.resumed,
             "not converged": sum(not row.converged for row in self.rows),
@@ -276,7 +315,18 @@ class Sweep(Sequence[Row]):
         notes = "".join(f", {count} {what}" for what, count in counts.items() if count)
         place = f" in {self.path}" if self.path else ""
         title = f"Sweep of {counted(len(self), 'row')}{place}{notes}"
-        header = ("code", "network", "noise", "seed", "fidelity", "bare")
-        table = [header, *map(_cells, self.rows[:_SHOWN])] if self.rows else []
-        more = f"\n  and {len(self) - _SHOWN} more" if len(self) > _SHOWN else ""
-        return table_text(title, table) + more
+        shown = [_cells(row) for row in self.rows[:_SHOWN]]
+        if not shown:
+            return title, []
+        header = list(dict.fromkeys(name for cells in shown for name in cells))
+        return title, [header, *([cells.get(name, "") for name in header] for cells in shown)]
+
+    @property
+    def _more(self) -> str:
+        return f"and {len(self) - _SHOWN} more" if len(self) > _SHOWN else ""
+
+    def __repr__(self) -> str:
+        return joined(table_text(*self._table()), self._more, separator="\n  ")
+
+    def _repr_html_(self) -> str:
+        return table_html(*self._table(), header=True) + self._more

@@ -11,7 +11,9 @@ from typing import Any
 from qiskit_qgvl import ConvergenceWarning, train
 from qiskit_qgvl.codes import Code
 from qiskit_qgvl.studies.sweeps.grid import Task, plan
-from qiskit_qgvl.studies.sweeps.rows import NEWER_COLUMNS, RESULTS, Failure, Row, Setting, Sweep
+from qiskit_qgvl.studies.sweeps.rounding import is_rounding
+from qiskit_qgvl.studies.sweeps.rows import DEFAULTS, RESULTS, Failure, Row, Setting, Sweep
+from qiskit_qgvl.studies.sweeps.sampling import sample
 from qiskit_qgvl.studies.sweeps.store import open_store
 from qiskit_qgvl.studies.workers import WorkerError, Workers
 from qiskit_qgvl.support.files import StrPath
@@ -30,7 +32,7 @@ _SAME = 1e-9  # A stored baseline this close to the computed one is left as it i
 
 
 def run_task(task: Task) -> Row | None:
-    """Train one task. One that Ctrl-C stopped has no row.
+    """Train one task, and run it on its backend. One that Ctrl-C stopped has no row.
 
     This is what a worker runs. The row holds plain Python numbers, and no model.
     """
@@ -66,9 +68,11 @@ def run_task(task: Task) -> Row | None:
     results["worst_fidelity"] = worst["worst_fidelity"]
     if model.objective != MEAN:
         results |= {name: worst[name] for name in ("objective_fidelity", "objective_bound")}
-    for name in (name for name in RESULTS[:-1] if name not in NEWER_COLUMNS):
+    for name in (name for name in RESULTS[:-1] if name not in DEFAULTS):
         value = getattr(model, name)
         results[name] = value.item() if hasattr(value, "item") else value
+    if task.device is not None:
+        results |= sample(model, setting, task.device)
     row = Row(**vars(setting), **results)
     if target is not None and row.stop_reason == STOPPED:
         return dataclasses.replace(row, converged=True, stop_reason="reached the target")
@@ -77,9 +81,9 @@ def run_task(task: Task) -> Row | None:
 
 def _resumed(setting: Setting, row: Row, path: StrPath) -> Row:
     """Return a stored row with its setting exact again, since a spreadsheet rounds numbers."""
-    for name in ("n", "hidden", "p", "p_n", "seed", "asked_acceptance"):
+    for name in ("n", "hidden", "p", "p_n", "seed", "asked_acceptance", "shots"):
         wanted, found = getattr(setting, name), getattr(row, name)
-        if wanted != found and (None in (wanted, found) or abs(wanted - found) > 0.01 * wanted):
+        if wanted != found and (None in (wanted, found) or not is_rounding(found, wanted)):
             raise ValueError(
                 f"in {path}, the row of task {row.task} has {name} = {found}, but that task was "
                 f"run with {wanted}. Mend the row, or delete it to redo its task."
@@ -123,10 +127,10 @@ def run_tasks(tasks: list[Task], out: StrPath | None, workers: Workers, report: 
     rows: dict[str, Row] = {}
     failures: dict[int, Failure] = {}
     with contextlib.ExitStack() as stack:
-        widened = any(t.setting.asked_acceptance < 1 or t.setting.objective != MEAN for t in tasks)
-        store = None if out is None else stack.enter_context(open_store(out, widened))
+        settings = [task.setting for task in tasks]
+        store = None if out is None else stack.enter_context(open_store(out, settings))
         if store and out:
-            stored = (task.setting for task in tasks if task.setting.task in store.rows)
+            stored = (setting for setting in settings if setting.task in store.rows)
             rows = {each.task: _resumed(each, store.rows[each.task], out) for each in stored}
             _raise_baselines(rows, tasks, out)
         resumed = len(rows)
@@ -166,6 +170,8 @@ def sweep(
     seeds: int | Iterable[int] = 0,
     acceptance: float | Iterable[float] = 1.0,
     objective: str | Iterable[str] = "mean",
+    backend: Any = None,
+    shots: int | Iterable[int | None] | None = None,
     out: StrPath | None = None,
     workers: int | None = None,
     cluster: Any = None,
@@ -176,6 +182,10 @@ def sweep(
 
     The rows do not depend on where the tasks run. A task that fails is reported in a warning and
     in ``failures``, and the others go on. Ctrl-C returns the rows that are finished.
+
+    With a ``backend``, each model is also compiled and run there by ``run_corrector``, under the
+    noise and the network noise of its row. That gives ``row.sampled_fidelity`` and
+    ``row.sampled_stderr``, which ``plot_fidelity`` draws as points with error bars.
 
     Args:
         codes: Codes, or their names as on the command line.
@@ -191,6 +201,9 @@ def sweep(
         seeds: The seeds themselves: ``range(10)`` makes ten runs of each setting.
         acceptance: The least fractions of runs that post-selection may keep, as for ``train``.
         objective: "mean", "worst_state" or "worst_noise", as for ``train``.
+        backend: Simulators to run on: ``"aer"``, an ``AerSimulator``, or a device's calibration
+            such as ``"fake_boston"``, which adds the noise of its gates and takes no network noise.
+        shots: The shots of each logical state on a backend, or None for the exact mean.
         out: A CSV file that gets each row as it finishes. Tasks that it holds are not run again.
         workers: How many processes to use: every core if None, and this process alone if 1.
         cluster: The address of a Dask scheduler, or a ``distributed.Client``, to run on.
@@ -211,6 +224,9 @@ def sweep(
         >>> rows = sweep(["repetition:3", "repetition:5"], "bit_flip", [0.1, 0.2], workers=1)
         >>> [(row.n, round(row.fidelity, 5)) for row in rows.where(p=0.1)]
         [(3, 0.98133), (5, 0.99429)]
+        >>> (row,) = sweep("repetition:3", "bit_flip", 0.1, backend="aer", shots=500, workers=1)
+        >>> abs(row.sampled_fidelity - row.fidelity) < 4 * row.sampled_stderr
+        True
     """
     report = reporter(callback)
     tasks = plan(
@@ -225,6 +241,8 @@ def sweep(
         seeds=seeds,
         acceptance=acceptance,
         objective=objective,
+        backend=backend,
+        shots=shots,
         **options,
     )
     with contextlib.closing(Workers(workers, cluster)) as pool:

@@ -4,6 +4,9 @@ A spreadsheet may change the encoding, the separator, the decimal mark and the l
 may add or reorder columns. The reader finds that ``Dialect``, and new rows are written in it. A
 last line that a kill cut short is dropped with a warning. Any other line that looks like a row and
 cannot be read is an error.
+
+Each row states its version. In version 3, a column that is absent or a cell that is empty has the
+default of its field in ``Row``, so a new option needs no new version.
 """
 
 import codecs
@@ -15,21 +18,48 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from qiskit_qgvl.studies.sweeps.rows import FIELDS, NEWER_COLUMNS, RESULTS, SETTINGS, Row
+from qiskit_qgvl.studies.sweeps.rounding import restored
+from qiskit_qgvl.studies.sweeps.rows import DEFAULTS, FIELDS, RESULTS, SETTINGS, Row
 from qiskit_qgvl.support.printing import one_line
 from qiskit_qgvl.support.reading import encoding_of
 from qiskit_qgvl.support.warning import warn
 
-VERSION = 2
+VERSION = 3
 # The hash has a fixed length and comes last, so a line that was cut short never looks whole.
 COLUMNS = ("version", *SETTINGS[:-3], *RESULTS, *SETTINGS[-3:])
+
+_FIRST = tuple(name for name in COLUMNS if name not in DEFAULTS)
+_SECOND = (
+    *_FIRST,
+    "asked_acceptance",
+    "objective",
+    "acceptance",
+    "acceptance_low",
+    "acceptance_high",
+    "postselected_fidelity",
+    "postselected_acceptance",
+    "discarding_stabilizer_fidelity",
+    "filtered_bare_fidelity",
+    "objective_fidelity",
+    "objective_bound",
+    "worst_fidelity",
+)
+_COLUMNS_OF = {1: _FIRST, 2: _SECOND, VERSION: COLUMNS}
+"""The columns of each version. Under any other name, a row holds a note of the user's."""
 
 _TASK = re.compile(r"t[0-9a-f]{20}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ]\d{3})+")
 _TRUTH = {"yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
 _TYPES = {name: Row.__dataclass_fields__[name].type for name in FIELDS}
-_PROBABILITIES = ("fidelity", "bound", "acceptance", "_low", "_high")  # Endings of columns.
-_LOWER_CASE = ("task", "code_id", "ansatz", "optimizer", "objective")
+_PROBABILITIES = (
+    "fidelity",
+    "bound",
+    "acceptance",
+    "_low",
+    "_high",
+    "stderr",
+)  # Endings of columns.
+_LOWER_CASE = ("task", "code_id", "backend_id", "ansatz", "optimizer", "objective")
 _LINES_ABOVE_HEADER = 50  # Room for a title or notes that a user put there.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
@@ -75,8 +105,15 @@ class Dialect:
 
     @property
     def lacking(self) -> list[str]:
-        """The columns that a file of version 1 needs for post-selection and worst cases."""
-        return [name for name in NEWER_COLUMNS if name not in self.columns]
+        """The columns of the newest version that the file does not have."""
+        return [name for name in DEFAULTS if name not in self.columns]
+
+    @property
+    def version(self) -> int:
+        """The version of new rows, which the release that began the file can still read."""
+        if "backend_id" in self.columns:
+            return VERSION
+        return 2 if set(_SECOND) <= set(self.columns) else 1
 
     def line(self, cells: Iterable[object]) -> bytes:
         """Return one line of the file."""
@@ -89,8 +126,8 @@ class Dialect:
 
     def row(self, row: Row) -> bytes:
         """Return the line of a row, with any columns of the user's left empty."""
-        values = vars(row) | {"version": 1 if self.lacking else VERSION}
-        return self.line(values.get(name) for name in self.columns)
+        values, ours = vars(row) | {"version": self.version}, _COLUMNS_OF[self.version]
+        return self.line(values[name] if name in ours else None for name in self.columns)
 
 
 @dataclass(frozen=True)
@@ -158,33 +195,42 @@ def parse_value(name: str, text: str, decimal: str = ".") -> Any:
     The type is that of the field of ``Row``. A number may have a decimal comma or a percent sign,
     and a whole number may have its digits grouped, unless by the ``decimal`` mark.
     """
-    kind = _TYPES.get(name, "str")
+    kind, _, optional = str(_TYPES.get(name, "str")).partition(" | ")
     if kind == "str":
         return one_line(text.lower() if name in _LOWER_CASE else text)
-    if not text and kind == "float | None":
+    if not text and optional:
         return None
     try:
         if kind == "bool":
             return _TRUTH[text.lower()]
         number = _whole(text, decimal) if kind == "int" else _number(text)
     except (KeyError, ValueError):
-        wanted = {"bool": "yes or no", "int": "a whole number"}.get(str(kind), "a number")
+        wanted = {"bool": "yes or no", "int": "a whole number"}.get(kind, "a number")
         raise ValueError(f"{name} must be {wanted}, got {text!r}") from None
     if name.endswith(_PROBABILITIES) and not -1e-6 <= number <= 1 + 1e-6:
         raise ValueError(f"{name} must be between 0 and 1, got {text!r}")
     return number
 
 
-def _is_first_version(cell: str) -> bool:
-    return not cell.startswith("2")
+def _version(cell: str) -> int:
+    """Return the version that a cell states, to which a spreadsheet may have added decimals."""
+    stated = re.fullmatch(r"([1-9]\d{0,8})([.,]0*(e\+0+)?)?", cell.lower())
+    return int(stated[1]) if stated else 1
 
 
 def _row(cells: dict[str, str], decimal: str) -> Row:
     if not _TASK.fullmatch(cells["task"].lower()):
         raise ValueError(f"task must be the hash that the sweep wrote, got {cells['task']!r}")
-    first = _is_first_version(cells["version"])
-    names = (name for name in FIELDS if not (first and name in NEWER_COLUMNS))
-    return Row(**{name: parse_value(name, cells[name], decimal) for name in names})
+    version = _version(cells["version"])
+    names = [name for name in FIELDS if name in _COLUMNS_OF[version]]
+    if version == VERSION:
+        names = [name for name in names if cells[name] or name not in DEFAULTS]
+    row = Row(**{name: parse_value(name, cells[name], decimal) for name in names})
+    if row.asked_acceptance < 1 and not cells["acceptance"]:
+        raise ValueError("a row with an asked_acceptance below 1 needs its acceptance")
+    if row.backend_id and None in (row.sampled_fidelity, row.sampled_stderr):
+        raise ValueError("a row with a backend needs its sampled_fidelity and sampled_stderr")
+    return row
 
 
 def _records(lines: list[str], start: int, dialect: Dialect) -> list[tuple[int, dict[str, str]]]:
@@ -215,10 +261,10 @@ def _is_torn(line: str, dialect: Dialect) -> bool:
 
 
 def _check_columns(columns: tuple[str, ...], versions: Iterable[str], path: str) -> None:
-    needed = [name for name in COLUMNS if name not in NEWER_COLUMNS]
-    for version in versions:
-        needed = needed if _is_first_version(version) else list(COLUMNS)
-        if version.isdecimal() and int(version) > VERSION:
+    needed: tuple[str, ...] = _FIRST
+    for version in map(_version, versions):
+        needed = _SECOND if version == 2 else needed
+        if version > VERSION:
             raise ValueError(
                 f"{path} has sweep format version {version}, which is newer than this release "
                 f"reads (up to {VERSION}). Upgrade qiskit-qgvl."
@@ -277,7 +323,7 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
     _check_columns(columns, (cells["version"] for _, cells in records), path)
     commas = any("," in cells["fidelity"] + cells["seconds"] for _, cells in records)
     dialect = Dialect(columns, encoding, separator, "," if commas else ".", newline)
-    rows: dict[str, Row] = {}
+    read: dict[str, tuple[Row, dict[str, str]]] = {}
     for number, cells in records:
         if cells["task"].lower() == "task":
             continue
@@ -290,12 +336,8 @@ def parse_sheet(data: bytes, path: str) -> Sheet:
             raise ValueError(
                 f"line {number} of {path}: {error}. Mend the line, or delete it to redo its task."
             ) from None
-        rows.setdefault(row.task, row)
-    if edited := sum(abs(row.fidelity + row.infidelity - 1) > 1e-6 for row in rows.values()):
-        warn(
-            f"in {edited} rows of {path}, fidelity and infidelity do not add up to 1: they were "
-            "edited, or a spreadsheet rounded them"
-        )
+        read.setdefault(row.task, (row, cells))
+    rows = {row.task: row for row in restored(list(read.values()), path)}
     if encoding == "cp1252":
         warn(f"{path} is not UTF-8, so its names are read as Windows-1252")
     return Sheet(rows, dialect, size, opening)

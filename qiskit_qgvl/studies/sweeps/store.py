@@ -5,10 +5,10 @@ import errno
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from qiskit_qgvl.studies.sweeps.rows import Row, Sweep
+from qiskit_qgvl.studies.sweeps.rows import DEFAULTS, Row, Setting, Sweep
 from qiskit_qgvl.studies.sweeps.sheet import Sheet, parse_sheet, with_all_columns
 from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable, expand_home
 from qiskit_qgvl.support.resources import TooLargeError, format_bytes, require_memory
@@ -71,14 +71,20 @@ class Store:
             file.truncate(sheet.size)
             self._write(sheet.opening)
 
-    def widen(self) -> bool:
-        """Give a file of version 1 the columns of today, and return whether that replaced it."""
-        if self._dialect.lacking:
-            self._file.seek(0)
-            data = with_all_columns(self._file.readall(), self._dialect, str(self._path))
-            with atomic_write(self._path) as file:
-                file.write(data)
-        return bool(self._dialect.lacking)
+    def widen(self, settings: Sequence[Setting]) -> bool:
+        """Add the columns that the file lacks if a setting needs one, and return whether so.
+
+        That replaces the file, which must then be opened again.
+        """
+        lacking = self._dialect.lacking
+        values = ((name, vars(setting).get(name)) for setting in settings for name in lacking)
+        if all(value in (None, DEFAULTS[name]) for name, value in values):
+            return False
+        self._file.seek(0)
+        data = with_all_columns(self._file.readall(), self._dialect, str(self._path))
+        with atomic_write(self._path) as file:
+            file.write(data)
+        return True
 
     def append(self, row: Row) -> None:
         """Put a row on the disk, whole or not at all.
@@ -134,15 +140,15 @@ def _lock(file: io.FileIO, path: StrPath) -> None:
 
 
 @contextlib.contextmanager
-def open_store(path: StrPath, widened: bool = False) -> Iterator[Store]:
+def open_store(path: StrPath, settings: Sequence[Setting] = ()) -> Iterator[Store]:
     """Open a sweep file for one sweep at a time, creating it if need be.
 
-    With ``widened`` it gets the columns for post-selection and for a worst case.
+    An earlier file keeps its columns, unless one of the ``settings`` needs more.
     """
     with io.FileIO(check_writable(path), "a+") as file:
         _lock(file, path)
         store = Store(file, path)
-        if not (widened and store.widen()):
+        if not store.widen(settings):
             yield store
             return
     with open_store(path) as store:

@@ -4,7 +4,6 @@ A learned code on many qubits has no structure, and its circuits are long. Withi
 that ``discover`` learns on the best few of those qubits often does better.
 """
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -16,6 +15,7 @@ from qiskit_qgvl.core.factors import by_wire, couples_wires
 from qiskit_qgvl.noise import Noise, from_kraus, per_qubit
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.stopping import uninterrupted
+from qiskit_qgvl.support.warning import silenced
 from qiskit_qgvl.synthesis.candidates import Candidate
 from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.synthesis.swaps import renumbered
@@ -55,7 +55,7 @@ def _learned(request: Request, wires: tuple[int, ...]) -> Model:
     restarts = 1 if request.report.stopped else max(2, round(_RESTARTS * request.effort))
     steps = max(300, round(_STEPS * min(request.effort, 1)))
     noise, k = _noise_on(request, wires), request.model.code.k
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with silenced(ConvergenceWarning):
         return uninterrupted(
             discover(len(wires), noise, k=k, restarts=restarts, max_steps=steps, seed=request.seed)
         )

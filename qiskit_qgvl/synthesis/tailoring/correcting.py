@@ -5,7 +5,6 @@ idle window. Their circuits are found with perfect gates, where a code cannot co
 qubit, and only then fitted to the device's gates.
 """
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise import Noise, depolarizing
 from qiskit_qgvl.support.stopping import uninterrupted
+from qiskit_qgvl.support.warning import silenced
 from qiskit_qgvl.synthesis.compiler import gate_frontier
 from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting.ansatz import (
@@ -84,8 +84,7 @@ def _phase_flip(n: int) -> Array:
 
 def _learned_for(n: int, noise: Noise, rng: np.random.Generator) -> Array:
     """Return the codewords from a brief ``discover``."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    with silenced(ConvergenceWarning):
         model = discover(n, noise, restarts=4, max_steps=120, seed=int(rng.integers(2**31)))
     return uninterrupted(model).code.codewords
 
