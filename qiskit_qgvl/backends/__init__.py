@@ -11,7 +11,7 @@ The files, in reading order:
 - ``corrector``: ``run_corrector``, the paper's fidelity of a noisy corrector.
 - ``tomography/``: ``process_tomography``, the channel of a part of the circuits.
 - ``measurement/``: ``measure_noise``, the noise of idle qubits, as a noise to train for.
-- ``collect``: ``load_job``, which opens the record of any of those jobs.
+- ``collect``: ``load_job``, which opens the record of any of those jobs, and ``load_tomography``.
 - ``threshold``: ``gate_threshold``, the gate error up to which correction pays.
 - ``circuit``: ``run_circuit``, any transpiled circuit under the device model.
 - ``postselection``: ``drop_flagged``, which post-selects a Sampler's result.
@@ -19,8 +19,10 @@ The files, in reading order:
 - ``pipeline``: from a code to an experiment with suitable defaults, for ``qgvl run``.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from qiskit_qgvl.backends.circuit import run_circuit
-from qiskit_qgvl.backends.collect import load_job
+from qiskit_qgvl.backends.collect import load_job, load_tomography
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
 from qiskit_qgvl.backends.measurement.experiment import measure_noise, plan_noise_measurement
 from qiskit_qgvl.backends.memory.experiment import MemoryJob, plan_memory, run_memory, submit_memory
@@ -37,8 +39,12 @@ from qiskit_qgvl.synthesis.protection.protect import ProtectIdleQubits, protect
 from qiskit_qgvl.synthesis.protection.report import protection_of
 from qiskit_qgvl.synthesis.tailoring.tailor import tailor
 
+if TYPE_CHECKING:
+    from qiskit_qgvl.backends.tomography.framework import CorrectorTomography
+
 __all__ = [
     "CorrectorResult",
+    "CorrectorTomography",
     "MemoryJob",
     "MemoryResult",
     "ProtectIdleQubits",
@@ -48,6 +54,7 @@ __all__ = [
     "get_backend",
     "idle_noise",
     "load_job",
+    "load_tomography",
     "measure_noise",
     "plan_memory",
     "plan_noise_measurement",
@@ -63,3 +70,16 @@ __all__ = [
     "submit_memory",
     "tailor",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Import ``CorrectorTomography`` on first use, since qiskit-experiments takes seconds."""
+    if name == "CorrectorTomography":
+        from qiskit_qgvl.backends.tomography.framework import CorrectorTomography
+
+        return CorrectorTomography
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

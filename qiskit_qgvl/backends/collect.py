@@ -8,6 +8,7 @@ from qiskit_qgvl.backends.execution.record import read_record
 from qiskit_qgvl.backends.measurement.experiment import NoiseJob
 from qiskit_qgvl.backends.memory.experiment import MemoryJob
 from qiskit_qgvl.backends.tomography.jobs import TomographyJob
+from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.devices.names import ibm_errors, open_account
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath
@@ -57,3 +58,36 @@ def load_job(path: StrPath, *, service: Any = None) -> ExperimentJob[Any, Any]:
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is a damaged job record: {cause}") from None
+
+
+def load_tomography(path: StrPath) -> TomographyResult:
+    """Open a result that ``TomographyResult.save`` wrote, or the record of a finished tomography.
+
+    Every figure is computed again from the stored counts. No account is needed.
+
+    Args:
+        path: The file.
+
+    Returns:
+        The result, as ``process_tomography`` returned it.
+
+    Raises:
+        OSError: If the file cannot be read.
+        ValueError: If it holds no tomography, is damaged, comes from a newer release, or is the
+            record of a job whose counts have not been collected.
+
+    Example:
+        >>> from qiskit_qgvl import codes, noise, to_circuits, train
+        >>> from qiskit_qgvl.backends import process_tomography
+        >>> circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.1)))
+        >>> result = process_tomography(circuits, "aer", seed=1)
+        >>> result.save("tomography.json")
+        >>> load_tomography("tomography.json").summary() == result.summary()
+        True
+    """
+    job = load_job(path)
+    if not isinstance(job, TomographyJob):
+        raise ValueError(f"{path} records a {job.kind} job, and no tomography. Use load_job.")
+    if not job.finished:
+        raise ValueError(f"{path} still waits for counts. Use load_job(path).result().")
+    return job.result()

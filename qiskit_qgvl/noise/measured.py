@@ -1,4 +1,9 @@
-"""Noise from an estimate of a channel, which shot noise leaves a little unphysical."""
+"""Noise from an estimate of a channel, which shot noise leaves a little unphysical.
+
+The estimate is projected onto the completely positive maps that preserve trace. A map of
+post-selected runs loses trace for a reason, and the projection would invent what the discarded runs
+did, so it is refused.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -15,13 +20,32 @@ from qiskit_qgvl.support import checks
 
 _FARTHEST = 0.25  # 100 shots move a qubit's estimate by about 0.1; the transpose map is at 0.58.
 _TRACE = 0.1  # Tomography keeps the total trace exactly, so a larger error is a wrong convention.
+_ROUNDING = 1e-12  # An acceptance that is so near 1 discards nothing.
+
+
+def _require_all_runs(acceptance: float) -> None:
+    """Refuse an estimate that is conditioned on post-selection."""
+    if acceptance < 1 - _ROUNDING:
+        raise ValueError(
+            f"this tomography kept {acceptance:.3g} of its shots, so it is the map of the kept "
+            "runs and no channel. Measure circuits without post-selection."
+        )
+
+
+def _value_of(fit: Any) -> Any:
+    """Return the value of an analysis result of qiskit-experiments, or anything else as it is."""
+    # A row of a table has the extra entries of a result beside its value.
+    extra = getattr(fit, "extra", fit)
+    if hasattr(fit, "value") and hasattr(extra, "get"):
+        _require_all_runs(extra.get("conditional_probability") or 1.0)
+    return getattr(fit, "value", fit)
 
 
 def _fitted_state(data: Any) -> Any:
     """Return the one fit in an ``ExperimentData``, or in a table of its results."""
     if hasattr(data, "analysis_results"):
         data = data.block_for_results().analysis_results(dataframe=True)
-    fits = [value for value in data["value"] if isinstance(value, QuantumChannel)]
+    fits = [row for _, row in data.iterrows() if isinstance(row["value"], QuantumChannel)]
     if len(fits) != 1:
         remedy = (
             "Pass them one at a time, and join them with per_qubit or on."
@@ -29,21 +53,18 @@ def _fitted_state(data: Any) -> Any:
             else "It must be a ProcessTomography whose analysis succeeded: see its status()."
         )
         raise ValueError(f"the experiment holds {len(fits)} fitted channels, not one. {remedy}")
-    return fits[0]
+    return _value_of(fits[0])
 
 
 def _as_channel(estimate: Any) -> QuantumChannel:
+    """Return any of the estimates that ``from_measured`` takes as a Qiskit channel."""
     if hasattr(estimate, "ptm_stderr"):
-        require_square(*estimate.choi.dim)
-        if estimate.acceptance < 1:
-            raise ValueError(
-                f"this tomography kept {estimate.acceptance:.3g} of its shots, so it is the map of "
-                "the kept runs and no channel. Measure circuits without post-selection."
-            )
+        require_square(*estimate.exact.dim)
+        _require_all_runs(estimate.acceptance)
         return qi.PTM(np.array(estimate.ptm))
     if hasattr(estimate, "analysis_results") or "value" in getattr(estimate, "columns", ()):
         return _fitted_state(estimate)
-    estimate = getattr(estimate, "value", estimate)
+    estimate = _value_of(estimate)
     if isinstance(estimate, QuantumChannel | qi.Operator):
         return qi.Kraus(estimate) if isinstance(estimate, qi.Operator) else estimate
     if not isinstance(estimate, np.ndarray | list | tuple):

@@ -13,7 +13,12 @@ from qiskit_qgvl.studies.plots.measurement import plot_noise
 from qiskit_qgvl.studies.plots.memory import plot_memory
 from qiskit_qgvl.studies.plots.models import plot_frontier, plot_learning
 from qiskit_qgvl.studies.plots.regions import break_even, plot_best, plot_region
-from qiskit_qgvl.studies.plots.tomography import plot_pauli_table, plot_pauli_tables, plot_ptm
+from qiskit_qgvl.studies.plots.tomography import (
+    plot_pauli_table,
+    plot_pauli_tables,
+    plot_ptm,
+    plot_tomography,
+)
 from qiskit_qgvl.studies.sweeps.rows import Row, Sweep
 from qiskit_qgvl.studies.sweeps.run import sweep
 from qiskit_qgvl.studies.sweeps.store import read_sweep
@@ -35,6 +40,7 @@ __all__ = [
     "plot_pauli_tables",
     "plot_ptm",
     "plot_region",
+    "plot_tomography",
     "read_sweep",
     "reproduce",
     "sweep",

@@ -57,13 +57,13 @@ class Body(NamedTuple):
     Attributes:
         circuit: The gates and waits.
         outputs: The wires that hold the output.
-        waiting: The wires of the last wait.
+        waits: The code's wires in each wait.
         at: Where the content of each wire is at the end.
     """
 
     circuit: QuantumCircuit
     outputs: tuple[int, ...]
-    waiting: tuple[int, ...] = ()
+    waits: tuple[tuple[int, ...], ...] = ()
     at: tuple[int, ...] = ()
 
 
@@ -271,16 +271,18 @@ class Experiment(Executor):
             self.circuits, order, self.wait, self.network_noise, device.chip
         )
         at = at or tuple(range(device.width))
-        pieces, waiting = [], tuple[int, ...]()
+        pieces, waits = [], []
         for piece in timeline.pieces:
             if isinstance(piece, layout.Pause):
                 waiting = tuple(at[wire] for wire in piece.wires)
                 native = piece.wait.between_barriers(device, waiting)
+                if piece.wait is self.wait:
+                    waits.append(waiting)
             else:
                 native, at = layout.translated(device, piece, at)
             pieces.append(native)
         outputs = tuple(at[wire] for wire in timeline.outputs)
-        return Body(in_a_row(device.width, pieces), outputs, waiting, at)
+        return Body(in_a_row(device.width, pieces), outputs, tuple(waits), at)
 
 
 def _measured(width: int, pieces: Sequence[QuantumCircuit], wires: Sequence[int]) -> QuantumCircuit:

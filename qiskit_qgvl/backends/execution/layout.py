@@ -80,7 +80,9 @@ def _with_network_noise(circuit: QuantumCircuit, n: int, noise: Noise) -> list[P
     return [*pieces, piece]
 
 
-def _pieces(circuits: Circuits, part: str, wait: Wait, network_noise: Noise | None) -> list[Piece]:
+def pieces_of(
+    circuits: Circuits, part: str, wait: Wait, network_noise: Noise | None
+) -> list[Piece]:
     """Return a wait, or one of the circuits so that it leaves every wire but its output in |0>."""
     n = circuits.code.n
     if part == "wait":
@@ -134,7 +136,7 @@ def timeline_of(
         network_noise: The noise after each trained unitary, or None.
         chip: The device. If it has no ``reset``, the timeline has none.
     """
-    parts = {name: _pieces(circuits, name, wait, network_noise) for name in dict.fromkeys(order)}
+    parts = {name: pieces_of(circuits, name, wait, network_noise) for name in dict.fromkeys(order)}
     outputs = circuits.code.k if order[-1] == "decoder" else circuits.code.n
     pieces = [piece for name in order for piece in parts[name]]
     if order[-1] != "wait":

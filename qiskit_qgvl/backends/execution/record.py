@@ -18,7 +18,7 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, check_writable, expand_home
 
 FORMAT = "qiskit-qgvl {} job"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LOCAL = "local-"
 """How the id of a simulated job starts."""
 

@@ -1,4 +1,8 @@
-"""The states and measurements of qiskit-experiments' Pauli tomography, in a device's gates."""
+"""The states and measurements of qiskit-experiments' Pauli tomography, in a device's gates.
+
+Each input qubit is prepared in ``|0>``, ``|1>``, ``|+>`` or ``|+i>``, and each output qubit is
+measured in Z, X or Y. A state or a basis goes by its index in those lists, as in the library.
+"""
 
 import functools
 import itertools
@@ -20,13 +24,21 @@ BasisGates = Callable[[int, int], QuantumCircuit]
 
 
 def choices(inputs: int, outputs: int) -> list[tuple[tuple[int, ...], tuple[int, ...]]]:
-    """Return each circuit's states and bases, by qubit, in the order of ``ProcessTomography``."""
+    """Return each circuit's states and bases, by qubit, in the order of ``ProcessTomography``.
+
+    The bases change faster than the states, and within each qubit 0 changes slowest.
+    """
     states = itertools.product(range(4), repeat=inputs)
     return list(itertools.product(states, itertools.product(range(3), repeat=outputs)))
 
 
 def native_bases(device: Device, *, six: bool = False) -> tuple[BasisGates, BasisGates]:
-    """Return the gates that prepare one of four or ``six`` states, and those before a readout."""
+    """Return the gates that prepare a state, and those that rotate a basis into Z for its readout.
+
+    Args:
+        device: The qubits in use. Each circuit that the two functions return has all their wires.
+        six: Whether the states are all six Pauli eigenstates, in the order of ``transfer.BLOCH``.
+    """
     from qiskit_experiments.library.tomography import basis
 
     def translating(library_basis: basis.PreparationBasis | basis.MeasurementBasis) -> BasisGates:

@@ -26,8 +26,8 @@ from qiskit_qgvl.training.model import Model
 
 _TOMOGRAPHY_P = 0.2
 _SHOTS = 4096
-_SHOT_NOISE = 1.2
-"""Shot noise alone gives a deviation near 1, and this leaves room for its spread."""
+_LEAST_P_VALUE = 0.001
+"""Shot noise alone gives a lower p-value in one run of a thousand."""
 
 _GATE_NOISE_P = 0.1
 _NETWORK_NOISE = 0.02
@@ -41,10 +41,10 @@ def _flip_model(p: float, seed: int, **options: Any) -> Model:
 
 def _claim_exact(section: Section, subject: str, measured: TomographyResult) -> None:
     section.claim(
-        f"Tomography gives {subject} (within {_SHOT_NOISE} times the shot noise)",
+        f"Tomography gives {subject} (with a p-value over {_LEAST_P_VALUE})",
         paper="not stated",
-        ours=f"{measured.deviation:.2f} times the shot noise",
-        holds=measured.deviation < _SHOT_NOISE,
+        ours=f"p = {measured.p_value:.2g}",
+        holds=measured.p_value > _LEAST_P_VALUE,
     )
 
 

@@ -1,4 +1,4 @@
-"""Pictures of a channel: its Pauli transfer matrix, and the paper's table of expectation values."""
+"""Pictures of a channel: its transfer matrix, its comparison with the exact one, and its tables."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ import numpy as np
 from qiskit.quantum_info import Operator
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from qiskit_qgvl.backends.tomography import transfer
+from qiskit_qgvl.backends.tomography import figure, transfer
 from qiskit_qgvl.backends.tomography.result import TomographyResult
-from qiskit_qgvl.core.linalg import Array, qubit_count
-from qiskit_qgvl.devices.names import MOCK
+from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.studies.plots.style import axes_or_new, label_axes, panels_or_new, plain
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.training.model import Model
@@ -20,11 +19,9 @@ from qiskit_qgvl.training.model import Model
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TICKS = 32  # More labels on one axis would overlap.
-_MOST_NUMBERS = 8  # The cells of a wider table are too small to hold their values.
-
 
 def _transfer_matrix(channel: Any) -> Array:
+    """Return the measured transfer matrix of a result, or that of a Qiskit channel."""
     if isinstance(channel, TomographyResult):
         return channel.ptm
     if not isinstance(channel, BaseOperator):
@@ -40,38 +37,9 @@ def _titled(ax: Axes, channel: Any, *title: str) -> Axes:
     """Give axes a title, and below it what a picture of a measured channel must say."""
     lines = list(title)
     if isinstance(channel, TomographyResult):
-        if channel.settings["flags"]:
-            lines.append(f"post-selected, not renormalised: acceptance {channel.acceptance:.3g}")
-        if channel.settings["backend"].startswith(MOCK):
-            lines.append("random data from a mock device")
+        lines += figure.qualifications(channel)
     ax.set_title("\n".join(lines), size="medium")
     return ax
-
-
-def _widths(matrix: Array) -> tuple[int, int]:
-    """Return the input and output qubits of a transfer matrix."""
-    return qubit_count(matrix.shape[1]) // 2, qubit_count(matrix.shape[0]) // 2
-
-
-def _grid(
-    ax: Axes, values: Array, rows: Sequence[str], columns: Sequence[str], legend: str | None
-) -> None:
-    image = ax.imshow(values, cmap="RdBu", vmin=-1, vmax=1, aspect="auto", interpolation="nearest")
-    for axis, names in ((ax.xaxis, columns), (ax.yaxis, rows)):
-        step = 1
-        while len(names) > _MOST_TICKS * step:
-            step *= 4
-        size = 9 if len(names) <= _MOST_NUMBERS else 7
-        axis.set_ticks(range(0, len(names), step), names[::step], family="monospace", size=size)
-    ax.tick_params(axis="x", labelrotation=90 if len(columns) > 4 else 0)
-    if max(values.shape) <= _MOST_NUMBERS:
-        for (row, column), value in np.ndenumerate(values):
-            text = f"{round(value, 2) + 0.0:.2f}"
-            shade = "white" if abs(value) > 0.6 else "black"
-            size = 7 if len(columns) > 4 else 9
-            ax.text(column, row, text, ha="center", va="center", color=shade, size=size)
-    if legend:
-        ax.figure.colorbar(image, ax=ax, label=legend, ticks=[-1, -0.5, 0, 0.5, 1])
 
 
 def plot_ptm(channel: Any, *, ax: Axes | None = None, colorbar: bool = True) -> Axes:
@@ -97,10 +65,43 @@ def plot_ptm(channel: Any, *, ax: Axes | None = None, colorbar: bool = True) -> 
     """
     matrix = _transfer_matrix(channel)
     ax = axes_or_new(ax)
-    columns, rows = (transfer.labels(transfer.LETTERS, width) for width in _widths(matrix))
-    _grid(ax, matrix, rows, columns, "Pauli transfer matrix" if colorbar else None)
-    label_axes(ax, "input Pauli", "output Pauli", grid=False)
+    figure.draw_transfer_matrix(ax, matrix, "Pauli transfer matrix" if colorbar else None)
     return _titled(ax, channel)
+
+
+def plot_tomography(result: TomographyResult, *, axes: Sequence[Axes] | None = None) -> list[Axes]:
+    """Draw a measured channel, the exact one, their difference, and its significance.
+
+    The difference has a scale of its own. Its largest entries are often only the noisiest, so the
+    last panel divides each by its standard error, with the darkest colour from 5 on. Of a matrix
+    with over 256 rows, neighbouring rows share a line, which shows their entry of largest size.
+
+    Args:
+        result: From ``process_tomography`` or ``load_tomography``.
+        axes: Four axes, by default on a new figure.
+
+    Returns:
+        The four axes.
+
+    Raises:
+        TypeError: If ``result`` is no ``TomographyResult``.
+        ValueError: If ``axes`` has the wrong length.
+
+    Example:
+        >>> from qiskit_qgvl import codes, noise, to_circuits, train
+        >>> from qiskit_qgvl.backends import process_tomography
+        >>> circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.1)))
+        >>> axes = plot_tomography(process_tomography(circuits, "aer", seed=1))
+    """
+    if not isinstance(result, TomographyResult):
+        raise TypeError(f"result must come from process_tomography, got {type(result).__name__}")
+    if axes is None:
+        from matplotlib import pyplot
+
+        axes = pyplot.subplots(2, 2, figsize=figure.COMPARISON_SIZE, layout="constrained")[1]
+    panels = panels_or_new(list(np.ravel(np.array(axes, object))), 4, figure.COMPARISON_SIZE)
+    figure.draw_comparison(result, panels)
+    return panels
 
 
 def plot_pauli_table(
@@ -133,11 +134,11 @@ def plot_pauli_table(
     """
     matrix = _transfer_matrix(channel)
     values = transfer.expectation_values(matrix, states, observables)
-    inputs, outputs = _widths(matrix)
+    inputs, outputs = transfer.widths(matrix)
     ax = axes_or_new(ax)
     rows = [f"|{word}⟩" for word in transfer.labels(states, inputs)]
     legend = "expectation value" if colorbar else None
-    _grid(ax, values, rows, transfer.labels(observables, outputs), legend)
+    figure.draw_grid(ax, values, rows, transfer.labels(observables, outputs), legend)
     label_axes(ax, "observable", "input state", grid=False)
     return _titled(ax, channel)
 
@@ -164,7 +165,8 @@ def plot_pauli_tables(
 
     Raises:
         TypeError: If ``model`` is no ``Model``.
-        ValueError: If ``measured`` is not of a corrector, or ``axes`` has the wrong length.
+        ValueError: If ``measured`` is not of all inputs of a corrector, or ``axes`` has the wrong
+            length.
 
     Example:
         >>> from qiskit_qgvl import codes, noise, train
@@ -174,6 +176,11 @@ def plot_pauli_tables(
         raise TypeError(f"model must be a Model, got {type(model).__name__}")
     if measured is not None and getattr(measured, "part", None) != "corrector":
         raise ValueError('measured must come from process_tomography(..., part="corrector")')
+    if measured is not None and measured.settings["inputs"] != "all":
+        raise ValueError(
+            'the tables have rows for states outside the code, so measured needs inputs="all". '
+            "plot_pauli_table(measured) draws the table of code states."
+        )
     name = "network" if measured is None else f"network, measured on {measured.settings['backend']}"
     network = model.network.to_channel() if measured is None else measured
     channels = {"identity": Operator(np.eye(2**model.code.n)), name: network}

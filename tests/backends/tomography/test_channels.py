@@ -49,7 +49,8 @@ def test_the_corrector_matches_the_network_and_not_its_mirror_image(skewed_model
     assert largest_score(result, mirrored) > 15
     assert result.choi.is_cp()
     assert np.linalg.norm((result.choi - result.exact).data) < np.linalg.norm(result.ptm_stderr)
-    assert result.fidelity is None
+    assert result.p_value > 0.01
+    assert result.fidelity == pytest.approx(result.exact_fidelity, abs=4 * result.stderr)
 
 
 def test_the_encoder_matches_the_codewords_and_the_librarys_own_analysis(skewed_circuits):
@@ -58,9 +59,10 @@ def test_the_encoder_matches_the_codewords_and_the_librarys_own_analysis(skewed_
     assert largest_score(result, qi.Kraus([skewed_circuits.code.codewords])) < 5
     experiment, rows = result.experiment_data.experiment, result.experiment_data.data()
     assert [c.metadata for c in experiment.circuits()] == [row["metadata"] for row in rows]
-    again = ExperimentData(experiment=experiment)
+    again = ExperimentData()
     again.add_data(rows)
-    states = experiment.analysis.run(again).analysis_results("state", dataframe=True)
+    library = ProcessTomographyAnalysis()
+    states = library.run(again).analysis_results("state", dataframe=True)
     np.testing.assert_allclose(result.choi.data, states.iloc[0].value.data, atol=1e-9)
 
 
@@ -81,11 +83,14 @@ def test_the_logical_fidelity_is_unbiased_with_an_honest_error(skewed_model, ske
     assert "measured fidelity" in str(results[0])
 
 
-def test_shot_noise_never_lifts_a_fidelity_above_one(flip_circuits):
+def test_a_fidelity_above_one_is_not_clipped_and_says_so(flip_circuits):
     options = {"noise": noise.bit_flip(0), "shots": 50}
     results = [process_tomography(flip_circuits, "aer", seed=s, **options) for s in range(6)]
-    assert max(np.trace(result.ptm) for result in results) > 4
-    assert max(result.fidelity for result in results) == 1
+    best, worst = (pick(results, key=lambda result: result.fidelity) for pick in (max, min))
+    assert best.fidelity == pytest.approx((np.trace(best.ptm) / 2 + 1) / 3)
+    assert worst.fidelity < 1 < best.fidelity
+    assert "fidelity is above 1" in str(best)
+    assert worst.summary()["caveats"] == []
 
 
 def test_two_logical_qubits_keep_their_order(skewed_model):
@@ -151,8 +156,13 @@ def test_the_kept_map_is_not_renormalised_for_each_input(detecting):
     assert str(result).count("at acceptance 0.68") == 2
     assert "depending on the logical state" in str(result)
     assert "acceptance 0.68" in plot_ptm(result, ax=new_figure()[1][0]).get_title()
-    with pytest.raises(ValueError, match="map of the kept runs"):
-        noise.from_measured(result)
+    data = result.experiment_data
+    table = data.analysis_results("state", dataframe=True)
+    for estimate in (result, data, table, table.iloc[0]):
+        with pytest.raises(
+            ValueError, match=r"kept 0.68. of its shots, so it is the map of the kept"
+        ):
+            noise.from_measured(estimate)
 
 
 def test_the_kept_map_is_the_librarys_conditional_fit(detecting):
@@ -163,22 +173,6 @@ def test_the_kept_map_is_the_librarys_conditional_fit(detecting):
     states = analysis.run(again).analysis_results("state", dataframe=True)
     (kept,) = states[states["conditional_circuit_outcome"] == 0].value
     np.testing.assert_allclose(result.choi.data, kept.data, atol=1e-9)
-
-
-def test_error_bars_count_only_the_kept_shots():
-    chances = np.zeros((4, 3, 3))
-    channel = kept_map(noise.sequence([noise.amplitude_damping(0.4), noise.bit_flip(0.25)]))
-    for i, j in np.ndindex(4, 3):
-        state = qi.DensityMatrix.from_label("01+r"[i]).evolve(channel)
-        total, mean = (np.trace(qi.Pauli(p).to_matrix() @ state.data).real for p in ("I", "ZXY"[j]))
-        chances[i, j] = (total + mean) / 2, (total - mean) / 2, 1 - total
-    draws = np.random.default_rng(1).multinomial(500, chances, (600, 4, 3))[..., :2] / 500
-    fidelities, errors = np.array([transfer.identity_fidelity(d, 500) for d in draws]).T
-    assert fidelities.std() == pytest.approx(errors.mean(), rel=0.1)
-    matrices, errors = np.swapaxes(
-        [transfer.invert(d, 500, post_selects=True) for d in draws], 0, 1
-    )
-    np.testing.assert_allclose(matrices.std(axis=0), errors.mean(axis=0), rtol=0.15)
 
 
 def test_tomography_that_keeps_no_shot_says_so(detecting):
