@@ -17,7 +17,8 @@
 ``assemble``
     Adds measurements, resets and the corrector to a candidate, and simulates the result.
 
-The routes share four files. ``instrument`` fits a recovery, with its outcome "discard", on few
+The routes have five files in common. ``effort`` counts a search's work.
+``instrument`` fits a recovery, with its outcome "discard", on few
 wires. ``feed_forward`` writes measurements and branches. ``encoders`` finds an encoder for the
 routes that only make a decoder, and holds ``to_encoder``. ``swaps`` puts gates on a device's
 couplers.

@@ -31,7 +31,8 @@ class Candidate:
         encoder: From the first ``k`` wires to the code.
         decoder: Back to the first ``k`` wires, without the last measurements and resets.
         fidelity: What the route expects. Only a simulation decides whether it is enough.
-        flags: The decoder's post-selection wires: a run is kept if all of them read 0.
+        flags: The decoder's post-selection wires: a run is kept if all of them read 0. The routes
+            call such wires flags, after the register into which they are measured.
     """
 
     route: str

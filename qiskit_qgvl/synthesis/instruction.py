@@ -22,31 +22,34 @@ _TRANSPILE_FIRST = (
     "OpenQASM has no gate that holds resets, so transpile the circuit, or call its decompose(), "
     "before dumping it"
 )
-_NO_MEASUREMENTS = (
-    "a CorrectorInstruction has no classical bits, so it cannot hold flags (an acceptance below 1) "
-    "or feed-forward. Compose circuits.corrector into your circuit instead."
+_NO_FEED_FORWARD = (
+    "a CorrectorInstruction holds no if_else, so it cannot hold feed-forward. Compose "
+    "circuits.corrector into your circuit instead."
 )
 
 
 def _gate_rows(circuit: QuantumCircuit) -> Array:
-    """Return a row for each operation: its place in ``BASIS``, two wires and three angles."""
+    """Return a row for each operation: its place in ``BASIS``, two bits' places, three angles."""
     flat = flatten(circuit, np.random.default_rng(0))
     items = [item for item in flat.data if item.name in BASIS]
     table = np.zeros((len(items), 6))
     for row, item in zip(table, items, strict=True):
         row[0] = BASIS.index(item.name)
-        row[1 : 1 + len(item.qubits)] = [flat.find_bit(qubit).index for qubit in item.qubits]
+        bits = [*item.qubits, *item.clbits]
+        row[1 : 1 + len(bits)] = [flat.find_bit(bit).index for bit in bits]
         row[3 : 3 + len(item.params)] = item.params
     return table
 
 
 def _expand(instruction: Instruction) -> QuantumCircuit:
-    circuit = QuantumCircuit(instruction.num_qubits)
+    circuit = QuantumCircuit(instruction.num_qubits, instruction.num_clbits)
     for kind, first, second, *angles in np.asarray(instruction.params[0]).tolist():
         if (name := BASIS[int(kind)]) == "u":
             circuit.u(*angles, int(first))
         elif name == "cx":
             circuit.cx(int(first), int(second))
+        elif name == "measure":
+            circuit.measure(int(first), int(second))
         else:
             circuit.reset(int(first))
     return circuit
@@ -56,7 +59,8 @@ class CorrectorInstruction(Instruction):
     """One round of correction, to append to any circuit. ``transpile`` gives its short form.
 
     It acts on the code's qubits and then, if ``num_qubits`` is more than that, on ancillas that
-    start in |0>.
+    start in |0>. If the model post-selects, it also measures into ``num_clbits`` classical bits,
+    and a run is to be kept only if they all read 0. Give each use of it bits of its own.
 
     Args:
         source: Compiled circuits, or a model to compile now.
@@ -67,6 +71,10 @@ class CorrectorInstruction(Instruction):
     Attributes:
         circuits: The circuits that it comes from. Their ``encoder`` prepares the code that it
             corrects.
+
+    Raises:
+        TypeError: If ``source`` is neither, or circuits come with options.
+        ValueError: If the circuits have feed-forward, or the model cannot be compiled as asked.
 
     Warns:
         UserWarning: For a model of a learned code, unless ``keep_code=True`` is stated. Each
@@ -91,8 +99,6 @@ class CorrectorInstruction(Instruction):
         if isinstance(source, Circuits) and options:
             raise TypeError(f"these circuits are compiled, so {', '.join(options)} cannot apply")
         if isinstance(source, Model):
-            if source.acceptance < 1:
-                raise ValueError(_NO_MEASUREMENTS)
             if source.code.learned and options.get("keep_code") is not True:
                 warn(
                     "to_circuits(model) may move a learned code, and its encoder then prepares "
@@ -101,12 +107,13 @@ class CorrectorInstruction(Instruction):
                 )
             options.setdefault("keep_code", True)
             source = to_circuits(source, **options)
-        if source.corrector.num_clbits:
-            raise ValueError(_NO_MEASUREMENTS)
+        if source.corrector.has_control_flow_op():
+            raise ValueError(_NO_FEED_FORWARD)
         self.circuits = source
         corrector = self.circuits.corrector
         # QPY keeps only the name and the parameters of an instruction, so the gates go there.
-        super().__init__(NAME, corrector.num_qubits, 0, [_gate_rows(corrector)], label=label)
+        rows = _gate_rows(corrector)
+        super().__init__(NAME, corrector.num_qubits, corrector.num_clbits, [rows], label=label)
 
     def _define(self) -> None:
         self.definition = _expand(self)
@@ -134,7 +141,18 @@ class CorrectorSynthesis(HighLevelSynthesisPlugin):
         qubits: Any = None,
         **options: Any,
     ) -> QuantumCircuit | None:
-        """Return the corrector's gates, or None for an instruction that only has its name."""
+        """Expand an instruction for the transpiler, whose later passes place and route it.
+
+        Args:
+            high_level_object: A ``CorrectorInstruction``, or one that was read back from QPY.
+            coupling_map: Not used.
+            target: Not used.
+            qubits: Not used.
+            **options: Not used.
+
+        Returns:
+            The corrector's gates, or None for an instruction that only has its name.
+        """
         parameters = high_level_object.params
         if len(parameters) != 1 or np.shape(parameters[0])[1:] != (6,):
             return None

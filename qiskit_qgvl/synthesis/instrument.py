@@ -12,7 +12,7 @@ A circuit carries out an instrument as an isometry ``V``. From the lowest up, it
 the logical qubits, the post-selection wires, and garbage. A run is kept if the post-selection wires
 all read 0, so ``g`` garbage wires hold ``2**g`` Kraus operators, and all other rows discard.
 
-Fewer wires make a far shorter circuit. So the lightest operators are cut off, and the rest are
+Fewer wires make a far shorter circuit. So the rarest operators are cut off, and the rest are
 improved by the polar iteration that training uses: ``V`` becomes the isometry nearest to the
 gradient of ``F + multiplier * (1 - a)``. Each step takes the Lagrange multiplier that keeps enough
 runs.

@@ -179,7 +179,7 @@ class Request:
     @property
     def post_selects(self) -> bool:
         """Whether the recovery has the outcome "discard"."""
-        return self.model.acceptance < 1
+        return self.model.post_selects
 
     @property
     def resets(self) -> bool:

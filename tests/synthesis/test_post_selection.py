@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3
+from qiskit import ClassicalRegister, QuantumCircuit, qasm2, qasm3, transpile
 from qiskit import quantum_info as qi
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import kraus_error
@@ -138,9 +138,23 @@ def test_what_cannot_post_select_says_so(partial):
         to_circuits(partial, method="unitary")
     with pytest.raises(ValueError, match="no spare qubit for a post-selection bit"):
         to_circuits(partial, backend=simple_device(3), effort=0.05)
-    for source in (partial, to_circuits(partial, seed=1)):
-        with pytest.raises(ValueError, match="cannot hold flags"):
-            CorrectorInstruction(source)
+
+
+def test_an_instruction_measures_its_post_selection_bits(partial):
+    instruction = CorrectorInstruction(partial, seed=1)
+    circuit = QuantumCircuit(instruction.num_qubits, instruction.num_clbits + 1)
+    circuit.x(0)
+    circuit.compose(instruction.circuits.encoder, range(3), inplace=True)
+    for wire in range(3):
+        circuit.append(kraus_error(qi.Kraus(FLIPS.to_channel(1)).data), [wire])
+    circuit.append(instruction, circuit.qubits, circuit.clbits[1:])
+    circuit.measure(0, 0)
+    aer = AerSimulator(seed_simulator=1)
+    counts = aer.run(transpile(circuit, aer), shots=5000).result().get_counts().int_outcomes()
+    kept = counts[0] + counts[1]
+    assert kept / 5000 == pytest.approx(0.9, abs=0.02)
+    # A basis state fails 3/2 as often as the mean over all states.
+    assert counts[0] / kept == pytest.approx(1.5 * partial.infidelity, abs=0.008)
 
 
 def test_export_writes_the_flags(partial, tmp_path, capsys):
@@ -151,19 +165,56 @@ def test_export_writes_the_flags(partial, tmp_path, capsys):
     assert [register.name for register in qasm2.load(out).cregs] == ["flags"]
 
 
+AXES = [(0, 0), (np.pi, 0), *((np.pi / 2, quarter * np.pi / 2) for quarter in range(4))]
+
+
+def encoded_and_noisy(circuits, one_qubit_noise, theta, phi):
+    """Return a circuit as wide as the decoder, with its registers, up to where that begins."""
+    decoder, n = circuits.decoder, circuits.code.n
+    circuit = QuantumCircuit(*decoder.qregs, *decoder.cregs)
+    circuit.u(theta, phi, 0, 0)
+    circuit.compose(circuits.encoder, range(n), inplace=True)
+    for wire in range(n):
+        circuit.append(kraus_error(qi.Kraus(one_qubit_noise.to_channel(1)).data), [wire])
+    return circuit
+
+
+def by_density_matrix(circuits, one_qubit_noise):
+    """Return both figures from Aer's state before the first measurement, and then projectors."""
+    decoder = circuits.decoder
+    first = [item.name for item in decoder.data].index("measure")
+    syndrome = [bit for register in decoder.cregs if register.name != "flags" for bit in register]
+    kept = right = 0
+    for theta, phi in AXES:
+        circuit = encoded_and_noisy(circuits, one_qubit_noise, theta, phi)
+        for item in decoder.data[:first]:
+            circuit.append(item)
+        circuit.save_density_matrix()
+        result = AerSimulator(method="density_matrix").run(circuit, shots=1).result()
+        for value in range(2 ** len(syndrome)):
+            state = result.data()["density_matrix"]
+            for item in decoder.data[first:]:
+                wires = [decoder.find_bit(qubit).index for qubit in item.qubits]
+                if item.name == "measure":
+                    (bit,) = item.clbits
+                    read = value >> syndrome.index(bit) & 1 if bit in syndrome else 0
+                    state = state.evolve(np.diag([1 - read, read]), wires)
+                elif item.name == "if_else" and item.operation.condition[1] == value:
+                    state = state.evolve(qi.Operator(item.operation.blocks[0]), wires)
+            output = qi.partial_trace(state, range(1, decoder.num_qubits)).data
+            wanted = np.array([np.cos(theta / 2), np.exp(1j * phi) * np.sin(theta / 2)])
+            kept += np.trace(output).real
+            right += (wanted.conj() @ output @ wanted).real
+    return right / kept, kept / 6
+
+
 def sampled_on_aer(circuits, one_qubit_noise, shots):
     """Return the fidelity and the acceptance over the six axis states, from Aer's shots alone."""
-    error = kraus_error(qi.Kraus(one_qubit_noise.to_channel(1)).data)
-    n, decoder = circuits.code.n, circuits.decoder
+    decoder = circuits.decoder
     kept = right = 0
-    axes = [(0, 0), (np.pi, 0), *((np.pi / 2, turn * np.pi / 2) for turn in range(4))]
-    for seed, (theta, phi) in enumerate(axes):
-        out = ClassicalRegister(1, "out")
-        circuit = QuantumCircuit(*decoder.qregs, *decoder.cregs, out)
-        circuit.u(theta, phi, 0, 0)
-        circuit.compose(circuits.encoder, range(n), inplace=True)
-        for wire in range(n):
-            circuit.append(error, [wire])
+    for seed, (theta, phi) in enumerate(AXES):
+        circuit = encoded_and_noisy(circuits, one_qubit_noise, theta, phi)
+        circuit.add_register(out := ClassicalRegister(1, "out"))
         circuit.compose(decoder, clbits=decoder.clbits, inplace=True)
         circuit.u(-theta, 0, -phi, 0)
         circuit.measure(0, out)
@@ -177,6 +228,8 @@ def sampled_on_aer(circuits, one_qubit_noise, shots):
 
 
 def confirm_on_aer(circuits, model, one_qubit_noise, shots=1000):
+    exact = by_density_matrix(circuits, one_qubit_noise)
+    assert exact == pytest.approx((circuits.fidelity, circuits.acceptance), abs=1e-9)
     fidelity, acceptance = sampled_on_aer(circuits, one_qubit_noise, shots)
     for found, stated in ((fidelity, circuits.fidelity), (acceptance, circuits.acceptance)):
         assert abs(found - stated) < 4 * np.sqrt(stated * (1 - stated) / (6 * shots * acceptance))
@@ -196,7 +249,7 @@ def branching(leung):
 
 def test_the_block_route_post_selects_with_a_tenth_of_the_exact_gates(leung):
     circuits = to_circuits(leung, method="block", seed=1)
-    confirm(circuits, leung)
+    confirm_on_aer(circuits, leung, DAMPING)
     assert circuits.two_qubit_gates <= 36
 
 

@@ -14,8 +14,8 @@ search under a device's gate noise. In reading order:
 - ``encoder``: that search for an encoder.
 - ``problem``: that search for a decoder, and ``imitation``: decoders for it to start from.
 - ``circuits``: ``fit_circuits``, which runs all of the above.
-- ``route``: from a request to candidates. ``postselection`` does that for a recovery that discards
-  runs, and ``smaller`` tries a learned code on fewer qubits.
+- ``route``: from a request to candidates. ``postselection`` holds a fit's acceptance,
+  and ``smaller`` tries a learned code on fewer qubits.
 - ``pulses``: a last fit that saves one-qubit pulses on a device.
 """
 

@@ -10,7 +10,7 @@ In reading order:
 - ``rotations``: the one-qubit rotations around a decoder.
 - ``corrections``: the Pauli for each syndrome, which ``boolean`` writes as Pauli rotations.
 - ``decoder``: the search for a short circuit of those rotations.
-- ``postselection``: the route for a recovery that discards some syndromes.
+- ``postselection``: which syndromes to keep, and the wires that discard the others.
 - ``large``: the route for codes too large to simulate, and ``readings`` the bits that it reads.
 - ``arrangement``: which physical qubit plays which qubit of the code.
 """

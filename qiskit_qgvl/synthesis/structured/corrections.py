@@ -150,10 +150,10 @@ def rotations_of(plan: Plan, group: Group, rng: np.random.Generator) -> Rotation
             axis = Pauli.hermitian(bare.x, bare.z).times(product(group.stabilizers, term ^ shift))
             if hard[term]:
                 block.append(PauliRotation(axis, np.pi * float(spectrum[term])))
-            elif turns := round(2 * spectrum[term]) % 4:
-                outputs = [before_rotation(pauli, axis, turns) for pauli in outputs]
+            elif quarters := round(2 * spectrum[term]) % 4:
+                outputs = [before_rotation(pauli, axis, quarters) for pauli in outputs]
                 blocks = [
-                    [PauliRotation(before_rotation(r.axis, axis, turns), r.angle) for r in later]
+                    [PauliRotation(before_rotation(r.axis, axis, quarters), r.angle) for r in later]
                     for later in blocks
                 ]
         blocks = [block, *blocks] if block else blocks
