@@ -171,7 +171,11 @@ class Instrument:
         The fidelity among the kept runs exceeds it by ``a`` times the slope at which that fidelity
         would rise if fewer runs were kept.
         """
-        return self._post_selected_step(self.whole(1), 1)[1]
+        multiplier = self._post_selected_step(self.whole(1), 1)[1]
+        # A step does not move a block that is kept whole, even if discarding it would earn more.
+        right, kept = fidelities(self.choi, self.table), fidelities(self.states, self.table)
+        used = kept > _SAME_ACCEPTANCE
+        return float((right[used] / kept[used]).min(initial=multiplier))
 
     def narrowed(
         self,

@@ -275,6 +275,21 @@ def test_a_syndrome_bit_that_always_discards_costs_no_ancilla():
     assert circuits.width == 4
 
 
+@pytest.mark.parametrize(("p", "acceptance"), [(0.1, 0.82), (0.1, 0.91), (1e-5, 0.99999)])
+def test_blocks_whose_acceptance_is_that_of_whole_syndromes(p, acceptance):
+    model = train(codes.repetition(3), noise.bit_flip(p), acceptance=acceptance)
+    circuits = to_circuits(model, method="block", seed=1)
+    fidelity, kept = by_density_matrix(circuits, noise.bit_flip(p))
+    assert (fidelity, kept) == pytest.approx((circuits.fidelity, circuits.acceptance), abs=1e-12)
+    assert 1 - fidelity < 1.02 * model.infidelity
+    assert kept > acceptance - 1e-6
+
+
+def test_a_shuffled_code_post_selects_by_blocks(disguised):
+    model = train(disguised(codes.leung(), 3), DAMPING, acceptance=0.9)
+    confirm_on_aer(to_circuits(model, method="block", feed_forward=True, seed=1), model, DAMPING)
+
+
 def test_blocks_that_the_search_misses_are_decomposed_exactly(leung):
     def stop(progress):
         raise StopIteration
