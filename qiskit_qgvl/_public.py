@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from qiskit_qgvl import codes, noise
+from qiskit_qgvl import codes, fault_tolerance, noise
 from qiskit_qgvl.circuits.result import Circuits, load_circuits
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError
@@ -34,6 +34,7 @@ __all__ = [
     "codes",
     "diagnose",
     "discover",
+    "fault_tolerance",
     "fit",
     "gate_frontier",
     "knill_laflamme",

@@ -21,8 +21,19 @@ from qiskit import quantum_info as qi
 from qiskit_qgvl.cli.app import application
 
 DATA = Path(__file__).parent / "data"
-MODULES = ["qiskit_qgvl"] + [f"qiskit_qgvl.{m}" for m in ("codes", "noise", "backends", "studies")]
-BUILT_BY_USERS = {"Circuits", "Code", "CorrectorInstruction", "Network", "Progress", "Row", "Sweep"}
+MODULES = ["qiskit_qgvl"] + [
+    f"qiskit_qgvl.{m}" for m in ("codes", "noise", "fault_tolerance", "backends", "studies")
+]
+BUILT_BY_USERS = {
+    "Circuits",
+    "Code",
+    "CorrectorInstruction",
+    "GateNoise",
+    "Network",
+    "Progress",
+    "Row",
+    "Sweep",
+}
 PROTOCOLS = {"__call__", "__getitem__", "__iter__", "__len__", "_repr_html_"}
 
 

@@ -24,6 +24,7 @@ LAYERS = [
     "training",
     "circuits",
     "synthesis",
+    "fault_tolerance",
     "backends",
     "studies",
     "cli",
