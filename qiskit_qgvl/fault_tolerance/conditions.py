@@ -35,7 +35,7 @@ class Signal(NamedTuple):
         return Signal(self.value ^ 1, self.flips)
 
 
-class Conditions:
+class ConditionReader:
     """Adds to a frame circuit what works out conditions on these bits."""
 
     def __init__(self, frames: FrameCircuit, bits: Mapping[Clbit, Signal]) -> None:

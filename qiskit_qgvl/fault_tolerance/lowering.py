@@ -16,7 +16,7 @@ from qiskit.circuit import ControlledGate, Gate
 from qiskit.quantum_info import Operator
 
 from qiskit_qgvl.fault_tolerance.classes import ErrorClasses
-from qiskit_qgvl.fault_tolerance.conditions import Conditions, Signal, UntrackedError
+from qiskit_qgvl.fault_tolerance.conditions import ConditionReader, Signal, UntrackedError
 from qiskit_qgvl.fault_tolerance.effects import CLEAN_ROUNDS
 from qiskit_qgvl.fault_tolerance.frames import FrameCircuit, pauli_bits, qubit_bits
 from qiskit_qgvl.fault_tolerance.noise import GATE_KINDS
@@ -169,7 +169,7 @@ class _Tracker:
             bit: Signal(self.values[index], frozenset([self._frame_bit(index)]))
             for bit, index in item.clbits.items()
         }
-        value, changed = Conditions(self.frames, signals).evaluate(item.operation.condition)
+        value, changed = ConditionReader(self.frames, signals).evaluate(item.operation.condition)
         if value > 1:
             self._random_branch(item, value, changed)
             return
