@@ -21,6 +21,8 @@ _COMMANDS = (
     "export",
     "tailor",
     "measure",
+    "cycle",
+    "faults",
     "sweep",
     "plot",
     "reproduce",

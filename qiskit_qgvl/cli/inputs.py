@@ -11,9 +11,10 @@ from qiskit_qgvl.codes import Code
 from qiskit_qgvl.codes.formats.options import Reading
 from qiskit_qgvl.codes.formats.read import other_half
 from qiskit_qgvl.codes.spec import files_of, resolve_code
+from qiskit_qgvl.fault_tolerance import load_cycle
 from qiskit_qgvl.noise import Noise, sequence
 from qiskit_qgvl.noise.parse import parse_noise
-from qiskit_qgvl.support.archive import is_archive
+from qiskit_qgvl.support.archive import holds, is_archive
 from qiskit_qgvl.support.files import check_writable, expand_home
 
 CodeOption = Annotated[
@@ -79,6 +80,8 @@ def read_code(text: str | None, order: str | None, form: str | None) -> Reading:
     """
     if text is None:
         raise ValueError("give a code, such as --code five_qubit or --code repetition:3")
+    if holds(text, "cycle"):
+        return Reading(load_cycle(text).code, "", path=text)
     if is_archive(text):
         return Reading(load_either(text).code, "", path=text)
     found = resolve_code(text, order=order, form=form)

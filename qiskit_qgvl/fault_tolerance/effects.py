@@ -11,7 +11,7 @@ data, and any bit of an ancilla that the next round reads before it resets it.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +75,7 @@ def column_masks(words: Array, count: int) -> list[int]:
     return [int.from_bytes(data[i : i + size], "little") for i in range(0, len(data), size)]
 
 
-def subset_sums(vectors: Sequence[int]) -> list[int]:
+def subset_sums(vectors: Iterable[int]) -> list[int]:
     """Return every sum over GF(2), at the index whose bits say which vectors are in it."""
     sums = [0]
     for vector in vectors:
@@ -83,12 +83,17 @@ def subset_sums(vectors: Sequence[int]) -> list[int]:
     return sums
 
 
-@functools.lru_cache(1024)
-def _marginal_rates(noise: GateNoise, kind: str, kept: tuple[bool, ...]) -> tuple[float, ...]:
-    """Return ``fault_rates`` summed over the bits that are not ``kept``."""
-    rates = np.reshape(fault_rates(noise, kind), (2,) * len(kept), order="F")
-    dropped = tuple(axis for axis, keep in enumerate(kept) if not keep)
-    return tuple(np.ravel(rates.sum(axis=dropped), order="F").tolist())
+@functools.lru_cache(16)
+def _marginal_rates(noise: GateNoise) -> Callable[[str, tuple[bool, ...]], list[float]]:
+    """Return the function that sums a kind's ``fault_rates`` over the bits that are not kept."""
+
+    @functools.cache
+    def summed(kind: str, kept: tuple[bool, ...]) -> list[float]:
+        rates = np.reshape(fault_rates(noise, kind), (2,) * len(kept), order="F")
+        dropped = tuple(axis for axis, keep in enumerate(kept) if not keep)
+        return np.ravel(rates.sum(axis=dropped), order="F").tolist()
+
+    return summed
 
 
 class RoundMap:
@@ -165,14 +170,19 @@ class RoundMap:
                     (ones if value else zeros).append(reads[bit])
                 steps.append(_RowStep(set_bits(effect), ones, zeros))
 
+    @property
+    def work(self) -> int:
+        """The number of operations on rows in one run."""
+        return sum(len(part) for step in self._steps for part in step)
+
     def classes(self, noise: GateNoise) -> dict[int, float]:
         """Return each signature but 0 that a fault can have, with its probability over p."""
         found: dict[int, float] = {}
-        for location, signatures in self.locations:
-            rates = _marginal_rates(noise, location.kind, tuple(map(bool, signatures)))
-            sums = subset_sums([signature for signature in signatures if signature])
-            for signature, rate in zip(sums, rates, strict=True):
-                found[signature] = found.get(signature, 0.0) + rate * location.repeats
+        marginals, known = _marginal_rates(noise), found.get
+        for (_, kind, repeats, _), signatures in self.locations:
+            rates = marginals(kind, tuple(map(bool, signatures)))
+            for signature, rate in zip(subset_sums(filter(None, signatures)), rates, strict=True):
+                found[signature] = known(signature, 0.0) + rate * repeats
         found.pop(0, None)
         return found
 

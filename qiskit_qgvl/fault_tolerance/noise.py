@@ -76,12 +76,17 @@ def as_gate_noise(noise: object) -> GateNoise:
     return noise
 
 
+def largest_error_rate(noise: GateNoise) -> float:
+    """Return the largest p at which it and every rate times it are probabilities."""
+    return 1 / max(1, *(getattr(noise, kind) for kind in KINDS))
+
+
 def checked_error_rate(p: object, noise: GateNoise) -> float:
     """Return ``p`` if every rate of the noise times it is a probability."""
     number = checks.probability("p", p)
-    kind = max(KINDS, key=lambda kind: getattr(noise, kind))
-    if number * (rate := getattr(noise, kind)) > 1:
-        raise ValueError(f"p must be at most {1 / rate:g} where {kind}={rate:g}, got {number!r}")
+    if number > (largest := largest_error_rate(noise)):
+        kind = max(KINDS, key=lambda kind: getattr(noise, kind))
+        raise ValueError(f"p must be at most {largest:g} where {kind}={1 / largest:g}, got {p!r}")
     return number
 
 

@@ -25,6 +25,7 @@ from qiskit_qgvl.fault_tolerance.noise import (
     as_gate_noise,
     checked_error_rate,
     fault_rates,
+    largest_error_rate,
 )
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Rows, Tabulated
@@ -251,7 +252,7 @@ def pseudo_threshold(
     if (margin := 1 - singles.first_order) < 1e-12:
         return 0.0
     second = singles.second_order(lambda *done: report(Progress("counting pairs of faults", *done)))
-    largest = 1 / max(1, *(getattr(rates, kind) for kind in KINDS))
+    largest = largest_error_rate(rates)
     p = min(margin / second, largest) if second > 0 else largest
     rounds = 20
     most_shots = _MOST_ROW_ROUNDS / (sampler.round_map.rows * rounds)

@@ -31,7 +31,7 @@ from qiskit_qgvl.support.progress import Callback, Progress, reporter
 
 _State = TypeVar("_State")
 
-_STEPS = 24e6
+_STEPS = 20e6
 """The steps at effort 1, which take about half a minute."""
 
 _STAGE_SEARCH, _JOINING = 0.46, 0.16

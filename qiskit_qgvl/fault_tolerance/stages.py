@@ -35,7 +35,7 @@ from qiskit_qgvl.fault_tolerance.readouts import (
 _MASKED = 0.3
 """What a fault that leaves no error counts beside one that does: it may spoil a correction."""
 
-_PER_RATING, _PER_GATE, _PER_ROW_WORD = 150, 11, 0.012
+_PER_RATING, _PER_GATE, _PER_ROW, _PER_PAIR = 200, 12, 5, 2e-5
 """The steps that rating a circuit counts. They are fitted so that one takes about a microsecond."""
 
 
@@ -310,7 +310,5 @@ class StageBuilder:
         singles = SingleFaults(round_map, self.noise)
         if flaws := len(singles.fatal) or int(singles.outlast_the_pairs()):
             return Rating(flaws, 0.0, ancillas)
-        self.steps += (
-            5 * _PER_RATING + _PER_ROW_WORD * round_map.rows * len(singles.rates) ** 2 / 64
-        )
+        self.steps += round_map.work * (_PER_ROW + _PER_PAIR * len(singles.rates) ** 2)
         return Rating(0, singles.second_order(), ancillas)

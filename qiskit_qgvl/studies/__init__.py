@@ -9,6 +9,7 @@
 from qiskit_qgvl.studies.paper.report import Report
 from qiskit_qgvl.studies.paper.run import reproduce
 from qiskit_qgvl.studies.plots.curves import plot_acceptance, plot_error_rate, plot_fidelity
+from qiskit_qgvl.studies.plots.cycles import plot_pseudo_threshold
 from qiskit_qgvl.studies.plots.measurement import plot_noise
 from qiskit_qgvl.studies.plots.memory import plot_memory
 from qiskit_qgvl.studies.plots.models import plot_frontier, plot_learning
@@ -38,6 +39,7 @@ __all__ = [
     "plot_noise",
     "plot_pauli_table",
     "plot_pauli_tables",
+    "plot_pseudo_threshold",
     "plot_ptm",
     "plot_region",
     "plot_tomography",

@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from qiskit import qpy
+from qiskit import QuantumCircuit, qpy
 
 from qiskit_qgvl.codes.build import from_circuit
 from qiskit_qgvl.codes.code import Code
@@ -32,7 +32,7 @@ def _cannot(failure: str, cause: object) -> ValueError:
     return ValueError(f"{failure}: {text:.200}")
 
 
-def _qpy(data: bytes, inputs: list[int] | None, name: str | None) -> Code:
+def _circuit(data: bytes) -> QuantumCircuit:
     # Old versions keep symbolic expressions as text, which SymPy would evaluate as Python.
     sys.modules["sympy"] = sys.modules["symengine"] = None  # type: ignore[assignment]
     try:
@@ -40,11 +40,16 @@ def _qpy(data: bytes, inputs: list[int] | None, name: str | None) -> Code:
     except BaseException as error:
         raise _cannot(_QPY, error) from None
     if len(circuits) != 1:
-        raise ValueError(f"it holds {len(circuits)} circuits, and an encoder is one")
+        raise ValueError(f"it holds {len(circuits)} circuits, and one is needed")
+    return circuits[0]
+
+
+def _qpy(data: bytes, inputs: list[int] | None, name: str | None) -> Code:
+    circuit = _circuit(data)
     # Delays do nothing to a code, and Qiskit fails on some that it has itself written.
-    for index in reversed([i for i, item in enumerate(circuits[0].data) if item.name == "delay"]):
-        del circuits[0].data[index]
-    return from_circuit(circuits[0], inputs=inputs, name=name)
+    for index in reversed([i for i, item in enumerate(circuit.data) if item.name == "delay"]):
+        del circuit.data[index]
+    return from_circuit(circuit, inputs=inputs, name=name)
 
 
 def _matlab(data: bytes) -> str:
@@ -102,6 +107,11 @@ def qpy_code(data: bytes, inputs: Iterable[int] | None, name: str | None) -> Cod
     """Return the code of the one circuit in a QPY file."""
     wires = None if inputs is None else [checks.integer("each of inputs", q) for q in inputs]
     return _apart(_QPY, _qpy, data, wires, name)
+
+
+def qpy_circuit(data: bytes) -> QuantumCircuit:
+    """Return the one circuit in a QPY file."""
+    return _apart(_QPY, _circuit, data)
 
 
 def matlab_data(data: bytes) -> Any:
