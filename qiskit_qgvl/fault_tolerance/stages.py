@@ -35,7 +35,7 @@ from qiskit_qgvl.fault_tolerance.readouts import (
 _MASKED = 0.3
 """What a fault that leaves no error counts beside one that does: it may spoil a correction."""
 
-_PER_RATING, _PER_GATE, _PER_ROW, _PER_PAIR = 200, 12, 5, 2e-5
+_PER_RATING, _PER_GATE, _PER_ROW, _PER_PAIR = 200, 12, 5, 3.5e-5
 """The steps that rating a circuit counts. They are fitted so that one takes about a microsecond."""
 
 

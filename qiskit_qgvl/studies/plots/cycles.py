@@ -139,8 +139,8 @@ def plot_pseudo_threshold(
             report(Progress("sampling points", step, len(labelled) * len(rates)))
         x, y, *errors = np.reshape(points, (-1, 4)).T
         name = style.plain(label if len(noises) == 1 else f"{label}, {faults.noise!r}")
-        look = {"color": color, "marker": style.marker(index), "markersize": 4, "linestyle": "none"}
-        ax.errorbar(x, y, errors, elinewidth=0.8, label=name, zorder=3, **look)
+        mark = style.marker(index)
+        ax.errorbar(x, y, errors, fmt=mark, color=color, ms=4, elinewidth=0.8, label=name, zorder=3)
         line = [(p, due) for p, due in zip(rates, expected, strict=True) if 0 < due <= 1]
         style.draw_marks(ax, line, color, "exact term in $p^2$", linewidth=1)
         style.draw_marks(
