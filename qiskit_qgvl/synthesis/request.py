@@ -169,7 +169,7 @@ class Request:
             feed_forward=feed_forward,
             movable=model.code.learned and not keep_code,
             device=device,
-            graph=_couplers(device, model.code.n - model.code.k),
+            graph=_couplers(device, model.code.n, model.code.k),
             effort=effort,
             seed=seed,
             report=Watch(lambda step: report(replace(step, acceptance=model.acceptance))),
@@ -266,11 +266,13 @@ def _placed(
     return arranged(device, model.code) if qubits is None else device
 
 
-def _couplers(device: Device | None, fresh: int) -> Graph:
-    """Return the couplers, less the last ``fresh`` wires if those must stand in for resets."""
+def _couplers(device: Device | None, n: int, k: int) -> Graph:
+    """Return the couplers, less those of the last wires if they must stand in for resets."""
     if device is None:
         return Graph()
-    return device.graph.among(range(device.width - (0 if device.has_reset else fresh)))
+    fresh = 0 if device.has_reset else n - k
+    device.require(n + fresh)
+    return device.graph.among(range(device.width - fresh))
 
 
 def _quick_gates(model: Model) -> int | None:
