@@ -17,11 +17,10 @@
 ``assemble``
     Adds measurements, resets and the corrector to a candidate, and simulates the result.
 
-The routes have five files in common. ``effort`` counts a search's work.
-``instrument`` fits a recovery, with its outcome "discard", on few
-wires. ``feed_forward`` writes measurements and branches. ``encoders`` finds an encoder for the
+The routes have five files in common. ``instrument`` fits a recovery, with its outcome "discard", on
+few wires. ``feed_forward`` writes measurements and branches. ``encoders`` finds an encoder for the
 routes that only make a decoder, and holds ``to_encoder``. ``swaps`` puts gates on a device's
-couplers.
+couplers, and ``effort`` counts a search's work.
 
 Beside that path, ``literal`` is the paper's circuit (``method="unitary"``), and ``instruction``
 offers a corrector to Qiskit's transpiler. ``tailoring/`` fits a code and its circuits to a device,
