@@ -16,8 +16,8 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl import codes, noise
 from qiskit_qgvl.backends import run_memory, tailor
-from qiskit_qgvl.circuits.gates import tidy
 from qiskit_qgvl.devices.read import read_device
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.synthesis.assemble import assemble
 from qiskit_qgvl.synthesis.tailoring.forecast import measured_memory

@@ -10,7 +10,6 @@ In reading order:
 - ``propagation``: the same figures for large stabilizer codes, by Pauli propagation.
 - ``comparison``: a code against the bare qubit, with and without readout errors.
 - ``design``: the states over which experiments average.
-- ``unitaries``: exact synthesis of a matrix, checked.
 - ``storage`` and ``files``: a circuit in the package's own file, and in other formats.
 """
 

@@ -10,9 +10,9 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, IfElseOp
 from qiskit.circuit.library import U3Gate
 
-from qiskit_qgvl.circuits.unitaries import flatten
 from qiskit_qgvl.devices.branches import condition_of
 from qiskit_qgvl.devices.instructions import on_wires, put
+from qiskit_qgvl.devices.unitaries import flatten
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.support.resources import TooLargeError

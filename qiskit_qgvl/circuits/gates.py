@@ -1,28 +1,21 @@
 """Small tools for compiled circuits: their registers, their gate counts, and tidying them."""
 
-import functools
-import math
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Bit, CircuitInstruction, ClassicalRegister, Clbit
-from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
-from qiskit.circuit.library import CXGate, UGate
 from qiskit.synthesis import OneQubitEulerDecomposer
-from qiskit.transpiler import PassManager, passes
 
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.branches import bits_of, condition_of, touched
 
-BASIS = ("u", "cx", "reset", "measure", "if_else")
 OUT = "out"
 """The name of the classical register with an experiment's outcome."""
 SYNDROME = "syndrome"
 """The name of the classical register that a decoder with feed-forward branches on."""
 FLAGS = "flags"
 """The name of the register of post-selection bits, which is 0 in a run that is kept."""
-_ROUNDING = 1e-13  # Merging gates leaves about 1e-15 in an angle.
 
 
 def longest_shot(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -122,51 +115,9 @@ def trimmed(circuit: QuantumCircuit, outputs: int, more: Sequence[int] = ()) -> 
     return result
 
 
-@functools.cache
-def _tidier() -> PassManager:
-    # Not ``transpile``, which takes seconds to load its plugins and may move swaps into a layout.
-    basis, rules = list(BASIS), SessionEquivalenceLibrary
-    return PassManager(
-        [
-            passes.UnitarySynthesis(basis),
-            passes.UnrollCustomDefinitions(rules, basis),
-            passes.UnitarySynthesis(basis),
-            passes.BasisTranslator(rules, basis),
-            passes.Optimize1qGatesDecomposition(basis),
-            passes.InverseCancellation([CXGate()]),
-            passes.Optimize1qGatesDecomposition(basis),
-        ]
-    )
-
-
 def after_rotations(rotations: Sequence[Array], circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a circuit that begins with a one-qubit unitary on each of its first wires."""
     first = circuit.copy_empty_like()
     for wire, rotation in enumerate(rotations):
         first.u(*OneQubitEulerDecomposer("U").angles(rotation), wire)
     return first.compose(circuit) if rotations else circuit
-
-
-def _without_free_angles(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Set ``phi`` to 0 in each ``u`` gate that depends only on ``lam + phi`` or ``lam - phi``.
-
-    There rounding decides how Qiskit splits the angle, and ``Clifford`` then refuses the gate.
-    """
-    for index, item in enumerate(circuit.data):
-        if item.name != "u" or item.is_parameterized():
-            continue
-        theta, phi, lam = item.params
-        if abs(math.sin(theta)) < _ROUNDING < abs(math.sin(2 * phi)):
-            flips = math.cos(theta) < 0
-            gate = UGate(theta, 0.0, lam - phi if flips else lam + phi)
-            circuit.data[index] = item.replace(operation=gate)
-            circuit.global_phase += phi if flips else 0.0
-    return circuit
-
-
-def tidy(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return the same channel with only the gates ``u`` and ``cx``, and one-qubit runs merged.
-
-    Resets, measurements and ``if_else`` stay, no wire moves, and equal neighbouring CX cancel.
-    """
-    return _without_free_angles(_tidier().run(plain(circuit)))

@@ -14,8 +14,8 @@ from qiskit_qgvl.circuits.channel import logical_channel
 from qiskit_qgvl.circuits.gates import after_rotations
 from qiskit_qgvl.circuits.propagation import PropagationError, prepared_group, propagated_fidelities
 from qiskit_qgvl.codes.code import Code, group_of
-from qiskit_qgvl.codes.gates import circuit_isometry
-from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
+from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.devices.unitaries import matches
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.stabilizer.syndromes import MarginalTables
 from qiskit_qgvl.support.resources import available_memory, require_memory
@@ -50,16 +50,6 @@ class Figures(NamedTuple):
 def simulation_memory(n: int, k: int, width: int) -> float:
     """Return the bytes that simulating a decoder or a corrector on ``width`` wires takes."""
     return 16 * (3 * 4.0 ** (n + k) + 4 * 2.0 ** (n + width))
-
-
-def matches(circuit: QuantumCircuit, matrix: Array, accuracy: float) -> bool:
-    """Return whether a circuit is this isometry up to a phase, and if so give it that phase."""
-    found = circuit_isometry(circuit, range(qubit_count(matrix.shape[1])))
-    phase = np.angle(np.vdot(found, matrix))
-    if not abs(found * np.exp(1j * phase) - matrix).max() <= accuracy:
-        return False
-    circuit.global_phase += phase
-    return True
 
 
 def needs_propagation(code: Code) -> bool:

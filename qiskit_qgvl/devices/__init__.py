@@ -10,4 +10,5 @@ In reading order:
 - ``waits``: the idle window between corrections, and its dynamical decoupling.
 - ``noise``: ``CircuitNoise``, the errors of a circuit's instructions.
 - ``idling`` and ``noise_models``: what it takes from idle time, and from an Aer ``NoiseModel``.
+- ``unitaries`` and ``channels``: a circuit, a matrix or a channel in the gates ``u`` and ``cx``.
 """

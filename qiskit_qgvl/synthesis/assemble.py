@@ -9,11 +9,12 @@ from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
-from qiskit_qgvl.circuits.gates import FLAGS, plain, tidy
+from qiskit_qgvl.circuits.gates import FLAGS, plain
 from qiskit_qgvl.circuits.result import PARTS, Circuits
 from qiskit_qgvl.circuits.simulate import simulate_fidelities
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.synthesis.swaps import Holds, exchange
 

@@ -7,9 +7,9 @@ from qiskit import QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.circuits.simulate import check_encoder
-from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.codes.code import Code, as_code, group_of
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.devices.unitaries import synthesize
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.stopping import Watch

@@ -8,10 +8,9 @@ from qiskit.circuit import Instruction
 from qiskit.qasm2 import QASM2ExportError
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 
-from qiskit_qgvl.circuits.gates import BASIS
 from qiskit_qgvl.circuits.result import Circuits
-from qiskit_qgvl.circuits.unitaries import flatten
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.devices.unitaries import BASIS, flatten
 from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.synthesis.compiler import to_circuits
 from qiskit_qgvl.training.model import Model

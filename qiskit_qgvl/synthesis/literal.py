@@ -10,9 +10,9 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.simulate import simulation_memory
-from qiskit_qgvl.circuits.unitaries import flatten
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar
 from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.unitaries import flatten
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.synthesis.assemble import simulated

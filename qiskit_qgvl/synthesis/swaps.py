@@ -9,9 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.transpiler import CouplingMap
 
-from qiskit_qgvl.circuits.gates import BASIS, plain, tidy
+from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.devices.unitaries import BASIS, tidy
 
 
 class Holds(Enum):

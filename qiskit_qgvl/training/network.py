@@ -6,13 +6,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl.core.chain import forward
 from qiskit_qgvl.core.gates import apply_gates
-from qiskit_qgvl.core.kraus import unstacked
-from qiskit_qgvl.core.linalg import Array, complete, dagger, isometry_error, polar
+from qiskit_qgvl.core.kraus import fewest_operators, stacked, unstacked
+from qiskit_qgvl.core.linalg import Array, complete, dagger, isometry_error, polar, qubit_count
 from qiskit_qgvl.core.wires import Wires
+from qiskit_qgvl.devices.channels import synthesize_channel
+from qiskit_qgvl.devices.unitaries import require_synthesis
 from qiskit_qgvl.noise.base import NoiseLike, superop_of
 from qiskit_qgvl.noise.custom import optional_noise
 from qiskit_qgvl.support import checks
@@ -246,12 +249,56 @@ class Network:
             lambda units: self.propagate(units, network_noise), self.widths[0], self.widths[-1]
         )
 
+    def to_circuit(self, *, seed: int | None = None) -> QuantumCircuit:
+        """Return the network as a circuit of ``u``, ``cx`` and ``reset``, by exact synthesis.
+
+        The circuit reads its input on its first wires and leaves its output there. Every other wire
+        starts and ends in |0>. Each layer is written as an isometry with the fewest Kraus
+        operators, and a reset traces out the wires that number them. So it is the channel of
+        ``to_channel``, on no more wires than two neighbouring layers have.
+
+        Its length grows fourfold with each wire. For a model of a code, ``to_circuits`` finds far
+        shorter circuits.
+
+        Args:
+            seed: For the random gates with which a failed synthesis is tried again.
+
+        Returns:
+            A circuit that needs only Qiskit.
+
+        Raises:
+            TooLargeError: If a layer takes more than 10 wires.
+
+        Example:
+            >>> circuit = Network.random([2, 1], seed=1).to_circuit(seed=1)
+            >>> circuit.num_qubits, circuit.count_ops()["reset"]
+            (3, 2)
+        """
+        rng = np.random.default_rng(checks.seed(seed))
+        require_synthesis(max(self.widths), "a layer")
+        layers = [_dilated(self.kraus(layer)) for layer in range(len(self.widths) - 1)]
+        width = max(qubit_count(len(stacked(kraus))) for kraus in layers)
+        require_synthesis(width, "a layer")
+        circuit = QuantumCircuit(width, name="network")
+        for kraus, outputs in zip(layers, self.widths[1:], strict=True):
+            gates = synthesize_channel(kraus, rng)
+            circuit.compose(gates, range(gates.num_qubits), inplace=True)
+            circuit.reset(range(outputs, gates.num_qubits))
+        return circuit
+
     def _position(self, layer: int) -> int:
         count = len(self.widths) - 1
         return checks.integer("layer", layer, minimum=-count, maximum=count - 1) % count
 
     def __repr__(self) -> str:
         return f"<{self._architecture}>"
+
+
+def _dilated(kraus: Array) -> Array:
+    """Return the fewest Kraus operators of a channel, with zeros up to a power of two."""
+    fewest = fewest_operators(kraus)
+    missing = 2 ** (len(fewest) - 1).bit_length() - len(fewest)
+    return np.pad(fewest, ((0, missing), (0, 0), (0, 0)))
 
 
 def _entries(name: str, value: Any, count: int, unit: str) -> list[Any]:

@@ -9,8 +9,9 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 from qiskit_qgvl.circuits.channel import logical_channel
 from qiskit_qgvl.circuits.comparison import Comparison, Estimate, with_readout, without_readout
 from qiskit_qgvl.circuits.design import two_design
-from qiskit_qgvl.circuits.gates import in_a_row, tidy
+from qiskit_qgvl.circuits.gates import in_a_row
 from qiskit_qgvl.devices.noise import CircuitNoise
+from qiskit_qgvl.devices.unitaries import tidy
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,7 +3,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl.circuits.gates import tidy
+from qiskit_qgvl.devices.unitaries import tidy
 
 
 @pytest.mark.parametrize("half_turns", [-1, 0, 1, 2, 3])

@@ -5,8 +5,8 @@ from qiskit import quantum_info as qi
 
 from qiskit_qgvl import codes, load_circuits, noise
 from qiskit_qgvl.circuits import storage
-from qiskit_qgvl.circuits.gates import tidy
 from qiskit_qgvl.devices.read import read_device
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.synthesis.assemble import assemble
 
 

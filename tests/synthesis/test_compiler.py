@@ -14,7 +14,7 @@ from qiskit_qgvl import (
     to_circuits,
     train,
 )
-from qiskit_qgvl.circuits import unitaries
+from qiskit_qgvl.devices import unitaries
 from qiskit_qgvl.support import resources
 from qiskit_qgvl.synthesis import routes
 from qiskit_qgvl.synthesis.assemble import assemble

@@ -6,9 +6,9 @@ from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl import TooLargeError, codes, noise, to_circuits, train
-from qiskit_qgvl.circuits import unitaries
 from qiskit_qgvl.core.linalg import polar, random_isometry
-from qiskit_qgvl.synthesis.exact.channels import synthesize_channel
+from qiskit_qgvl.devices import unitaries
+from qiskit_qgvl.devices.channels import synthesize_channel
 
 SEEDS = st.integers(0, 2**31)
 

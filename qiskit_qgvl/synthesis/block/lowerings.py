@@ -6,9 +6,10 @@ from typing import Protocol
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.gates import plain, tidy, trimmed
+from qiskit_qgvl.circuits.gates import plain, trimmed
 from qiskit_qgvl.devices.branches import moved_to
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.synthesis.block.classes import Classes, clean_wire
 from qiskit_qgvl.synthesis.block.states import BlockStates
 from qiskit_qgvl.synthesis.feed_forward import branched

@@ -7,11 +7,11 @@ import scipy.linalg
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UCRZGate
 
-from qiskit_qgvl.circuits.unitaries import synthesize, unitary_cost
 from qiskit_qgvl.core.linalg import Array, complete, dagger
+from qiskit_qgvl.devices.channels import synthesize_channel
+from qiskit_qgvl.devices.unitaries import synthesize, unitary_cost
 from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.synthesis.block.states import BlockStates
-from qiskit_qgvl.synthesis.exact.channels import synthesize_channel
 
 
 def multiplexed_cost(blocks: BlockStates) -> int:

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_qgvl.circuits.unitaries import require_synthesis, unitary_cost
 from qiskit_qgvl.core.ensembles import mean_fidelity, noisy_units
 from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.devices.channels import synthesize_channel
+from qiskit_qgvl.devices.unitaries import require_synthesis, unitary_cost
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.synthesis.candidates import Candidate, UnsuitedError, decline_feed_forward
 from qiskit_qgvl.synthesis.encoders import any_encoder
-from qiskit_qgvl.synthesis.exact.channels import synthesize_channel
 from qiskit_qgvl.synthesis.instrument import KICKS, Instrument
 from qiskit_qgvl.synthesis.request import ROUNDING, Request
 from qiskit_qgvl.synthesis.swaps import swapped

@@ -15,10 +15,11 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UCRZGate
 
-from qiskit_qgvl.circuits.gates import plain, tidy
+from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.core.channels import Kraus, apply_channel
 from qiskit_qgvl.core.linalg import Array, dagger, polar, random_isometry
 from qiskit_qgvl.core.transfer import to_operators, to_vectors
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.synthesis.fitting import moves
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, Ansatz, from_circuit, to_circuit
 from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem

@@ -18,9 +18,10 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.gates import tidy, two_qubit_gates
+from qiskit_qgvl.circuits.gates import two_qubit_gates
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.stabilizer.gf2 import Span, all_sums
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import IDENTITY, Pauli, product

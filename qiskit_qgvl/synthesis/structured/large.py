@@ -10,11 +10,12 @@ from collections.abc import Sequence
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.gates import after_rotations, tidy
+from qiskit_qgvl.circuits.gates import after_rotations
 from qiskit_qgvl.circuits.propagation import prepared_group
 from qiskit_qgvl.circuits.simulate import needs_propagation, simulation_memory
 from qiskit_qgvl.codes.code import group_of
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.stabilizer.gf2 import combined
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.paulis import Pauli

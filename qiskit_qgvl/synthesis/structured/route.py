@@ -16,9 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.gates import tidy
-from qiskit_qgvl.circuits.unitaries import synthesize
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.devices.unitaries import synthesize, tidy
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.minimum_weight import minimum_weight_corrections
 from qiskit_qgvl.stabilizer.syndromes import SyndromeTable

@@ -1,19 +1,26 @@
-"""Exact synthesis of unitaries and isometries, checked, because Qiskit's can be silently wrong."""
+"""Circuits and matrices in the gates ``u`` and ``cx``, from which any device's gates follow.
 
+The synthesis of unitaries and isometries is checked, because Qiskit's can be silently wrong.
+"""
+
+import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import Isometry, UnitaryGate
+from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
+from qiskit.circuit.library import CXGate, Isometry, UGate, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.synthesis import qs_decomposition
+from qiskit.transpiler import PassManager, passes
 
-from qiskit_qgvl.circuits.gates import tidy
-from qiskit_qgvl.circuits.simulate import matches
-from qiskit_qgvl.codes.gates import circuit_gates
+from qiskit_qgvl.codes.gates import circuit_gates, circuit_isometry
 from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.linalg import Array, complete, polar, qubit_count
 from qiskit_qgvl.support.resources import TooLargeError
+
+BASIS = ("u", "cx", "reset", "measure", "if_else")
 
 MAX_SYNTHESIS_QUBITS = 10
 """Exact synthesis of a unitary on one more qubit would take about two million CX."""
@@ -22,6 +29,60 @@ MAX_SYNTHESIS_QUBITS = 10
 _ACCURACY = 1e-9
 # Three tries each with 0, 1, 2 and 3 layers of entangling gates.
 _ATTEMPTS = 12
+_ROUNDING = 1e-13  # Merging gates leaves about 1e-15 in an angle.
+
+
+@functools.cache
+def _tidier() -> PassManager:
+    # Not ``transpile``, which takes seconds to load its plugins and may move swaps into a layout.
+    basis, rules = list(BASIS), SessionEquivalenceLibrary
+    return PassManager(
+        [
+            passes.UnitarySynthesis(basis),
+            passes.UnrollCustomDefinitions(rules, basis),
+            passes.UnitarySynthesis(basis),
+            passes.BasisTranslator(rules, basis),
+            passes.Optimize1qGatesDecomposition(basis),
+            passes.InverseCancellation([CXGate()]),
+            passes.Optimize1qGatesDecomposition(basis),
+        ]
+    )
+
+
+def _without_free_angles(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Set ``phi`` to 0 in each ``u`` gate that depends only on ``lam + phi`` or ``lam - phi``.
+
+    There rounding decides how Qiskit splits the angle, and ``Clifford`` then refuses the gate.
+    """
+    for index, item in enumerate(circuit.data):
+        if item.name != "u" or item.is_parameterized():
+            continue
+        theta, phi, lam = item.params
+        if abs(math.sin(theta)) < _ROUNDING < abs(math.sin(2 * phi)):
+            flips = math.cos(theta) < 0
+            gate = UGate(theta, 0.0, lam - phi if flips else lam + phi)
+            circuit.data[index] = item.replace(operation=gate)
+            circuit.global_phase += phi if flips else 0.0
+    return circuit
+
+
+def tidy(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the same channel with only the gates ``u`` and ``cx``, and one-qubit runs merged.
+
+    Resets, measurements and ``if_else`` stay, no wire moves, and equal neighbouring CX cancel.
+    """
+    on_one_register = QuantumCircuit(circuit.num_qubits).compose(circuit, range(circuit.num_qubits))
+    return _without_free_angles(_tidier().run(on_one_register))
+
+
+def matches(circuit: QuantumCircuit, matrix: Array, accuracy: float) -> bool:
+    """Return whether a circuit is this isometry up to a phase, and if so give it that phase."""
+    found = circuit_isometry(circuit, range(qubit_count(matrix.shape[1])))
+    phase = np.angle(np.vdot(found, matrix))
+    if not abs(found * np.exp(1j * phase) - matrix).max() <= accuracy:
+        return False
+    circuit.global_phase += phase
+    return True
 
 
 def unitary_cost(width: int) -> int:

@@ -11,9 +11,8 @@ import scipy.linalg
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import UCRYGate, UCRZGate
 
-from qiskit_qgvl.circuits.gates import tidy
-from qiskit_qgvl.circuits.unitaries import require_synthesis, synthesize
 from qiskit_qgvl.core.linalg import Array, complete, dagger, qubit_count
+from qiskit_qgvl.devices.unitaries import require_synthesis, synthesize, tidy
 
 
 def synthesize_channel(kraus: Array, rng: np.random.Generator) -> QuantumCircuit:
@@ -24,7 +23,7 @@ def synthesize_channel(kraus: Array, rng: np.random.Generator) -> QuantumCircuit
     """
     count, outputs, inputs = kraus.shape
     k, width = qubit_count(outputs), qubit_count(count * outputs)
-    require_synthesis(width, "the recovery")
+    require_synthesis(width, "a channel")
     circuit = QuantumCircuit(width)
     _peel(circuit, kraus.reshape(-1, inputs), list(range(width)), k, rng)
     return tidy(circuit)
