@@ -10,7 +10,9 @@ In reading order:
 - ``propagation``: the same figures for large stabilizer codes, by Pauli propagation.
 - ``comparison``: a code against the bare qubit, with and without readout errors.
 - ``design``: the states over which experiments average.
-- ``storage`` and ``files``: a circuit in the package's own file, and in other formats.
+- ``custom``: a user's own circuits, checked and written in the same form.
+- ``archive`` and ``storage``: the package's own file, and one circuit in it.
+- ``files``: one circuit in OpenQASM, in QPY or as a drawing.
 """
 
 import sys

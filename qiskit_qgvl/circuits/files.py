@@ -2,7 +2,8 @@
 
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import CircuitInstruction, ClassicalRegister, IfElseOp
 from qiskit.circuit.library import U3Gate
 
+from qiskit_qgvl.codes.formats.qasm import load_qasm
 from qiskit_qgvl.devices.branches import condition_of
 from qiskit_qgvl.devices.instructions import on_wires, put
 from qiskit_qgvl.devices.unitaries import flatten
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable
+from qiskit_qgvl.support.reading import decode, naming, read_bytes
 from qiskit_qgvl.support.resources import TooLargeError
 
 TEXT_FORMATS = ("qasm3", "qasm2", "text")
@@ -32,6 +35,15 @@ def format_for(path: StrPath, format: str | None) -> str:
     if (kind := _BY_ENDING.get(ending, ending)) not in FORMATS:
         raise ValueError(f"the ending of {path} names no format; give one of {', '.join(FORMATS)}")
     return kind
+
+
+def read_qasm(path: StrPath) -> QuantumCircuit:
+    """Return the circuit in a file of OpenQASM 2 or 3."""
+    data = read_bytes(path)
+    with naming(path):
+        if data.startswith(b"QISKIT"):
+            raise ValueError("it is QPY. Give OpenQASM, or use Circuits.from_qiskit in Python.")
+        return load_qasm(decode(data))[0]
 
 
 def _gate_by_gate(item: CircuitInstruction) -> Iterator[CircuitInstruction]:
@@ -61,7 +73,7 @@ def _in_u3(circuit: QuantumCircuit) -> QuantumCircuit:
     return result
 
 
-def _qasm(circuit: QuantumCircuit, kind: str, facts: dict[str, object]) -> str:
+def _qasm(circuit: QuantumCircuit, kind: str, facts: Mapping[str, object]) -> str:
     if kind == "qasm2":
         text = qasm2.dumps(_in_u3(circuit))
     elif "unitary" in circuit.count_ops():
@@ -73,10 +85,10 @@ def _qasm(circuit: QuantumCircuit, kind: str, facts: dict[str, object]) -> str:
     return "\n".join([version, *comments, body, ""])
 
 
-def _picture(circuit: QuantumCircuit, kind: str) -> bytes:
+def _picture(circuit: QuantumCircuit, kind: str, idle_wires: bool) -> bytes:
     from matplotlib import pyplot
 
-    figure, stream = circuit.draw("mpl", idle_wires=True), io.BytesIO()
+    figure, stream = circuit.draw("mpl", idle_wires=idle_wires), io.BytesIO()
     try:
         figure.savefig(stream, format=kind, bbox_inches="tight")
     finally:
@@ -84,32 +96,56 @@ def _picture(circuit: QuantumCircuit, kind: str) -> bytes:
     return stream.getvalue()
 
 
-def render(circuit: QuantumCircuit, kind: str, facts: dict[str, object]) -> bytes:
-    """Return the content of a file of one circuit, in one of ``FORMATS``.
+@dataclass(frozen=True)
+class Labelled:
+    """A circuit for export.
 
-    ``facts`` are the figures that hold for the circuit. They become comments in OpenQASM, and the
-    metadata in QPY. A drawing leaves them out.
+    Attributes:
+        circuit: What is written. With a layout, it is on physical qubits.
+        facts: Its name under ``"circuit"``, and the figures that hold for it. They become comments
+            in OpenQASM, and the metadata in QPY. A drawing leaves them out.
     """
-    name = facts["circuit"]
-    blocks = (b for item in circuit.get_instructions("if_else") for b in item.operation.blocks)
-    if (size := len(circuit.data) + sum(map(len, blocks))) > _MOST_DRAWN.get(kind, np.inf):
-        raise TooLargeError(
-            f"the {name} has {size:,} operations, and a {kind} drawing holds at most "
-            f"{_MOST_DRAWN[kind]:,}. Export it as qasm3, or allow a larger tolerance."
-        )
-    if (name, kind) == ("wait", "qasm2"):
-        raise ValueError("OpenQASM 2 has no delay, so it cannot hold a wait. Use qasm3 or qpy.")
-    if kind in ("qasm2", "qasm3"):
-        return _qasm(circuit, kind, facts).encode()
-    if kind == "qpy":
-        labelled, stream = circuit.copy(), io.BytesIO()
-        labelled.metadata = facts
-        qpy.dump(labelled, stream)
-        return stream.getvalue()
-    drawn = circuit.copy()
-    drawn.global_phase = 0
-    if kind == "text":
-        text = drawn.draw("text", fold=100, idle_wires=True)
-        text.encoding = "utf-8"
-        return f"{text}\n".encode()
-    return _picture(drawn, kind)
+
+    circuit: QuantumCircuit
+    facts: Mapping[str, object]
+
+    def _require_fit(self, kind: str) -> None:
+        circuit, name = self.circuit, self.facts["circuit"]
+        blocks = (b for item in circuit.get_instructions("if_else") for b in item.operation.blocks)
+        if (size := len(circuit.data) + sum(map(len, blocks))) > _MOST_DRAWN.get(kind, np.inf):
+            raise TooLargeError(
+                f"the {name} has {size:,} operations, and a {kind} drawing holds at most "
+                f"{_MOST_DRAWN[kind]:,}. Export it as qasm3, or allow a larger tolerance."
+            )
+        if kind == "qasm2" and name == "wait":
+            raise ValueError("OpenQASM 2 has no delay, so it cannot hold a wait. Use qasm3 or qpy.")
+        if kind == "qasm2" and circuit.layout is not None:
+            raise ValueError(
+                "OpenQASM 2 has no physical qubits, so it cannot hold a physical export. Use qasm3 "
+                "or qpy."
+            )
+
+    def content(self, kind: str) -> bytes:
+        """Return the content of its file, in one of ``FORMATS``."""
+        self._require_fit(kind)
+        if kind in ("qasm2", "qasm3"):
+            return _qasm(self.circuit, kind, self.facts).encode()
+        circuit = self.circuit.copy()
+        if kind == "qpy":
+            circuit.metadata = dict(self.facts)
+            qpy.dump(circuit, stream := io.BytesIO())
+            return stream.getvalue()
+        circuit.global_phase = 0
+        idle_wires = circuit.layout is None  # A device's other qubits would fill the drawing.
+        if kind == "text":
+            text = circuit.draw("text", fold=100, idle_wires=idle_wires)
+            text.encoding = "utf-8"
+            return f"{text}\n".encode()
+        return _picture(circuit, kind, idle_wires)
+
+    def write(self, path: StrPath, kind: str) -> None:
+        """Write its file, and leave what was there if that fails."""
+        check_writable(path)
+        content = self.content(kind)
+        with atomic_write(path) as file:
+            file.write(content)

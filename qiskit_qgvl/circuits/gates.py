@@ -6,6 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Bit, CircuitInstruction, ClassicalRegister, Clbit
 from qiskit.synthesis import OneQubitEulerDecomposer
+from qiskit.transpiler import CouplingMap, PassManager, passes
 
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.branches import bits_of, condition_of, touched
@@ -61,6 +62,21 @@ def plain(circuit: QuantumCircuit, width: int | None = None) -> QuantumCircuit:
     result = QuantumCircuit(max(circuit.num_qubits, width or 0))
     result.compose(circuit, range(circuit.num_qubits), inplace=True)
     return result
+
+
+def on_qubits(circuit: QuantumCircuit, qubits: Sequence[int], width: int) -> QuantumCircuit:
+    """Return a circuit on ``width`` physical qubits, with wire ``i`` on ``qubits[i]``.
+
+    Its gates stay as they are, and it has the ``layout`` that ``transpile`` would give it.
+    """
+    every_qubit = CouplingMap.from_line(width)
+    placing = [
+        passes.SetLayout(list(qubits[: circuit.num_qubits])),
+        passes.FullAncillaAllocation(every_qubit),
+        passes.EnlargeWithAncilla(),
+        passes.ApplyLayout(),
+    ]
+    return PassManager(placing).run(circuit)
 
 
 def postselection_bits(circuit: QuantumCircuit) -> list[Clbit]:

@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from typing import Any
 
-import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
+from qiskit.circuit import Qubit
 
-from qiskit_qgvl.circuits import files, storage
+from qiskit_qgvl.circuits import archive, files
 from qiskit_qgvl.circuits.cost import Cost
-from qiskit_qgvl.circuits.gates import longest_shot, postselection_bits, two_qubit_gates
-from qiskit_qgvl.circuits.simulate import simulate_fidelities, simulate_worst_case
-from qiskit_qgvl.codes import code as code_module
+from qiskit_qgvl.circuits.custom import custom_fields
+from qiskit_qgvl.circuits.gates import longest_shot, on_qubits, postselection_bits, two_qubit_gates
+from qiskit_qgvl.circuits.simulate import simulate_worst_case
 from qiskit_qgvl.codes.code import Code
-from qiskit_qgvl.noise import base as noise_module
-from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.devices.names import get_backend, is_snapshot
+from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.support import checks
-from qiskit_qgvl.support.archive import holds, read_archive, write_archive
-from qiskit_qgvl.support.files import StrPath, atomic_write, check_writable
+from qiskit_qgvl.support.archive import holds
+from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.support.printing import (
     Rows,
     TableRow,
@@ -30,22 +29,22 @@ from qiskit_qgvl.support.printing import (
     kept_text,
     uneven_text,
 )
-from qiskit_qgvl.training.baselines import bare_fidelity
 from qiskit_qgvl.training.loading import load
 from qiskit_qgvl.training.model import Model
-from qiskit_qgvl.training.objectives import MEAN, checked_objective, objective_name
+from qiskit_qgvl.training.objectives import MEAN, objective_name
 
 PARTS = ("encoder", "corrector", "decoder")
-FORMAT_VERSION = 2
 
-_KIND = "circuits"
-# A file's stated fidelities must be this near the simulated ones, which differ only by rounding.
-_AGREEMENT = 1e-8
+_PLACED = "on the physical qubits of the backend: submit it without transpiling"
+_NOT_PLACED = (
+    "not placed: wire i belongs on qubits[i], and a Sampler would run it on qubit i. "
+    "Export with physical=True, or --physical."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Circuits(Tabulated):
-    """Simulated circuits for one code and noise, as ``to_circuits`` and ``tailor`` return them.
+    """Simulated circuits for one code and noise, from ``to_circuits``, ``tailor`` or a user.
 
     Each circuit reads its input on its first qubits and leaves its output there. Every other
     qubit starts in |0>, and is back in |0> at the end if the circuits are ``reusable``.
@@ -64,12 +63,12 @@ class Circuits(Tabulated):
         code: The code in use. A gate-level fit may have moved a learned one.
         noise: The noise under which the fidelities hold.
         route: How the circuits were found: ``"structured"``, ``"block"``, ``"fitted"``,
-            ``"exact"``, ``"unitary"``, ``"tailored"`` or ``"bare"``.
+            ``"exact"``, ``"unitary"``, ``"tailored"``, ``"bare"``, or a user's ``"custom"``.
         qubits: For a backend, the physical qubit of each wire; else None.
         reusable: False for a backend without ``reset``. The corrector then needs fresh qubits
             above its first ``n`` each time, and it and the decoder leave their ancillas dirty.
         backend: The name of the backend, if there is one.
-        network_noise: The model's network noise, which no fidelity here includes.
+        network_noise: The model's network noise, which only ``noisy_trained_fidelity`` includes.
         trained_fidelity: The fidelity of the trained network without network noise.
         bare_fidelity: The fidelity of the best ``k`` qubits without a code.
         settings: The arguments of the call that made the circuits.
@@ -82,6 +81,8 @@ class Circuits(Tabulated):
         trained_acceptance: The acceptance that goes with ``trained_fidelity``.
         objective: What the model was trained for.
         trained_objective_fidelity: The model's ``objective_fidelity``, if that is a worst case.
+        noisy_trained_fidelity: The model's own fidelity under its network noise, if it has one.
+        backend_width: The number of qubits that the backend has.
     """
 
     encoder: QuantumCircuit
@@ -107,6 +108,58 @@ class Circuits(Tabulated):
     trained_acceptance: float = 1.0
     objective: str = MEAN
     trained_objective_fidelity: float | None = None
+    noisy_trained_fidelity: float | None = None
+    backend_width: int | None = None
+
+    @classmethod
+    def from_qiskit(
+        cls,
+        encoder: QuantumCircuit,
+        decoder: QuantumCircuit,
+        corrector: QuantumCircuit | None = None,
+        *,
+        noise: NoiseLike = None,
+        inputs: Iterable[int | Qubit] | None = None,
+    ) -> Circuits:
+        """Take hand-written or edited circuits, to run, compare, save and export as compiled ones.
+
+        The circuits are copied. Larger gates such as the Toffoli are written out, so that counts
+        and gate errors are fair, and resets are added where a wire that is no output lacks one.
+
+        Args:
+            encoder: A unitary circuit. Each of its wires is a qubit of the code.
+            decoder: It corrects, and leaves the logical qubits on ``inputs``. Wires above the
+                encoder's are ancillas in |0>. It may hold ``reset``, ``measure`` and ``if_else``,
+                and a run is discarded unless a register ``flags``, if there is one, reads 0.
+            corrector: One round from code to code, written likewise. By default it is the
+                decoder, resets and the encoder.
+            noise: The noise under which the fidelities are found, and the default of experiments.
+            inputs: The wires of the logical qubits: by default wire 0. For others than the first,
+                the encoder and the decoder gain CX that move them from and to the first wires.
+                The code, the noise and the corrector keep their wires.
+
+        Returns:
+            The circuits with their simulated figures, and the route ``"custom"``.
+
+        Raises:
+            TypeError: If one of them is no ``QuantumCircuit``.
+            ValueError: If their widths do not fit, one has unbound parameters, a layout or an
+                instruction that cannot be simulated, or they do not keep the same runs.
+
+        Warns:
+            UserWarning: If without noise the decoder does not undo the encoder or the corrector
+                changes the state, or if the wires suggest other inputs or ancillas.
+
+        Example:
+            >>> from qiskit_qgvl import noise
+            >>> encoder = QuantumCircuit(3)
+            >>> _ = encoder.cx(0, [1, 2])
+            >>> decoder = encoder.inverse()
+            >>> _ = decoder.ccx(1, 2, 0)
+            >>> round(Circuits.from_qiskit(encoder, decoder, noise=noise.bit_flip(0.1)).fidelity, 6)
+            0.981333
+        """
+        return cls(**custom_fields(encoder, decoder, corrector, noise, inputs))
 
     @functools.cached_property
     def objective_fidelity(self) -> float:
@@ -135,6 +188,42 @@ class Circuits(Tabulated):
         if found is None:
             raise ValueError("these circuits have no wait of their own: only tailor makes one")
         return found
+
+    def on_device(self, part: str = "corrector") -> QuantumCircuit:
+        """Return one of the circuits as the backend takes it, with no need to transpile.
+
+        It is as wide as the backend, has its gates on ``qubits``, and has a ``layout`` that says
+        so. Parts compose as they are. Add measurements of the qubits that you want to read.
+
+        Args:
+            part: ``"encoder"``, ``"corrector"``, ``"decoder"``, or a tailored ``"wait"``.
+
+        Returns:
+            A new circuit in the backend's native gates.
+
+        Raises:
+            ValueError: If there is no such part, or the circuits were not compiled for a backend.
+
+        Example:
+            >>> from qiskit_qgvl import backends, codes, noise, to_circuits, train
+            >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
+            >>> circuits = to_circuits(model, backend=backends.simple_device(8), qubits=[4, 5, 6])
+            >>> placed = circuits.on_device()
+            >>> placed.num_qubits, placed.layout.final_index_layout()
+            (8, [4, 5, 6])
+        """
+        circuit, width = self.part(part), self.backend_width
+        if self.qubits is None or self.backend is None:
+            raise ValueError(
+                "these circuits were not compiled for a backend, so they have no physical qubits. "
+                "Compile with to_circuits(model, backend=...), or transpile them yourself."
+            )
+        if width is None and not is_snapshot(self.backend):
+            raise ValueError(
+                f"these circuits come from a file that does not say how many qubits {self.backend} "
+                "has. State it with dataclasses.replace(circuits, backend_width=...)."
+            )
+        return on_qubits(circuit, self.qubits, width or get_backend(self.backend).num_qubits)
 
     @property
     def costs(self) -> dict[str, Cost]:
@@ -182,6 +271,8 @@ class Circuits(Tabulated):
             "acceptance_range": list(self.acceptance_range),
             "trained_fidelity": self.trained_fidelity,
             "trained_acceptance": self.trained_acceptance,
+            "network_noise": None if self.network_noise is None else repr(self.network_noise),
+            "noisy_trained_fidelity": self.noisy_trained_fidelity,
             "objective": self.objective,
             "objective_fidelity": self.objective_fidelity,
             "trained_objective_fidelity": self.trained_objective_fidelity,
@@ -194,6 +285,7 @@ class Circuits(Tabulated):
             "two_qubit_gates": self.two_qubit_gates,
             **{name: dict(vars(cost)) for name, cost in self.costs.items()},
             "backend": self.backend,
+            "backend_width": self.backend_width,
             "qubits": None if self.qubits is None else list(self.qubits),
             "reusable": self.reusable,
             "settings": dict(self.settings),
@@ -210,35 +302,19 @@ class Circuits(Tabulated):
         Raises:
             OSError: If it cannot be written.
         """
-        inner = self.network_noise
-        content = {
-            **{name: storage.to_record(self.part(name)) for name in PARTS},
-            "wait": None if self.wait is None else storage.to_record(self.wait),
-            "fidelity": self.fidelity,
-            "corrector_fidelity": self.corrector_fidelity,
-            "code": code_module.to_record(self.code),
-            "noise": noise_module.to_record(self.noise),
-            "network_noise": None if inner is None else noise_module.to_record(inner),
-            "route": self.route,
-            "qubits": self.qubits,
-            "reusable": self.reusable,
-            "backend": self.backend,
-            "acceptance": self.acceptance,
-            "trained_fidelity": self.trained_fidelity,
-            "trained_acceptance": self.trained_acceptance,
-            "objective": self.objective,
-            "trained_objective_fidelity": self.trained_objective_fidelity,
-            "bare_fidelity": self.bare_fidelity,
-            "settings": dict(self.settings),
-            "note": self.note,
-            "details": dict(self.details),
-        }
-        write_archive(path, _KIND, FORMAT_VERSION, content)
+        archive.write_fields(path, {each.name: getattr(self, each.name) for each in fields(self)})
 
     def export(
-        self, path: StrPath, circuit: str = "corrector", *, format: str | None = None
+        self,
+        path: StrPath,
+        circuit: str = "corrector",
+        *,
+        format: str | None = None,
+        physical: bool = False,
     ) -> None:
         """Write one circuit to a file that needs only Qiskit, or draw it.
+
+        The code, the noise and the figures go with it, as comments or as metadata.
 
         Args:
             path: The file to write.
@@ -246,17 +322,17 @@ class Circuits(Tabulated):
             format: ``"qasm3"``, ``"qasm2"``, ``"qpy"``, or for a drawing ``"text"``, ``"png"``,
                 ``"pdf"`` or ``"svg"``. By default the ending of ``path`` decides, and ``.qasm``
                 is OpenQASM 3.
+            physical: Whether to write ``on_device``, which is ready to submit. Otherwise the file
+                has only the circuit's own wires from 0 on, and says that it is not placed.
 
         Raises:
-            ValueError: If the circuit or the format is unknown, or the format cannot hold it.
+            ValueError: If the circuit or the format is unknown, the format cannot hold it, or it
+                is to be physical and has no backend.
             TooLargeError: If the circuit is too long to draw.
             OSError: If the file cannot be written.
         """
         kind = files.format_for(path, format)
-        check_writable(path)
-        content = render(self, circuit, kind)
-        with atomic_write(path) as file:
-            file.write(content)
+        labelled(self, circuit, checks.flag("physical", physical)).write(path, kind)
 
     def _table(self) -> tuple[str, Rows]:
         code = self.code
@@ -277,6 +353,10 @@ class Circuits(Tabulated):
         for name, (fidelity, acceptance) in figures.items():
             if fidelity is not None:
                 rows.append((name, fidelity_text(fidelity, acceptance=acceptance)))
+        if self.network_noise is not None:
+            rows.append(("network noise", f"{self.network_noise!r}, left out of the figures above"))
+        if (noisy := self.noisy_trained_fidelity) is not None:
+            rows.append(("trained network with it", fidelity_text(noisy)))
         rows += [("caution", text) for text in uneven_text(*self.acceptance_range)]
         rows += [(name, str(cost)) for name, cost in self.costs.items()]
         if self.qubits is not None:
@@ -295,77 +375,22 @@ class Circuits(Tabulated):
         )
 
 
-def render(circuits: Circuits, name: str, kind: str) -> bytes:
-    """Return the content of a file of one circuit, labelled with the figures that hold for it."""
-    circuit, summary = circuits.part(name), circuits.summary()
-    fidelity = "corrector_fidelity" if name == "corrector" else "fidelity"
-    figures = [fidelity, "acceptance"] if postselection_bits(circuits.decoder) else [fidelity]
-    keys = ("code", "n", "k", "noise", *figures, "reusable", "backend", "qubits")
+def labelled(circuits: Circuits, name: str, physical: bool) -> files.Labelled:
+    """Return one of the circuits for export, with the figures that hold for it."""
+    circuit = circuits.on_device(name) if physical else circuits.part(name)
+    keys = ["code", "n", "k", "noise", "corrector_fidelity" if name == "corrector" else "fidelity"]
+    if postselection_bits(circuits.decoder):
+        keys.append("acceptance")
+    if circuits.network_noise is not None:
+        keys += ["network_noise", "trained_fidelity", "noisy_trained_fidelity"]
+    keys += ["reusable", "backend", "backend_width", "qubits"]
+    summary = circuits.summary()
     facts = {"circuit": name} | {key: summary[key] for key in keys if summary[key] is not None}
-    return files.render(circuit, kind, facts)
-
-
-def _rebuild(content: Mapping[str, Any]) -> Circuits:
-    """Return the circuits of a file's content, after checking each field and simulating them."""
-    code = code_module.from_record(content["code"])
-    noise, inner = noise_module.from_record(content["noise"]), content["network_noise"]
-    try:
-        encoder, corrector, decoder = (storage.from_record(name, content[name]) for name in PARTS)
-        wait = content.get("wait") and storage.from_record("wait", content["wait"])
-    except QiskitError as error:
-        raise ValueError(error.message) from error
-    widths = [part.num_qubits for part in (encoder, corrector, decoder)]
-    qubits = content["qubits"]
-    if qubits is not None:
-        qubits = tuple(checks.integer("each of its qubits", qubit) for qubit in qubits)
-    if min(widths) < code.n or (qubits is not None and len(set(qubits)) < max(widths)):
-        raise ValueError(f"its circuits have widths {widths}, which its code and qubits do not fit")
-    first, second = (
-        checks.probability(name, content[name]) for name in ("fidelity", "corrector_fidelity")
-    )
-    found = simulate_fidelities(encoder, corrector, decoder, code, noise)
-    kept, trained_kept = (
-        checks.probability(name, content.get(name, 1.0))
-        for name in ("acceptance", "trained_acceptance")
-    )
-    if not np.allclose(found[:3], (first, second, kept), rtol=0, atol=_AGREEMENT):
-        raise ValueError(
-            f"it states the fidelities {first, second} and the acceptance {kept}, but its "
-            f"circuits give {found[:2]} and {found.acceptance}"
-        )
-    if wait is not None and wait.num_qubits != code.n:
-        raise ValueError(f"its wait has {wait.num_qubits} wires, and its code {code.n} qubits")
-    worst = content.get("trained_objective_fidelity")
-    trained, bare = (content[name] for name in ("trained_fidelity", "bare_fidelity"))
-    if bare is not None and content["version"] == 1:
-        # Version 1 gave the bare qubit no free rotation.
-        fair = bare_fidelity(noise, code.n, code.k)
-        bare = fair if fair > checks.real("bare_fidelity", bare) + _AGREEMENT else bare
-    return Circuits(
-        encoder,
-        corrector,
-        decoder,
-        first,
-        second,
-        code,
-        noise,
-        str(content["route"]),
-        qubits=qubits,
-        reusable=checks.flag("reusable", content["reusable"]),
-        backend=None if content["backend"] is None else str(content["backend"]),
-        network_noise=None if inner is None else noise_module.from_record(inner),
-        trained_fidelity=None if trained is None else checks.real("trained_fidelity", trained),
-        bare_fidelity=None if bare is None else checks.real("bare_fidelity", bare),
-        settings=dict(content["settings"]),
-        note=str(content["note"]),
-        details={name: checks.real(name, value) for name, value in content["details"].items()},
-        wait=wait,
-        acceptance=kept,
-        acceptance_range=found.acceptance_range,
-        trained_acceptance=trained_kept,
-        objective=checked_objective(content.get("objective", MEAN)),
-        trained_objective_fidelity=worst and checks.probability("the trained objective", worst),
-    )
+    if circuits.network_noise is not None:
+        facts["caution"] = "only noisy_trained_fidelity includes the network noise of training"
+    if circuits.qubits is not None:
+        facts |= {"physical": physical, "placement": _PLACED if physical else _NOT_PLACED}
+    return files.Labelled(circuit, facts)
 
 
 def load_circuits(path: StrPath) -> Circuits:
@@ -391,10 +416,9 @@ def load_circuits(path: StrPath) -> Circuits:
         >>> load_circuits("circuits.npz").two_qubit_gates
         7
     """
-    with read_archive(path, _KIND, FORMAT_VERSION) as content:
-        return _rebuild(content)
+    return Circuits(**archive.read_fields(path))
 
 
 def load_either(path: StrPath) -> Model | Circuits:
     """Read a file that holds a model or compiled circuits."""
-    return load_circuits(path) if holds(path, _KIND) else load(path)
+    return load_circuits(path) if holds(path, archive.KIND) else load(path)

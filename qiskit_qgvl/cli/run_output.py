@@ -158,6 +158,8 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
         rows["stabilizer decoder"] = unstructured if code.stabilizers is None else "not computed"
     if model and model.network_noise:
         rows["trained fidelity"] += f"  (with network noise {model.network_noise!r})"
+    elif circuits.network_noise and "trained fidelity" in rows:
+        rows["trained fidelity"] += f"  (without its network noise {circuits.network_noise!r})"
     gates = circuits.two_qubit_gates
     size = "whole unitaries" if gates is None else f"{gates} two-qubit gates"
     rows["compiled circuits"] += f"  (if perfect; {circuits.route} route, {size})"

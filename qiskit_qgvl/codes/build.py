@@ -121,7 +121,7 @@ def from_codewords(matrix: ArrayLike, *, name: str | None = None) -> Code:
     return Code(codewords, name) if group is None else Code(codewords, name, *group.labels())
 
 
-def _inputs(inputs: Iterable[int | Qubit] | None, circuit: QuantumCircuit) -> list[int]:
+def input_wires(inputs: Iterable[int | Qubit] | None, circuit: QuantumCircuit) -> list[int]:
     """Return the wires that the user's ``inputs`` name."""
     if inputs is None:
         return [0]
@@ -153,7 +153,7 @@ def _from_stim(encoder: Any, inputs: Iterable[int | Qubit] | None, name: str | N
     """Return the code of an encoder that is a Stim circuit."""
     tableau, reset = unitary_part(encoder, MAX_OPERATIONS)
     n = checks.integer("its qubits", len(tableau), minimum=1)
-    wires = _inputs(inputs, QuantumCircuit(n))
+    wires = input_wires(inputs, QuantumCircuit(n))
     if lost := reset.intersection(wires):
         raise ValueError(f"the encoder resets its input {min(lost)}, so it prepares one state")
     xs, zs = (list(map(output, range(n))) for output in (tableau.x_output, tableau.z_output))
@@ -223,7 +223,7 @@ def from_circuit(
     if encoder.parameters:
         names = ", ".join(parameter.name for parameter in encoder.parameters)
         raise ValueError(f"the encoder has parameters without values: {names:.200}")
-    wires = _inputs(inputs, encoder)
+    wires = input_wires(inputs, encoder)
     end: Sequence[int] = range(n)
     if (layout := encoder.layout) is not None:
         start = layout.initial_index_layout(filter_ancillas=False)

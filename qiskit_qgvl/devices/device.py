@@ -23,7 +23,7 @@ NOT_GATES = ("delay", "measure", "reset")
 """The native instructions that are not unitary gates."""
 
 # The gates that are one CX between one-qubit gates.
-_LIKE_CX = ("cx", "cz", "ecr")
+LIKE_CX = ("cx", "cz", "ecr")
 # A readout that is wrong this often tells nothing.
 _USELESS_READOUT = 0.5
 # No state survives so many T1, so a longer delay was most likely given in the wrong unit.
@@ -53,7 +53,7 @@ class Coupler(NamedTuple):
 
 def _preference(coupler: Coupler) -> tuple[bool, float]:
     """Circuits are made of CX, so a fractional gate's lower error would never be had."""
-    return coupler.name not in _LIKE_CX, coupler.error
+    return coupler.name not in LIKE_CX, coupler.error
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,12 +237,12 @@ class Device:
         names = self.gate_names(2)
         if self.kind == "simulator":
             return names
-        return [name for name in names if name in _LIKE_CX or self._is_universal_with([name])]
+        return [name for name in names if name in LIKE_CX or self._is_universal_with([name])]
 
     def _is_universal_with(self, pairs: list[str]) -> bool:
         """Return whether the transpiler can write a rotation, and with any ``pairs`` a CX."""
         singles = self.gate_names(1)
-        if set(pairs) <= set(_LIKE_CX) and ("u" in singles or {"rz", "sx"} <= set(singles)):
+        if set(pairs) <= set(LIKE_CX) and ("u" in singles or {"rz", "sx"} <= set(singles)):
             return True
         few, probe = Target(num_qubits=2), QuantumCircuit(2)
         for name in (*singles, *pairs):

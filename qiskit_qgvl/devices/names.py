@@ -24,6 +24,11 @@ def _tidy(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 
+def is_snapshot(name: str) -> bool:
+    """Return whether a name is that of one of IBM's fake backends."""
+    return _tidy(name).startswith("fake")
+
+
 def is_local(name: str) -> bool:
     """Return whether ``get_backend(name)`` is a simulator, which needs no account."""
     return _tidy(name).startswith(("aer", "fake"))

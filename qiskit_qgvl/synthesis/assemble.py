@@ -98,7 +98,10 @@ def simulated(
     if device is not None:
         parts = tuple(map(device.native, parts))
         fields |= {"qubits": device.qubits[:width], "reusable": device.has_reset}
-        fields |= {"backend": device.name}
+        fields |= {
+            "backend": device.name,
+            "backend_width": max(device.chip.qubits + device.qubits) + 1,
+        }
     for name, part in zip(PARTS, parts, strict=True):
         part.name = name
     encoder, corrector, decoder = parts

@@ -239,6 +239,7 @@ class Request:
             "device": self.device,
             "network_noise": model.network_noise,
             "trained_fidelity": self.trained_fidelity,
+            "noisy_trained_fidelity": None if model.network_noise is None else model.fidelity,
             "trained_acceptance": model.acceptance,
             "bare_fidelity": model.bare_fidelity,
             "settings": self.settings,

@@ -37,7 +37,9 @@ def test_a_layer_that_loses_nothing_takes_no_further_wire():
 
 
 def test_a_fitted_network_is_its_circuit():
-    confirm(fit(Network.random([2, 1], seed=1), ["00", "11", "01"], ["0", "1", "+"], seed=1).network)
+    confirm(
+        fit(Network.random([2, 1], seed=1), ["00", "11", "01"], ["0", "1", "+"], seed=1).network
+    )
 
 
 def test_a_layer_too_wide_is_refused_before_any_synthesis():
