@@ -97,7 +97,7 @@ def _picture(circuit: QuantumCircuit, kind: str, idle_wires: bool) -> bytes:
 
 
 @dataclass(frozen=True)
-class Labelled:
+class Export:
     """A circuit for export.
 
     Attributes:

@@ -375,7 +375,7 @@ class Circuits(Tabulated):
         )
 
 
-def labelled(circuits: Circuits, name: str, physical: bool) -> files.Labelled:
+def labelled(circuits: Circuits, name: str, physical: bool) -> files.Export:
     """Return one of the circuits for export, with the figures that hold for it."""
     circuit = circuits.on_device(name) if physical else circuits.part(name)
     keys = ["code", "n", "k", "noise", "corrector_fidelity" if name == "corrector" else "fidelity"]
@@ -390,7 +390,7 @@ def labelled(circuits: Circuits, name: str, physical: bool) -> files.Labelled:
         facts["caution"] = "only noisy_trained_fidelity includes the network noise of training"
     if circuits.qubits is not None:
         facts |= {"physical": physical, "placement": _PLACED if physical else _NOT_PLACED}
-    return files.Labelled(circuit, facts)
+    return files.Export(circuit, facts)
 
 
 def load_circuits(path: StrPath) -> Circuits:

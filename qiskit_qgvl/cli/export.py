@@ -46,7 +46,7 @@ def _own_circuits(paths: dict[str, Path], noise: list[str] | None, inputs: str |
 
 
 def _show(
-    export: files.Labelled,
+    export: files.Export,
     circuits: Circuits | None,
     kind: str,
     out: Path | None,

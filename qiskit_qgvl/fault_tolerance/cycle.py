@@ -6,7 +6,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.files import FORMATS, Labelled, format_for
+from qiskit_qgvl.circuits.files import FORMATS, Export, format_for
 from qiskit_qgvl.codes.code import Code, from_record, to_record
 from qiskit_qgvl.fault_tolerance.counting import Faults, count_faults, expansion_text
 from qiskit_qgvl.fault_tolerance.gates import ARITY, CycleGate, build_circuit
@@ -155,7 +155,7 @@ class Cycle(Tabulated):
         else:
             facts: dict[str, object] = {"circuit": "cycle", "code": self.code.name}
             facts |= {"data_qubits": self.code.n, "second_order": self.faults.second_order}
-            content = Labelled(self.circuit, facts | {"noise": repr(self.noise)}).content(kind)
+            content = Export(self.circuit, facts | {"noise": repr(self.noise)}).content(kind)
         with atomic_write(path) as file:
             file.write(content)
 

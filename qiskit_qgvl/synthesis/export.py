@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from qiskit_qgvl.circuits.files import Labelled
+from qiskit_qgvl.circuits.files import Export
 from qiskit_qgvl.circuits.result import Circuits, labelled
 from qiskit_qgvl.circuits.simulate import needs_propagation
 from qiskit_qgvl.support.progress import Callback
@@ -23,7 +23,7 @@ def for_export(
     whole: bool,
     seed: int | None,
     callback: Callback,
-) -> tuple[Labelled, Circuits | None]:
+) -> tuple[Export, Circuits | None]:
     """Return one circuit with its labels, and the circuits that it belongs to.
 
     The encoder of a large code is compiled alone and belongs to none, since a circuit for that
@@ -46,6 +46,6 @@ def for_export(
         alone = part == "encoder" and not whole and options.keys() <= {"effort"}
         if alone and needs_propagation(code):
             facts = {"circuit": part, "code": code.name, "n": code.n, "k": code.k}
-            return Labelled(to_encoder(source, **searching), facts), None
+            return Export(to_encoder(source, **searching), facts), None
         source = to_circuits(source, **searching)
     return labelled(source, part, physical), source

@@ -98,7 +98,7 @@ def test_backends_of_one_name_are_told_apart_by_their_noise(tmp_path, make):
 
 def test_sampled_points_lie_on_the_dense_curve_of_the_same_file(tmp_path):
     out = tmp_path / "rows.csv"
-    flips([0.1, 0.15, 0.2], out=out)
+    flips([0.1, 0.15, 0.3 - 0.1], out=out)
     rows = flips([0.1, 0.2], backend="aer", shots=300, out=out)
     points = np.array([(row.p, row.sampled_fidelity, row.sampled_stderr) for row in rows])
     p, fidelity, stderr = points.T

@@ -20,7 +20,7 @@ MARGIN = 1e-9
 
 _WITH_ERROR_RATE = {"amplitude_damping", "depolarizing", *(k for k in KINDS if k.endswith("_flip"))}
 ANSATZ_NAMES = {"global": "global", "qae": "QAE"}
-_training = operator.attrgetter("seed", "asked_acceptance", "channels")
+_training = operator.attrgetter("seed", "asked_acceptance")
 _rates = operator.attrgetter("p", "p_n", "network_noise")
 
 
