@@ -27,6 +27,7 @@ from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.support.printing import counted, plural
+from qiskit_qgvl.support.resources import MAX_QUBITS
 from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.training.baselines import bare_fidelity
 
@@ -139,7 +140,14 @@ def _to_inputs(width: int, inputs: Sequence[int]) -> QuantumCircuit:
     return circuit
 
 
-def _warn_of_wires(encoder: QuantumCircuit, decoder: QuantumCircuit, stated: bool) -> None:
+def _leaves_wire_0_alone(code: Code) -> bool:
+    """Return whether the other wires of a code of one qubit hold nothing of the logical state."""
+    return code.n <= MAX_QUBITS and np.linalg.matrix_rank(code.codewords.reshape(-1, 4), _SAME) == 1
+
+
+def _warn_of_wires(
+    encoder: QuantumCircuit, decoder: QuantumCircuit, code: Code, stated: bool
+) -> None:
     """Warn where the wires suggest another code than the one that is read."""
     n = encoder.num_qubits
     used = {wire for item, wires in each_gate(encoder) if item.name != "barrier" for wire in wires}
@@ -154,6 +162,11 @@ def _warn_of_wires(encoder: QuantumCircuit, decoder: QuantumCircuit, stated: boo
         warn(
             f"wire 0 is taken as the only logical qubit, but the decoder resets all but "
             f"{_listed(outputs)}. Name the logical qubits with inputs."
+        )
+    elif not stated and encoder.num_nonlocal_gates() and _leaves_wire_0_alone(code):
+        warn(
+            "wire 0 is taken as the logical qubit, but the encoder does not spread it to any other "
+            "wire. Name the logical qubits with inputs."
         )
 
 
@@ -206,7 +219,7 @@ def custom_fields(
     code = from_circuit(parts["encoder"], inputs=wires)
     channel = bit_flip(0.0) if noise is None else as_noise(noise)
     channel.factors(n)
-    _warn_of_wires(parts["encoder"], parts["decoder"], stated=inputs is not None)
+    _warn_of_wires(parts["encoder"], parts["decoder"], code, stated=inputs is not None)
 
     # Resets at the start of an encoder do nothing, and would undo the move to its inputs.
     encoding, decoding = parts["encoder"], _cleared(parts["decoder"], wires)

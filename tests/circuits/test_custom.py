@@ -165,6 +165,11 @@ def test_circuits_that_do_not_suit_each_other_are_warned_of(part, change, messag
         Circuits.from_qiskit(*given, noise=FLIPS)
 
 
+def test_an_input_on_another_wire_that_is_not_named_is_warned_of():
+    with pytest.warns(UserWarning, match="does not spread it"):
+        Circuits.from_qiskit(*by_hand(2)[:2], noise=FLIPS)
+
+
 def test_ancillas_in_the_encoder_are_warned_of():
     with pytest.warns(UserWarning, match="does not touch wires 3, 4"):
         Circuits.from_qiskit(QuantumCircuit(5).compose(by_hand()[0], range(3)), *measured_vote())
