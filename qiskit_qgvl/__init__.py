@@ -1,4 +1,19 @@
-"""Learn measurement-free quantum error correction, and compile it to Qiskit circuits."""
+"""Learn measurement-free quantum error correction, and compile it to Qiskit circuits.
+
+``train`` takes a code from ``codes`` and a noise from ``noise``, and returns a ``Model`` with the
+best recovery for them. ``to_circuits`` compiles that to Qiskit circuits, which ``backends`` runs.
+
+To read the source, go on to ``_public.py``, which says in which file each public name is. The
+``__init__.py`` of each folder describes its files. These are the folders of the two main calls:
+
+- ``train``: ``training`` chooses a method, and ``recovery`` finds the optimal recovery.
+- ``to_circuits``: ``synthesis`` searches for circuits, and ``circuits`` simulates and holds them.
+- Below both, ``core`` has the dense linear algebra and ``stabilizer`` the algebra of Paulis.
+
+"The paper" always means Ryuzaki and Mukai, "Quantum Global Variational Learning for Quantum Error
+Correction", arXiv:2606.08592. A code has ``n`` physical and ``k`` logical qubits, and ``d = 2**k``.
+A *wire* is a qubit of a circuit, counted from 0, whichever physical qubit it is later placed on.
+"""
 
 # Importing Qiskit takes a second, in which the command could not answer Ctrl-C. So nothing is
 # imported here, not even ``typing``: type checkers know this constant by its name.

@@ -9,9 +9,13 @@ multiplier at which the best candidates' total acceptance crosses the target lea
 with a tie, and one of those takes a mixture. Solving all blocks at that multiplier then adds a
 candidate to each list, and proves a bound. Under Pauli noise the first lists hold the optimum.
 
+In the code, ``plan`` is the best choice of one candidate for each block. The dual gives each block
+a ``ceiling``, a value that it cannot exceed, and together those give the ``floor``, an error rate
+that no recovery goes below. The search ends when the plan's error rate is near the floor.
+
 Rounding in ``g`` is divided by ``a``, so that bound is useless for a tiny acceptance. There the
-optimum keeps only the best states of the best blocks, and ``discarding`` gives both those and a
-bound that does not depend on ``a``.
+optimum keeps only the best states of the best blocks, by a *filter*: a recovery that discards all
+other states. ``discarding`` gives both those filters and a bound that does not depend on ``a``.
 """
 
 from collections.abc import Sequence

@@ -42,7 +42,8 @@ class Blocks:
     """Blocks of one size.
 
     Attributes:
-        states: The basis vectors of the basis in each block, of shape ``(count, size)``.
+        states: Which vectors of the syndrome basis span each block, as indices of shape
+            ``(count, size)``.
         weights: The probability that the noise leads into each block.
         choi: Each block over its weight, of shape ``(count, size * d, size * d)``.
     """

@@ -10,7 +10,8 @@
 
     - ``structured/`` gives each syndrome of a stabilizer code a Pauli correction.
     - ``block/`` reads the syndromes that the noise respects, and grows a circuit on the rest.
-    - ``fitting/`` searches numerically over whole circuits, for small codes.
+    - ``fitting/`` (``method="fitted"``) searches numerically over whole circuits, for small codes.
+      For the smallest and for learned codes it runs before ``block/``.
     - ``exact/`` decomposes the trained recovery as it is, which always works and is long.
 ``selection``
     The one rule that chooses among the candidates, and the advice that goes with the choice.
@@ -21,6 +22,14 @@ The routes have five files in common. ``instrument`` fits a recovery, with its o
 few wires. ``feed_forward`` writes measurements and branches. ``encoders`` finds an encoder for the
 routes that only make a decoder, and holds ``to_encoder``. ``swaps`` puts gates on a device's
 couplers, and ``effort`` counts a search's work.
+
+These words recur in all of them:
+
+- A *coupler* is a pair of wires on which a two-qubit gate may act, and a ``Graph`` lists them.
+- The *budget* is the most two-qubit gates allowed, and the *target* is the least fidelity.
+- ``flags`` are the post-selection wires, named after their classical register. A run is kept if
+  they all read 0. They are not the flag qubits of fault tolerance.
+- A learned code is *movable*: a search may change its codewords to shorten its circuits.
 
 Beside that path, ``literal`` is the paper's circuit (``method="unitary"``), and ``instruction``
 offers a corrector to Qiskit's transpiler. ``tailoring/`` fits a code and its circuits to a device,

@@ -2,7 +2,8 @@
 
 Compiling has three steps. ``Request.of`` checks the arguments. The routes then offer candidates,
 the quickest route first, until one meets the request. Last, a ``Selection`` chooses among them by
-their simulated figures.
+their simulated figures. A route is one way of synthesizing circuits, and a candidate is an encoder
+with a decoder.
 """
 
 from collections.abc import Iterable
@@ -38,6 +39,10 @@ def to_circuits(
 ) -> Circuits:
     """Compile a trained model to a short encoder, corrector and decoder, and simulate them.
 
+    The encoder takes the ``k`` logical qubits to the code, and the decoder recovers them from the
+    noisy code. The corrector is one round of error correction: the decoder, a reset of every other
+    qubit, and the encoder.
+
     For an encoder ``E``, a noise ``N`` and a decoder ``D``, the fidelity is the mean over logical
     states of ``<psi| D(N(E(psi))) |psi>``. The result has the fewest two-qubit gates found with
     ``fidelity >= trained_fidelity - tolerance``.
@@ -52,8 +57,9 @@ def to_circuits(
         method: ``"auto"`` tries ``"structured"`` (Pauli corrections of a stabilizer code), then
             ``"block"`` (the syndromes that the noise respects, and a short circuit on what is
             left), ``"fitted"`` (a numerical search, for small codes) and ``"exact"``, until one
-            meets the request. Naming one of them tries that alone. ``"unitary"`` is the paper's
-            circuit, with each trained unitary as one gate.
+            meets the request. For the smallest and for learned codes, ``"fitted"`` comes before
+            ``"block"``. Naming one of them tries that alone. ``"unitary"`` is the paper's circuit,
+            with each trained unitary as one gate.
         tolerance: The mean fidelity that the decoder and the corrector may each lose, against
             the trained network without network noise. By default it is 1e-6, or 1 % of the
             trained infidelity where that is less. If the model post-selects, this is also the
@@ -184,6 +190,7 @@ def compile_request(request: Request, *, whole_frontier: bool = False) -> tuple[
     try:
         if request.method == "unitary":
             return (literal_circuits(request),)
+        # The searches run here: the selection draws on one route after another, as it needs them.
         selection = Selection(request, offers(request))
     except UnsuitedError as reason:
         raise ValueError(f'method="{request.method}" {reason}. Use method="auto".') from None

@@ -22,7 +22,7 @@ from qiskit_qgvl.synthesis.assemble import assemble
 from qiskit_qgvl.synthesis.candidates import Candidate
 from qiskit_qgvl.synthesis.request import DEFAULT_TOLERANCE, ROUNDING, Request
 from qiskit_qgvl.training.objectives import MEAN
-from qiskit_qgvl.training.postselection import filtered_bare_fidelity
+from qiskit_qgvl.training.postselected_baselines import filtered_bare_fidelity
 
 _WORTH_A_GATE = 1e-10
 """A smaller gain in fidelity justifies no longer circuit, unless it halves the infidelity."""
@@ -52,6 +52,8 @@ def _gates(circuits: Circuits) -> int:
 
 class Selection:
     """The candidates for a request, from as many routes as it takes to meet it.
+
+    Making a selection runs those routes, which is where nearly all the time of compiling goes.
 
     Args:
         request: What the circuits must meet.

@@ -9,10 +9,11 @@ The public calls
     - ``diagnostics``: how good a code is, without keeping a model.
 
 The default way, which trains the recovery alone
-    - ``recovery``: chooses the method, and hands over to the package ``qiskit_qgvl.recovery``.
+    - ``recovery``: turns the code and the noise into arrays, and chooses a solver. The solvers
+      themselves, that for post-selection too, are in the package ``qiskit_qgvl.recovery``.
     - ``objectives``: the names of the objectives, and the worst state of a trained corrector.
 
-The general way, for any network
+The general way, for any network, as a chain of steps with an exact gradient (``core.chain``)
     - ``architecture``: a network's shape, and the chain of steps that it stands for.
     - ``network``: a shape with its matrices.
     - ``task``: the chain between noisy and clean code states.
@@ -22,5 +23,6 @@ The general way, for any network
 The result
     - ``model`` and ``loading``: the ``Model``, and reading its file.
     - ``corrections``: its table from syndromes to Paulis.
-    - ``baselines``, with ``unencoded``, ``rotated`` and ``postselection``: its baselines.
+    - ``baselines``, with ``unencoded``, ``rotated`` and ``postselected_baselines``: the simpler
+      schemes that it is compared with.
 """

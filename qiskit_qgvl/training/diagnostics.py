@@ -34,7 +34,7 @@ from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.training import baselines
 from qiskit_qgvl.training.model import Model, with_decoders
 from qiskit_qgvl.training.options import ConvergenceWarning
-from qiskit_qgvl.training.postselection import Rivals, post_selection_baselines
+from qiskit_qgvl.training.postselected_baselines import Rivals, post_selection_baselines
 from qiskit_qgvl.training.recovery import (
     SMALL_QUBITS,
     is_large,

@@ -21,7 +21,7 @@ from qiskit_qgvl.training.code_search import CodeSearch
 from qiskit_qgvl.training.model import Model, recovery_model
 from qiskit_qgvl.training.objectives import MEAN, checked_objective
 from qiskit_qgvl.training.options import step_limit, warn_unless_converged
-from qiskit_qgvl.training.postselection import filtered_bare_fidelity
+from qiskit_qgvl.training.postselected_baselines import filtered_bare_fidelity
 from qiskit_qgvl.training.recovery import from_layer, optimal_recovery
 from qiskit_qgvl.training.unencoded import bare_codewords
 

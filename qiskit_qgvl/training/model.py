@@ -36,7 +36,7 @@ from qiskit_qgvl.support.printing import (
     uneven_text,
 )
 from qiskit_qgvl.support.progress import Callback, reporter
-from qiskit_qgvl.training import baselines, objectives, postselection, task
+from qiskit_qgvl.training import baselines, objectives, postselected_baselines, task
 from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.corrections import CorrectionTable, corrections_of
@@ -195,9 +195,11 @@ class Model(Tabulated):
         return found
 
     @functools.cached_property
-    def rivals(self) -> postselection.Rivals:
+    def rivals(self) -> postselected_baselines.Rivals:
         """The baselines for post-selection: the plain kind, and others at the same acceptance."""
-        return postselection.post_selection_baselines(self.code, self.noise, self.acceptance)
+        return postselected_baselines.post_selection_baselines(
+            self.code, self.noise, self.acceptance
+        )
 
     @functools.cached_property
     def acceptance_range(self) -> tuple[float, float]:

@@ -1,5 +1,8 @@
 """The correction task as a chain: noisy code states in, clean code states wanted out.
 
+A chain (``core.chain``) is a sequence of steps between given states and their targets, which gives
+the fidelity and its gradient by each trainable unitary.
+
 This file also converts between a recovery and the network that it stands for, whose first layer is
 the recovery and whose second layer is the code.
 """

@@ -1,12 +1,16 @@
 """``train``: a corrector for a given code.
 
-``train`` checks its arguments into a ``_Training``, which goes one of two ways.
+A corrector is a network of two layers, each a quantum channel. The first takes the ``n`` noisy
+qubits to ``hidden`` qubits, and the second takes those back to ``n``. ``train`` checks its
+arguments into a ``_Training``, which goes one of two ways.
 
-- ``recover``, by default. For a noiseless global network with ``hidden = k``, the best second
-  layer is the code itself, so only the recovery is unknown. ``training.recovery`` finds the
-  optimal one, with a bound. Post-selection and the worst-case objectives exist only here.
-- ``climb``, for every other network. All its unitaries are the parameters of a chain (``task``),
-  which an optimizer (``optimizers``) raises from random or good starts (``starts``).
+- ``train_recovery``, by default. For a noiseless global network with ``hidden = k``, the best
+  second layer is the code's encoder, so only the first, the recovery, is unknown.
+  ``training.recovery`` finds the optimal one, with a bound. Post-selection and the worst-case
+  objectives exist only here.
+- ``train_network``, for every other network. ``task`` writes it as a chain (``core.chain``), which
+  is a sequence of steps whose fidelity has an exact gradient. An optimizer (``optimizers``) then
+  improves all its unitaries, from random or good starts (``starts``).
 
 Both give a ``Model``.
 """
@@ -67,7 +71,12 @@ def train(
     acceptance: float = 1.0,
     objective: str = "mean",
 ) -> Model:
-    """Train an ``n``-``hidden``-``n`` network to undo a noise on a code.
+    """Train a corrector that undoes a noise on a code.
+
+    With the default options, the result is the optimal recovery from the ``n`` noisy qubits to the
+    ``k`` logical ones, followed by the code's encoder. In general it is a network, the quantum
+    autoencoder of the paper (Ryuzaki and Mukai, arXiv:2606.08592): one layer of unitaries goes from
+    ``n`` qubits to ``hidden``, and a second goes back to ``n``.
 
     It maximises the mean of ``<psi| network(noise(|psi><psi|)) |psi>`` over code states ``psi``.
     Ctrl-C returns the best model so far, which can be the ``start`` of another run.
@@ -133,7 +142,7 @@ def train(
     """
     as_code(code)
     channel = as_noise(noise)
-    channel.factors(code.n)
+    channel.factors(code.n)  # Refuses a noise that does not fit this many qubits.
     if hidden is None:
         hidden = shape_of(start).widths[1] if isinstance(start, Model) else code.k
     hidden = checks.integer("hidden", hidden, minimum=code.k)
@@ -155,7 +164,9 @@ def train(
     if run.post_selects or run.objective != MEAN:
         run.require_plain_recovery(origin)
     require_suited(run.objective, code, channel)
-    model = run.recover(origin) if run.has_fast_path(origin) else run.climb(origin)
+    model = (
+        run.train_recovery(origin) if run.recovery_suffices(origin) else run.train_network(origin)
+    )
     warn_unless_converged(
         model.converged, model.stop_reason, model.objective_fidelity, model.acceptance
     )
@@ -220,7 +231,7 @@ class _Training:
         return checks.choice("start", start, ("random", "petz"))
 
     def require_plain_recovery(self, start: _Origin) -> None:
-        """Refuse what cannot go with post-selection or a worst case, which need ``recover``."""
+        """Refuse what cannot go with post-selection or a worst case: see ``train_recovery``."""
         shape = self.architecture
         given = {
             f"ansatz={shape.ansatz!r}": shape.ansatz != "global",
@@ -233,7 +244,7 @@ class _Training:
             "acceptance below 1": self.post_selects and self.objective != MEAN,
         }
         names = " or ".join(name for name, clashes in given.items() if clashes)
-        if names or not self.has_fast_path(start):
+        if names or not self.recovery_suffices(start):
             other = "a start that is not a plain recovery of this code"
             if self.objective != MEAN:
                 raise ValueError(
@@ -252,7 +263,7 @@ class _Training:
         free = shape.ansatz == "global" and not shape.inverse_decoder
         return free and self.network_noise is None and self.samples is None
 
-    def has_fast_path(self, start: _Origin) -> bool:
+    def recovery_suffices(self, start: _Origin) -> bool:
         """Whether the recovery can be trained alone."""
         if isinstance(start, Model) and (start.code != self.code or recovery_of(start) is None):
             return False
@@ -280,7 +291,7 @@ class _Training:
             settings["objective"] = self.objective
         return settings
 
-    def recover(self, start: _Origin) -> Model:
+    def train_recovery(self, start: _Origin) -> Model:
         """Train the first layer alone: the best second layer is the code itself."""
         code, steps = self.code, self.optimizer.max_steps
         given = recovery_of(start) if isinstance(start, Model) else None
@@ -295,7 +306,7 @@ class _Training:
             found = worst_noise_recovery(code, self.noise, given, steps, self.report)
         return recovery_model(code, self.noise, found, self.settings(start))
 
-    def climb(self, start: _Origin) -> Model:
+    def train_network(self, start: _Origin) -> Model:
         """Train all unitaries together, on the general chain."""
         code, d = self.code, 2**self.code.k
         problem = (code, self.noise, self.architecture, self.network_noise)

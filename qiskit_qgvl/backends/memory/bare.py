@@ -26,7 +26,7 @@ from qiskit_qgvl.devices.instructions import perfect
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.noise.idling import pulsed_only
 from qiskit_qgvl.training.baselines import best_bare
-from qiskit_qgvl.training.postselection import filtered_bare_fidelity
+from qiskit_qgvl.training.postselected_baselines import filtered_bare_fidelity
 
 # A group of bare qubits is simulated as one density matrix, which is quick up to this size.
 _LARGEST_GROUP = 5

@@ -13,7 +13,7 @@ from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.support.printing import kept_text, plural
 from qiskit_qgvl.training.model import Model, shape_of
 from qiskit_qgvl.training.objectives import MEAN, objective_name
-from qiskit_qgvl.training.postselection import filtered_bare_fidelity
+from qiskit_qgvl.training.postselected_baselines import filtered_bare_fidelity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

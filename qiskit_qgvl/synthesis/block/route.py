@@ -7,7 +7,12 @@
    isometry. That gives a ceiling on the fidelity.
 4. Circuits are grown towards those isometries, or else decomposed exactly.
 
-Fidelities in this folder are entanglement fidelities, or with post-selection the blocks' values.
+The *reader* of step 1 is a Clifford circuit. Step 3 *narrows* an instrument by dropping its rarest
+Kraus operators until it fits on the wires, and the blocks with their isometries are then an
+``Aim``. A ``Lowering`` is a way to join the blocks' circuits into one decoder.
+
+Fidelities in this folder are entanglement fidelities ``F``. With post-selection the searches raise
+the *value* ``F + multiplier * (1 - acceptance)`` in their place, as ``states`` explains.
 """
 
 import math

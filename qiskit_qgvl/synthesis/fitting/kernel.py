@@ -1,5 +1,6 @@
 """The infidelity of an ansatz and its exact gradient.
 
+A *block* here is a gate on two wires with its rotations, not a block of the block route.
 States go forward through the blocks and targets go backward, and the product of the two at a block
 is the derivative by that block's matrix. This is the dense chain for two-qubit gates in the real
 basis of Pauli coefficients, so each block may be followed by any noise. The vectors are always laid

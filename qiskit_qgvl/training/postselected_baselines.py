@@ -2,7 +2,8 @@
 
 Discarding runs raises a fidelity by itself, so a fidelity among kept runs says little until it
 stands beside other schemes that discard too. There are three: keeping the trivial syndrome alone,
-keeping the best syndromes with Pauli corrections, and filtering bare qubits.
+keeping the best syndromes with Pauli corrections, and filtering bare qubits. The optimal recovery
+that post-selects is found elsewhere, in ``recovery.acceptance``.
 """
 
 import itertools
