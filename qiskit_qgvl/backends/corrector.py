@@ -145,6 +145,7 @@ def run_corrector(
         prepare = complete((code.codewords @ Operator(state).data).astype(complex))
         circuit = body.circuit.compose(perfect(prepare), range(code.n), front=True)
         batch.append(circuit.compose(perfect(dagger(prepare)), body.outputs))
+    experiment.warn_of_unused_errors(batch)
     counts = experiment.simulation(batch, shots, read=body.outputs)(report)
     found = estimates.kept_shots(counts, code.n, experiment.postselection_bits)
     if found is None:

@@ -10,10 +10,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from qiskit_qgvl.backends.corrector import CorrectorResult, run_corrector
+from qiskit_qgvl.backends.execution.plan import ExperimentPlan
 from qiskit_qgvl.backends.execution.record import LOCAL
 from qiskit_qgvl.backends.execution.simulation import minutes_to_sample
-from qiskit_qgvl.backends.memory.experiment import MemoryPlan, plan_memory
+from qiskit_qgvl.backends.memory.experiment import plan_memory
 from qiskit_qgvl.backends.memory.result import MemoryPoint, MemoryResult, MemorySettings
+from qiskit_qgvl.backends.tomography.experiment import plan_tomography
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.circuits.simulate import SLOW_DENSE_BITS
 from qiskit_qgvl.codes import Code
@@ -30,7 +32,7 @@ from qiskit_qgvl.training.baselines import best_bare
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.train import train
 
-EXPERIMENTS = ("memory", "corrector")
+EXPERIMENTS = ("memory", "corrector", "tomography")
 
 # On a plain simulator gates are perfect, so a long search for fewer of them changes no result.
 _EFFORT_ON_AER = 0.1
@@ -155,6 +157,7 @@ def prepare(
     qubits: Sequence[int] | None,
     acceptance: float | None,
     compiling: Mapping[str, Any],
+    must_wait: bool,
     seed: int,
     callback: Callback,
     trained: Callable[[Model], None],
@@ -171,6 +174,7 @@ def prepare(
         qubits: The physical qubits to use.
         acceptance: For a code, the fraction of runs that its recovery keeps; by default all.
         compiling: The options of ``to_circuits`` that were stated.
+        must_wait: Whether the experiment needs an idle window even if none is given.
         seed: For training, compiling and running.
         callback: Called with a ``Progress``.
         trained: Called with the model before it is compiled, which can take long.
@@ -178,18 +182,23 @@ def prepare(
     # With a delay, and for a new code on hardware, the noise is only what the code is trained for.
     only_trains = delay is not None or (isinstance(source, Code) and device.kind == "hardware")
     given = Conditions(None if only_trains else noise, delay, echo, network_noise, qubits)
+
+    def check_wait(conditions: Conditions, trained_for: Noise | None, n: int) -> None:
+        if must_wait or echo or conditions.noise is not None or conditions.delay is not None:
+            choose_wait(device, conditions.noise, conditions.delay, bool(echo), trained_for, n)
+
     if isinstance(source, Circuits):
-        if device.kind != "simulator" and delay is None and noise is None:
+        if must_wait and device.kind != "simulator" and delay is None and noise is None:
             given = replace(given, delay=source.details.get("delay"))
-        choose_wait(device, given.noise, given.delay, bool(echo), source.noise, source.code.n)
+        check_wait(given, source.noise, source.code.n)
         return Prepared(None, source, given)
 
     options, given = _compile_options(source, device, given, compiling)
     if isinstance(source, Model):
         model = source
-        choose_wait(device, given.noise, delay, bool(echo), model.noise, model.code.n)
+        check_wait(given, model.noise, model.code.n)
     else:
-        choose_wait(device, given.noise, delay, bool(echo), noise, source.n)
+        check_wait(given, noise, source.n)
         model = train(
             source,
             noise,
@@ -214,12 +223,13 @@ def run_or_plan(
     rounds: tuple[int, ...],
     shots: int,
     exact: bool | None,
+    tomography: Mapping[str, Any],
     needs_memory: bool,
     recorded: bool,
     seed: int,
     callback: Callback,
     note: Callable[[str], None],
-) -> CorrectorResult | MemoryResult | MemoryPlan:
+) -> CorrectorResult | MemoryResult | ExperimentPlan[Any, Any]:
     """Choose the experiment and how to run it. Return its result, or a plan that is to be sent.
 
     Args:
@@ -229,6 +239,7 @@ def run_or_plan(
         rounds: The numbers of rounds of idling and correction.
         shots: Of each circuit.
         exact: Whether to compute the result in place of shots; by default only if Aer is slow.
+        tomography: The options that only ``plan_tomography`` takes, as far as they were stated.
         needs_memory: Whether something was asked for that only the memory experiment gives.
         recorded: Whether the job will be recorded, which takes a plan.
         seed: For the shots.
@@ -239,10 +250,15 @@ def run_or_plan(
     arguments["shots"] = None if exact else shots
     if experiment is None and ready.conditions.network_noise is not None:
         experiment = "memory" if needs_memory else "corrector"
-        choices = " or ".join(EXPERIMENTS)
-        note(f"Running the {experiment} experiment. --experiment chooses {choices}.")
+        choices = ", ".join(EXPERIMENTS)
+        note(f"Running the {experiment} experiment. --experiment chooses from {choices}.")
     if experiment == "corrector":
         return run_corrector(ready.circuits, device, **arguments)
+    if experiment == "tomography":
+        if tomography.get("part") == "encoder":
+            # The network noise served training, and the encoder has no trained unitary to follow.
+            arguments["network_noise"] = None
+        return plan_tomography(ready.circuits, device, rounds=rounds[0], **tomography, **arguments)
     if exact is not False and _is_slow_to_sample(ready, device, shots):
         if not exact:
             note("Aer would be slow to sample this, so the run is exact. --shots samples it.")

@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
-from qiskit_qgvl.backends.memory.experiment import MemoryPlan, check_rounds
+from qiskit_qgvl.backends.execution.plan import ExperimentPlan
+from qiskit_qgvl.backends.memory.experiment import check_rounds
 from qiskit_qgvl.backends.pipeline import EXPERIMENTS, prepare, run_or_plan
+from qiskit_qgvl.backends.tomography.settings import INPUTS, MEASURED_PARTS
 from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.circuits.result import load_either
 from qiskit_qgvl.cli.common import (
@@ -69,6 +71,23 @@ def _load(
     return None
 
 
+def _chosen_experiment(
+    name: str | None, tomography: dict[str, Any], rounds: tuple[int, ...]
+) -> str | None:
+    """Return the experiment that the options ask for, after checking those of tomography."""
+    if name is None and not tomography:
+        return None
+    name = checks.choice("--experiment", name or "tomography", EXPERIMENTS)
+    if name != "tomography":
+        refuse(f"with the {name} experiment, but only with tomography", **tomography)
+        return name
+    checks.choice("--part", tomography.get("part", "logical"), MEASURED_PARTS)
+    checks.choice("--inputs", tomography.get("inputs", "all"), INPUTS)
+    if len(rounds) > 1:
+        raise ValueError("tomography measures one channel, so --rounds takes one number")
+    return name
+
+
 def command(
     context: typer.Context,
     file: Annotated[
@@ -125,11 +144,29 @@ def command(
         str | None,
         option(
             "NAME",
-            "memory (encode, idle, decode, measure), or corrector (the paper's: the noise and "
-            "the corrector, against the perfect encoded state). The default is memory, but "
-            "corrector with network noise unless --rounds, --plot or --job is given.",
+            "memory (encode, idle, decode, measure), corrector (the paper's: the noise and "
+            "the corrector, against the perfect encoded state), or tomography. The default is "
+            "memory, but corrector with network noise unless --rounds, --plot or --job is given.",
         ),
     ] = None,
+    part: Annotated[
+        str | None,
+        option(
+            "NAME",
+            "Tomography of this part: logical (the default), encoder, corrector or decoder. The "
+            "last three idle only under --noise or --delay.",
+        ),
+    ] = None,
+    inputs: Annotated[
+        str | None,
+        option("STATES", "For tomography: all (the default), or logical for code states alone."),
+    ] = None,
+    mitigate_readout: Annotated[
+        bool,
+        typer.Option(
+            "--mitigate-readout", help="For tomography: undo the backend's stated readout errors."
+        ),
+    ] = False,
     acceptance: Acceptance = None,
     order: OrderOption = None,
     form: FormOption = None,
@@ -141,6 +178,8 @@ def command(
     Example: qgvl run --code five_qubit --noise depolarizing:0.05
 
     On a device: qgvl run model.npz --backend fake_boston --delay 30us --rounds 1,2,4
+
+    Tomography: qgvl run model.npz --part corrector --inputs logical --plot channel.png
     """
     from qiskit_qgvl.cli import run_output
 
@@ -152,12 +191,13 @@ def command(
         feed_forward=feed_forward,
         effort=effort,
     )
+    tomography = given(part=part, inputs=inputs, mitigate_readout=mitigate_readout)
     if collect is not None:
         if file is not None:
             raise ValueError("--collect reads a recorded job, so it takes no other file")
         where = given(backend=backend, delay=delay, rounds=rounds, job=job, layout=layout)
         how = given(acceptance=acceptance, qubits=qubits, experiment=experiment, exact=exact)
-        stated = where | how | compiling
+        stated = where | how | compiling | tomography
         refuse("with --collect", code=code, noise=noise, echo=echo is not None, **stated)
         run_output.collect(collect, plot, as_json)
         return
@@ -173,13 +213,13 @@ def command(
         "qubits": physical_qubits(layout, qubits),
         "acceptance": None if acceptance is None else checks.acceptance(acceptance),
         "compiling": compiling,
+        "must_wait": part in (None, "logical"),
     }
     counts = check_rounds(whole_numbers("--rounds", "1" if rounds is None else rounds))
     name, shots, seed = backend or "aer", check_shots(shots), checks.seed(seed)
     sampled = getattr(context.get_parameter_source("shots"), "name", "") != "DEFAULT"
     of_memory = {"rounds": rounds, "plot": plot, "job": job}
-    if experiment is not None:
-        checks.choice("--experiment", experiment, EXPERIMENTS)
+    experiment = _chosen_experiment(experiment, tomography, counts)
     if experiment == "corrector":
         refuse("with the corrector experiment, which is one simulated round", **of_memory)
     if saved is not None and seconds is not None:
@@ -205,13 +245,14 @@ def command(
             rounds=counts,
             shots=shots,
             exact=exact if exact or sampled else None,
+            tomography=tomography,
             needs_memory=any(of_memory.values()),
             recorded=job is not None,
             seed=seed,
             callback=callback,
             note=say,
         )
-    if isinstance(result, MemoryPlan):
+    if isinstance(result, ExperimentPlan):
         submitted = run_output.submit(result, job, hardware=hardware, yes=yes)
         if no_wait:
             run_output.show_job(submitted, result, as_json)

@@ -10,6 +10,7 @@ from qiskit_qgvl.backends import CorrectorResult, MemoryResult, TomographyResult
 from qiskit_qgvl.backends.execution.job import ExperimentJob
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan, JobT
 from qiskit_qgvl.backends.execution.record import LOCAL, check_record, default_path
+from qiskit_qgvl.backends.tomography.figure import COMPARISON_SIZE
 from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.cli.common import emit, progress, refuse, say
 from qiskit_qgvl.devices.names import is_local
@@ -17,7 +18,7 @@ from qiskit_qgvl.noise.measured_wait import MeasuredNoise
 from qiskit_qgvl.studies.plots import measurement
 from qiskit_qgvl.studies.plots.memory import plot_memory
 from qiskit_qgvl.studies.plots.style import new_figure, picture_format, save_figure
-from qiskit_qgvl.studies.plots.tomography import plot_ptm
+from qiskit_qgvl.studies.plots.tomography import plot_tomography
 from qiskit_qgvl.support.printing import fidelity_text, kept_text, plural, table_text, uneven_text
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.objectives import MEAN, objective_name
@@ -61,12 +62,13 @@ def draw(result: Result, path: Path | None) -> None:
     if isinstance(result, MeasuredNoise):
         figure, axes = new_figure(1, measurement.PANELS, size=measurement.FIGURE_SIZE)
         measurement.plot_noise(result, axes=axes)
+    elif isinstance(result, TomographyResult):
+        figure, axes = new_figure(2, 2, size=COMPARISON_SIZE)
+        plot_tomography(result, axes=axes)
     else:
+        assert isinstance(result, MemoryResult)
         figure, (ax,) = new_figure()
-        if isinstance(result, MemoryResult):
-            plot_memory(result, ax=ax)
-        else:
-            plot_ptm(result, ax=ax)
+        plot_memory(result, ax=ax)
     save_figure(figure, path)
     say(f"Saved the plot to {path}")
 

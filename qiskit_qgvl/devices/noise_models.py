@@ -4,21 +4,24 @@ So everything that touches its private attributes is in this file.
 """
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit.quantum_info import SuperOp
+from qiskit.quantum_info import Operator, SuperOp
 
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.ensembles import matrix_units
+from qiskit_qgvl.core.kraus import fewest_operators
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.branches import each_gate
 from qiskit_qgvl.devices.device import NOT_GATES, Readout
 from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
+from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import as_noise, from_kraus
+from qiskit_qgvl.support.printing import counted
 from qiskit_qgvl.support.warning import warn
 
 
@@ -85,34 +88,112 @@ def noisy_gates(model: Any) -> set[str]:
     return set(model.noise_instructions).difference(NOT_GATES)
 
 
-def warn_of_misses(model: Any, circuit: QuantumCircuit) -> None:
-    """Warn where a noise model's gate errors pass a circuit by, which Aer allows silently.
+def without_hiding_labels(
+    model: Any, circuit: QuantumCircuit, places: Sequence[int]
+) -> QuantumCircuit:
+    """Return a circuit in which a model's errors on ``unitary`` reach the labelled unitaries.
 
-    A gate without its error is perfect, which would flatter the code. That happens on a pair of
-    qubits that the model does not list, and with gates of other names than the model's.
+    Aer looks up the error of a labelled gate by the label alone, and the trained layers have labels
+    that the user did not choose. So a label goes, unless it has an error of its own or the error on
+    ``unitary`` is wider than the gate.
+
+    Args:
+        model: An Aer ``NoiseModel``.
+        circuit: A native circuit.
+        places: The model's qubit for each wire.
     """
     noisy = noisy_gates(model)
-    steps = list(each_gate(circuit))
-    used = {(step.label or step.name, wires) for step, wires in steps}
-    pairs = {(name, wires) for name, wires in used if len(wires) == 2 and name in noisy}
-    entangles = any(len(i.qubits) > 1 and isinstance(i.operation, Gate) for i, _ in steps)
-    local = model._local_quantum_errors
+    if "unitary" not in noisy:
+        return circuit
+    result = circuit.copy_empty_like()
+    for item, wires in on_wires(circuit):
+        if item.name == "unitary" and item.label and item.label not in noisy:
+            error = _error_of(model, "unitary", tuple(places[wire] for wire in wires))
+            if error is not None and error.num_qubits <= len(wires):
+                unlabelled = item.operation.copy()
+                unlabelled.label = None
+                item = item.replace(operation=unlabelled)
+        result._append(item)
+    return result
+
+
+def _gates_used(
+    circuits: Iterable[QuantumCircuit], places: Sequence[int]
+) -> set[tuple[str, Wires]]:
+    """Return each gate as Aer looks up its error: by label or else by name, and by qubits."""
+    found = {
+        (item.label or item.name, wires)
+        for circuit in circuits
+        for item, wires in each_gate(circuit)
+        if item.is_standard_gate() or isinstance(item.operation, Gate)
+    }
+    return {(name, tuple(places[wire] for wire in wires)) for name, wires in found}
+
+
+def warn_of_misses(model: Any, circuits: Iterable[QuantumCircuit], places: Sequence[int]) -> None:
+    """Warn where a noise model's gate errors pass an experiment by, which Aer allows silently.
+
+    A gate without its error is perfect, which would flatter the code. That happens on a pair of
+    qubits that the model does not list, with gates of other names than the model's, and on the
+    further qubits of a gate that is wider than its error.
+
+    Args:
+        model: An Aer ``NoiseModel``.
+        circuits: All the native circuits of the experiment, since an error may act in only some.
+        places: The model's qubit for each wire.
+    """
+    noisy = noisy_gates(model)
+    if "barrier" in noisy:
+        noisy.remove("barrier")
+        warn(
+            "the noise model's errors on barrier have no effect, since Aer ignores them. For the "
+            "noise of an idle window, pass noise=, or put the error on delay and pass delay=."
+        )
+    if not noisy:
+        return
+    used = sorted(_gates_used(circuits, places))
+    errors = {gate: _error_of(model, *gate) for gate in used if gate[0] in noisy}
     missed = [
-        f"{name} on qubits {wires}"
-        for name, wires in sorted(pairs)
-        if name not in model._default_quantum_errors and wires not in local[name]
+        f"{name} on qubits {qubits}"
+        for (name, qubits), error in errors.items()
+        if error is None and len(qubits) == 2
     ]
+    narrow = {
+        f"{name} on {len(qubits)} qubits"
+        for (name, qubits), error in errors.items()
+        if error is not None and error.num_qubits < len(qubits)
+    }
     if missed:
         warn(
             f"the noise model has no error for {', '.join(missed)}, which therefore run perfectly. "
             "If it describes a device, pass that device as the backend, so that circuits follow "
             "its couplers."
         )
-    elif noisy and entangles and noisy.isdisjoint(name for name, _ in used):
+    elif not errors and any(len(qubits) > 1 for _, qubits in used):
+        present = sorted({f"{name} ({counted(len(qubits), 'qubit')})" for name, qubits in used})
         warn(
             f"the noise model has errors on {', '.join(sorted(noisy))}, and the circuits use none "
-            "of these. Name the gates in NoiseModel(basis_gates=...)."
+            f"of these. They use {', '.join(present)}. Put errors on those, or choose the gates by "
+            'NoiseModel(basis_gates=...). Labelled layers stay whole only if "unitary" is one.'
         )
+    if narrow:
+        warn(
+            f"the noise model's error is narrower than {', '.join(sorted(narrow))}, so Aer applies "
+            "it to the first qubits alone. Give it the gate's width, as by error.tensor(error)."
+        )
+
+
+def _as_noise(error: Any) -> Noise:
+    """Return one of Aer's errors as a noise.
+
+    Aer adds up a superoperator for each term, which takes many seconds for the 256 Paulis of a
+    layer on four qubits. Terms that are gates give their Kraus operators at once.
+    """
+    terms = getattr(error, "circuits", ())
+    if terms and all(isinstance(item.operation, Gate) for term in terms for item in term.data):
+        matrices = np.array([Operator(term).data for term in terms])
+        return from_kraus(fewest_operators(np.sqrt(error.probabilities)[:, None, None] * matrices))
+    return as_noise(error)
 
 
 class ModelErrors:
@@ -124,7 +205,7 @@ class ModelErrors:
 
     def _channel(self, error: Any) -> Channel:
         if error.id not in self._channels:
-            self._channels[error.id] = as_noise(error).factors(error.num_qubits)
+            self._channels[error.id] = _as_noise(error).factors(error.num_qubits)
         return self._channels[error.id]
 
     def gate(self, name: str, qubits: Wires) -> Channel:

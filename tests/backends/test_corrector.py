@@ -43,14 +43,12 @@ def test_a_memory_takes_network_noise_in_its_decoder(flip_model):
 
 
 @pytest.mark.filterwarnings("ignore:the noise model has errors on unitary")
-def test_source_check_and_readout_are_perfect_under_any_noise_model(skewed_circuits):
+def test_source_check_and_readout_are_perfect_under_any_noise_model(lopsided):
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(1, 3), "unitary")
     model.add_all_qubit_readout_error(ReadoutError([[0.5, 0.5], [0.5, 0.5]]))
-    result = run_corrector(skewed_circuits, "aer", noise_model=model, seed=1)
-    assert result.fidelity == pytest.approx(
-        skewed_circuits.corrector_fidelity, abs=4 * result.stderr
-    )
+    result = run_corrector(lopsided, "aer", noise_model=model, seed=1)
+    assert result.fidelity == pytest.approx(lopsided.corrector_fidelity, abs=4 * result.stderr)
 
 
 def test_a_delay_on_a_device_is_exactly_its_idle_noise(

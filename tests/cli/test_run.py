@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import binom
 
 from qiskit_qgvl import codes, noise, to_circuits, train
-from qiskit_qgvl.backends import pipeline
+from qiskit_qgvl.backends import load_tomography, pipeline
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.synthesis import request
 
@@ -189,3 +189,36 @@ def test_a_run_names_the_objective_of_its_model(run, capsys):
     assert run("worst.npz", "--exact")["circuit_objective_fidelity"] == pytest.approx(0.972)
     assert main(["run", "worst.npz", "--exact"]) == 0
     assert "worst state; the other figures are means" in capsys.readouterr().out
+
+
+def test_tomography_takes_its_flags_and_its_record_is_a_saved_result(run, tmp_path):
+    flags = ["--part", "corrector", "--inputs", "logical", "--rounds", "2", "--exact"]
+    found = run(
+        "model.npz", "--noise", "bit_flip:0.1", *flags, "--job", "t.json", "--plot", "t.png"
+    )
+    assert (found["experiment"], found["num_circuits"], found["p_value"]) == ("tomography", 108, 1)
+    assert found["fidelity"] == pytest.approx(1 - 2 * 0.028 * 0.972 * 2 / 3)
+    assert load_tomography("t.json").fidelity == found["fidelity"]
+    assert (tmp_path / "t.png").exists()
+
+
+def test_tomography_of_a_part_needs_no_idle_window_on_a_device(run):
+    command = ["circuits.npz", "--backend", "fake_manila", "--part", "encoder", "--shots", "500"]
+    raw, mitigated = run(*command), run(*command, "--mitigate-readout")
+    assert raw["wait"] is None
+    assert raw["p_value"] < 1e-6
+    assert mitigated["leakage"] < raw["leakage"] / 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--experiment", "memory", "--part", "encoder"], "--part cannot be used with the memory"),
+        (["--part", "corector"], "Did you mean 'corrector'"),
+        (["--inputs", "code"], "--inputs must be"),
+        (["--experiment", "tomography", "--rounds", "1,2"], "--rounds takes one number"),
+    ],
+)
+def test_options_that_do_not_suit_tomography_are_refused(capsys, options, message):
+    assert main(["run", "model.npz", *options]) == 2
+    assert message in capsys.readouterr().err

@@ -34,6 +34,8 @@ from qiskit_qgvl.support.resources import require_memory
 
 # Wider factors go in as plain Kraus instructions.
 _SMALL_ERROR_WIRES = 2
+# On a density matrix Aer builds an error's superoperator, which takes seconds on more wires.
+_QUICK_SUPEROPERATOR_WIRES = 4
 
 
 def _operators(factor: Kraus | Diagonal) -> Array:
@@ -115,6 +117,12 @@ def noise_circuit(channel: Channel, width: int) -> QuantumCircuit:
 @functools.lru_cache(maxsize=256)
 def _errors(channel: Channel, width: int) -> list[tuple[CircuitInstruction, Wires]]:
     return list(on_wires(noise_circuit(channel, width)))
+
+
+def has_wide_error(circuit: QuantumCircuit) -> bool:
+    """Return whether a noise in a circuit acts on too many qubits at once for a quick exact run."""
+    factors = (f for item in circuit.data if item.name == NOISE for f in item.operation.channel)
+    return any(len(wires_of(factor)) > _QUICK_SUPEROPERATOR_WIRES for factor in factors)
 
 
 def readout_model(device: Device) -> Any:

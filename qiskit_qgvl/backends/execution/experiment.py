@@ -129,6 +129,11 @@ class Executor:
             return noise_models.readout_errors(device.noise_model, self._places[wire])
         return device.chip.misreads.get(device.qubits[wire], (mean, mean))
 
+    def warn_of_unused_errors(self, circuits: Iterable[QuantumCircuit]) -> None:
+        """Warn if a noise model's errors miss the native circuits of a whole experiment."""
+        if self.device.noise_model is not None:
+            noise_models.warn_of_misses(self.device.noise_model, circuits, self._places)
+
     def joined(self, pieces: Iterable[QuantumCircuit], wires: Sequence[int]) -> QuantumCircuit:
         """Return native pieces in a row, and a measurement of ``wires`` into the first bits."""
         return _measured(self.device.width, list(pieces), wires)
@@ -156,7 +161,6 @@ class Executor:
         else:
             circuit = padded(circuit, self.device, places, inputs)
         if model is not None:
-            noise_models.warn_of_misses(model, circuit)
             circuit = self._noise.written_in(circuit)
         ends = outcome_wires(circuit) if outputs is None else [places[wire] for wire in outputs]
         return Lowered(circuit, [places[wire] for wire in inputs], ends)
@@ -176,8 +180,9 @@ class Executor:
 
         Aer runs them where it can. Its exact probabilities come from the final state, so they lack
         readout errors. With feed-forward it has none at all, cannot spare one measurement a
-        qubit's readout error, and takes minutes for a device's noise. In those cases the chain
-        gives the probabilities, and shots are drawn from them.
+        qubit's readout error, and takes minutes for a device's noise. It takes minutes too for the
+        exact probabilities under a noise on many qubits at once. In those cases the chain gives the
+        probabilities, and shots are drawn from them.
 
         Args:
             circuits: Native circuits, which end in their measurements unless ``read`` is given.
@@ -190,12 +195,12 @@ class Executor:
         device, model, seed = self.device, self.device.noise_model, self.seed or 0
         feed_forward = any(circuit.has_control_flow_op() for circuit in circuits)
         chain_is_quicker = device.coupled and device.width <= _CHAIN_WIRES
-        if (feed_forward and (read or chain_is_quicker)) or (shots is None and not read):
+        exact_by_chain = shots is None and (not read or aer.has_wide_error(circuits[0]))
+        if exact_by_chain or (feed_forward and (read or chain_is_quicker)):
             probabilities = functools.partial(self.probabilities, read=read)
             return functools.partial(counts_from_chain, circuits, probabilities, shots, seed)
         batch = [self._for_aer(circuit, read) for circuit in circuits]
         if model is not None:
-            noise_models.warn_of_misses(model, max(batch, key=len))
             model = noise_models.narrowed(model, self._places, readout=not read)
         elif device.calibrated and device.has_reset and not read:
             model = aer.readout_model(device)
@@ -280,6 +285,8 @@ class Experiment(Executor):
                     waits.append(waiting)
             else:
                 native, at = layout.translated(device, piece, at)
+                if (model := device.noise_model) is not None:
+                    native = noise_models.without_hiding_labels(model, native, self._places)
             pieces.append(native)
         outputs = tuple(at[wire] for wire in timeline.outputs)
         return Body(in_a_row(device.width, pieces), outputs, tuple(waits), at)

@@ -49,6 +49,7 @@ class ExperimentPlan(Generic[SettingsT, JobT]):
 
     def __post_init__(self) -> None:
         if self._simulate is None and self._executor.simulated:
+            self._executor.warn_of_unused_errors(self._native)
             self._simulate = self._executor.simulation(self._native, self.settings.shots)
 
     @functools.cached_property

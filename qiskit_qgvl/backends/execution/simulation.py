@@ -67,6 +67,17 @@ def _width(circuit: QuantumCircuit) -> int:
     return len({qubit for item in circuit.data if item.name != "barrier" for qubit in item.qubits})
 
 
+def _measures_in_the_middle(circuit: QuantumCircuit) -> bool:
+    """Return whether a circuit branches or uses a measured qubit, so that shots run one by one."""
+    measured = set()
+    for item in circuit.data:
+        if item.name == "measure":
+            measured.update(item.qubits)
+        elif measured and item.name != "barrier" and not measured.isdisjoint(item.qubits):
+            return True
+    return circuit.has_control_flow_op()
+
+
 def _is_dense_cheaper(width: int, shots: int) -> bool:
     return width <= _CHEAP_DENSITY_WIRES or 2**width <= shots
 
@@ -158,10 +169,13 @@ class AerSimulation:
     def _batches(self, report: Callback) -> Iterator[tuple[list[QuantumCircuit], int]]:
         """Yield the circuits of each of Aer's jobs, and its seed.
 
-        Aer seeds each trajectory with the job's seed plus a counter, so the trajectories of
-        neighbouring seeds, or of the circuits of one job, would share their random numbers.
+        Where Aer runs each shot alone, by any method, it seeds the shot with its circuit's seed
+        plus a counter. The seeds of the circuits of one job are only 2,113 apart, so their shots
+        would share random numbers. Such circuits each get a job, with a random 62-bit seed.
         """
         seeds = np.random.default_rng(self._seed)
+        dense = self._method == "density_matrix"
+        shot_by_shot = not dense or any(map(_measures_in_the_middle, self._circuits))
         batch: list[QuantumCircuit] = []
         work, total = 0, len(self._circuits)
         report(Progress(_STAGE, 0, total))
@@ -169,7 +183,7 @@ class AerSimulation:
             batch.append(circuit)
             work += len(circuit) * (4**self._width + _INSTRUCTION_WORK)
             work += _SHOT_WORK * (self._shots or 0)
-            if self._method != "density_matrix" or work > _BATCH_WORK or done == total:
+            if shot_by_shot or work > _BATCH_WORK or done == total:
                 yield batch, int(seeds.integers(2**62))
                 report(Progress(_STAGE, done, total))
                 batch, work = [], 0

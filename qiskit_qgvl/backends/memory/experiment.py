@@ -11,7 +11,7 @@ many waits, so that a drift of the device affects both alike.
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -113,6 +113,15 @@ def _bare_circuits(experiment: Experiment, group: BareGroup, rounds: int) -> lis
 def _code_circuits(experiment: Experiment, rounds: int) -> list[QuantumCircuit]:
     k = experiment.circuits.code.k
     return _round_trips(experiment, design.two_design(k), range(k), experiment.body(_order(rounds)))
+
+
+def _each_kind_of_circuit(
+    experiment: Experiment, groups: Mapping[int, list[BareGroup]]
+) -> Iterator[QuantumCircuit]:
+    """Yield circuits that have every gate of the experiment, without all their rounds."""
+    yield from _code_circuits(experiment, min(max(groups), 2))
+    for group in groups[min(groups)]:
+        yield from _bare_circuits(experiment, group, 1)
 
 
 def _exactly(
@@ -259,6 +268,7 @@ def plan_memory(
         filtered=filter_that_ties(experiment),
     )
     if shots is None:
+        experiment.warn_of_unused_errors(_each_kind_of_circuit(experiment, groups))
         return MemoryPlan(settings, experiment, [], functools.partial(_exactly, experiment, groups))
     return MemoryPlan(settings, experiment, batch)
 

@@ -22,19 +22,20 @@ extreme than every draw get four times their least tail probability, if that is 
 ``1 / (1 + B)``. So far out, only the order of magnitude has a meaning.
 """
 
+import zlib
+
 import numpy as np
 from scipy import special
 
 from qiskit_qgvl.backends.tomography.inversion import LinearInversion
 from qiskit_qgvl.core.linalg import Array
 
-# The draws are as many as fit into about a second, within these limits. The least resolves 0.005.
+# The draws are as many as fit into about a second, within these limits. They resolve p-values
+# down to 0.005 and 0.0005.
 _CELLS_DRAWN = 10**7
-_FEWEST_DRAWS, _MOST_DRAWS = 199, 9999
+_FEWEST_DRAWS, _MOST_DRAWS = 199, 1999
 # So many cells are drawn at once, which takes some tens of megabytes.
 _CELLS_AT_ONCE = 10**6
-# The draws have a seed of their own, so that the same counts always give the same p-value.
-_SEED = 0
 # A lower exact probability is rounding, and an outcome that is lower than the second figure does
 # not count as a degree of freedom.
 _LEAST_PROBABILITY, _POSSIBLE = 1e-15, 1e-9
@@ -99,7 +100,9 @@ class AgreementTest:
 
     def p_value(self, kept: Array) -> float:
         """Return the p-value of the kept shots, which are counted by circuit and outcome."""
-        cells, rng = self._probabilities.size, np.random.default_rng(_SEED)
+        # The same counts always give the same p-value, and other counts get other draws.
+        rng = np.random.default_rng(zlib.crc32(kept.astype("<i8").tobytes()))
+        cells = self._probabilities.size
         draws = min(max(_CELLS_DRAWN // cells, _FEWEST_DRAWS), _MOST_DRAWS)
         at_once = max(_CELLS_AT_ONCE // cells, 1)
         found = [self._statistics(_with_discards(kept, self._shots)[None])]

@@ -232,7 +232,7 @@ class TomographyDesign:
             part=request.part,
             flags=len(postselection_bits(body.circuit)),
             exact=_exact_text(experiment, body),
-            exact_ptm=transfer.transfer_matrix(_exact_channel(request, experiment, body)),
+            exact_ptm=transfer.transfer_matrix(_exact_channel(request, experiment, body)).copy(),
             inputs=request.inputs,
             rounds=int(request.rounds),
             network_noise=experiment.network_noise_text,

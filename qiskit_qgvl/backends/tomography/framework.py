@@ -36,7 +36,7 @@ from qiskit_qgvl.devices.schedule import padded
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback, reporter
-from qiskit_qgvl.support.warning import warn
+from qiskit_qgvl.support.warning import say
 
 _SETTINGS = "qgvl_tomography"
 """The key of the settings in an experiment's metadata."""
@@ -359,7 +359,8 @@ class CorrectorTomography(ProcessTomography):
             by_choice[tuple(states), tuple(bases)].update(_counts_of(row))
         counts: list[Counts] = [by_choice[choice] for choice in choices(*settings.sizes)]
         if settings.simulated and all("memory" in r for r in rows) and _shots_are_correlated(rows):
-            warn(_SHARED_SEED)
+            # The analysis runs in a thread of the library, where a warning could end it unseen.
+            say(f"warning: {_SHARED_SEED}.")
             settings = replace(settings, caveats=(*settings.caveats, _SHARED_SEED))
         shots = int(min(sum(found.values()) for found in counts))
         job_id = LOCAL + data.experiment_id[:8]

@@ -147,7 +147,7 @@ class TomographyResult(Tabulated):
             return {}
         leakage = float(np.vdot(scores.leakage, ptm)) / acceptance
         return {
-            "acceptance": acceptance,
+            "acceptance": acceptance if abs(acceptance - 1) > _ROUNDING else 1.0,
             "fidelity": float(np.vdot(scores.fidelity, ptm)) / acceptance,
             "leakage": leakage if abs(leakage) > _ROUNDING else 0.0,
         }
@@ -362,7 +362,7 @@ class TomographyResult(Tabulated):
                 kept = kept_text(self._estimates["acceptance"].fidelity)
                 rows.append((f"measured {name}", f"{self._estimates[name]}{kept}"))
             if name in self._exact_scores:
-                kept = kept_text(round(self._exact_scores["acceptance"], 12))
+                kept = kept_text(self._exact_scores["acceptance"])
                 rows.append((f"exact {name}", f"{self._exact_scores[name]:.8f}{kept}"))
         return rows
 
