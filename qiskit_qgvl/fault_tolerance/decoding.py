@@ -254,12 +254,13 @@ class AndDecoder:
 
 
 def add_toffolis(
-    gates: GateList, wires: Mapping[int, int], corrections: Sequence[Feedback]
+    gates: GateList, wires: Mapping[int, int], corrections: Sequence[Feedback], narrow: bool = False
 ) -> None:
     """Add the gates that apply corrections without measuring, given the ancilla of each bit.
 
     A long AND is a chain of Toffoli gates onto further ancillas. A correction keeps as much of
-    the chain before it as they have in common.
+    the chain before it as they have in common. If ``narrow``, it keeps the whole chain or none of
+    it, so that two ancillas are enough.
     """
     clean = gates.clean
 
@@ -274,7 +275,8 @@ def add_toffolis(
     chain: dict[tuple[Control, ...], int] = {}
     for qubit, letter, controls, direct in corrections:
         length = len(controls) - (direct and len(controls) > 1)
-        chain = {start: wire for start, wire in chain.items() if start == controls[: len(start)]}
+        common = {start: wire for start, wire in chain.items() if start == controls[: len(start)]}
+        chain = {} if narrow and (len(common) < len(chain) or controls in common) else common
         for count in range(2, length + 1):
             if controls[:count] not in chain:
                 first = chain[controls[: count - 1]] if count > 2 else prepared(controls[0])

@@ -20,16 +20,14 @@ def _best_circuit(portfolio: Portfolio) -> QuantumCircuit:
     return gates.circuit(gates.physical_wires(search.best.spare))
 
 
-def _too_narrow(code: Code, limit: int, found: int, searched: bool) -> ValueError:
-    if not searched:
-        return ValueError(
-            f"max_qubits={limit} is too small for {code.name}, whose data take {code.n}. The "
-            f"proven construction works with max_qubits={found}. A search often needs a few fewer."
-        )
+def _too_narrow(code: Code, limit: int, proven: int, found: int) -> ValueError:
+    searched = (
+        f" The narrowest cycle that this search found has {found} qubits." if found < proven else ""
+    )
     return ValueError(
-        f"max_qubits={limit} is too small for this search: the narrowest cycle that it found for "
-        f"{code.name} works with max_qubits={found}. More effort may find a narrower one, and one "
-        "with feed-forward needs fewer ancillas."
+        f"max_qubits={limit} is too small for {code.name}, whose data take {code.n}. With "
+        f"max_qubits={proven} there is always a cycle, and a search often finds a narrower one, "
+        f"most easily with feed-forward.{searched}"
     )
 
 
@@ -50,7 +48,7 @@ def find_cycle(
     coefficient of p^2 in the logical error per round. ``count_faults`` checks what it returns.
 
     The cycle uses H, X, CX, CY, CZ, CCX, CCZ and reset, between any qubits. It guards against one
-    fault whatever the code's distance, so a distance above 3 makes it larger and no better.
+    fault whatever the code's distance, so its error stays of order p^2 above distance 3.
 
     Args:
         code: A stabilizer or subsystem code of distance 3 or more.
@@ -83,16 +81,16 @@ def find_cycle(
     split = SplitCode(ErrorClasses(code), code.name)
     ancillas = None if limit is None else limit - code.n
     portfolio = Portfolio(split, rates, feed_forward, ancillas, used)
+    proven = _best_circuit(portfolio)
     # Without a measurement, a single ancilla cannot hold the bits that tell errors apart.
-    searched = effort > 0 and (ancillas is None or ancillas >= (1 if feed_forward else 2))
-    if searched:
+    if effort > 0 and (ancillas is None or ancillas >= (1 if feed_forward else 2)):
         with watch:
             portfolio.run(effort, callback)
     circuit = _best_circuit(portfolio)
     if limit is not None and circuit.num_qubits > limit:
         if watch.reason == INTERRUPTED:
             raise KeyboardInterrupt
-        raise _too_narrow(code, limit, circuit.num_qubits, searched)
+        raise _too_narrow(code, limit, proven.num_qubits, circuit.num_qubits)
     with unbroken("the cycle has been checked"):
         faults = count_faults(circuit, code, noise=rates, callback=watch)
     if not faults.fault_tolerant:

@@ -129,10 +129,12 @@ class CycleMoves:
             if move == "insert":
                 index = rng.randint(0, len(old.readouts))
                 found = (*old.readouts[:index], new, *old.readouts[index:])
-        merged = min(old.merged, len(found) - 1)
-        return (
-            self._builder.with_corrections(part, CycleStage(found, (), merged)) if found else None
+        if not found:
+            return None
+        new_stage = old._replace(
+            readouts=found, merged=min(old.merged, len(found) - 1), parities=()
         )
+        return self._builder.with_corrections(part, new_stage)
 
     def stage(self, part: CodePart, old: CycleStage) -> CycleStage | None:
         """Return a stage for the same part."""
@@ -151,10 +153,13 @@ class CycleMoves:
             join=0.5 * (part.css and old.merged <= index < len(old.readouts) - 1),
             parity=coherent and count > 1,
             merge=0.5 * bool(old.merged),
+            narrow=0.3 * coherent,
         )
         if move == "corrections":
             bits = range(count + len(old.parities))
             return old._replace(corrections=self._corrections(old.corrections, bits))
+        if move == "narrow":
+            return old._replace(narrow=not old.narrow)
         if move == "join":
             both = builder.with_hooks(readouts.side_by_side(*old.readouts[index : index + 2]))
             return old._replace(readouts=replaced(replaced(old.readouts, index), index, both))
@@ -171,7 +176,7 @@ class CycleMoves:
             kept = [mask for mask in old.parities if rng.random() < 0.7]
             new = old._replace(parities=(*kept, added))
         elif move == "merge":
-            new = CycleStage(old.readouts, (), min(old.merged + rng.choice((-1, 1)), index))
+            new = old._replace(merged=min(old.merged + rng.choice((-1, 1)), index), parities=())
         elif move == "solve":
             new = old
         else:

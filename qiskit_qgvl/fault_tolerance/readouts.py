@@ -23,7 +23,7 @@ from qiskit_qgvl.fault_tolerance.gates import NAMES, GateList
 from qiskit_qgvl.fault_tolerance.parts import SplitCode, StabilizerCheck
 from qiskit_qgvl.stabilizer.gf2 import Span
 
-_ORDERS = 30
+_ORDERS = 20
 """How many random orders are tried for a bare ancilla. For weight 4, one in three serves."""
 
 _Load = tuple[int, int, int]
@@ -209,26 +209,49 @@ def voting_cat(check: StabilizerCheck, n: int) -> CheckReadout:
     return CheckReadout((0,), (*gates, *links))
 
 
-def bare_readouts(code: SplitCode, rng: random.Random) -> tuple[SplitCode, list[CheckReadout]]:
-    """Return readouts by one ancilla, and the code that also corrects the pairs which they spread.
+def bare_readout(
+    code: SplitCode, check: StabilizerCheck, rng: random.Random
+) -> CheckReadout | None:
+    """Return a readout by one ancilla that spreads only correctable errors, if one is found.
 
-    A fault of the ancilla spreads to the qubits that it couples to later. In the surface code the
-    right order makes those a pair whose syndrome no one-qubit error has.
+    A fault of the ancilla spreads to the qubits that it couples to later, which is the same as
+    spreading to those before.
     """
-    found = []
+    for _ in range(_ORDERS):
+        left = [(qubit, letter) for qubit, letter, _ in _loads([check], code.n)]
+        rng.shuffle(left)
+        gates, spread = [], 0
+        while left:
+            errors = {(q, letter): spread ^ code.classes.single[q][letter] for q, letter in left}
+            chosen = next((own for own in left if code.size(errors[own]) is not None), None)
+            if chosen is None:
+                break
+            left.remove(chosen)
+            gates.append(Coupling(0, *chosen))
+            spread = errors[chosen]
+        if not left:
+            return CheckReadout((0,), tuple(gates))
+    return None
+
+
+def with_spread_pairs(code: SplitCode, rng: random.Random) -> SplitCode:
+    """Return the code that also corrects the pairs which bare ancillas spread, where it can.
+
+    In the surface code the right order of the gates gives a pair a syndrome of its own.
+    """
     for check in [check for part in code.parts if part.css for check in part.generators]:
-        loads = _loads([check], code.n)
+        errors = [code.classes.single[q][letter] for q, letter, _ in _loads([check], code.n)]
+        if bare_readout(code, check, rng):
+            continue
         for _ in range(_ORDERS):
-            rng.shuffle(loads)
-            errors = (code.classes.single[qubit][letter] for qubit, letter, _ in loads)
+            rng.shuffle(errors)
             wider: SplitCode | None = code
             for error in itertools.accumulate(errors, operator.xor):
                 wider = wider and wider.admitting(error)
             if wider:
                 code = wider
-                found.append(CheckReadout((0,), tuple(Coupling(0, *load[:2]) for load in loads)))
                 break
-    return code, found
+    return code
 
 
 def _unlink(columns: dict[int, int], rng: random.Random) -> list[Link]:

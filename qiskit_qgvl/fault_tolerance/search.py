@@ -66,7 +66,6 @@ class CycleSearch:
         builder: Builds and rates, for a code and a noise.
         ancillas: The most ancillas, if there is a limit.
         tick: Is told what is being done, before each move.
-        known: Readouts to start from.
 
     Attributes:
         best: The best cycle so far.
@@ -78,18 +77,19 @@ class CycleSearch:
         builder: StageBuilder,
         ancillas: int | None,
         tick: Callable[[str], object],
-        known: Sequence[CheckReadout] = (),
     ) -> None:
         self.builder, self._code, self._rng = builder, builder.code, builder.rng
         self._moves = CycleMoves(builder, self._readout_of)
         self._limit = math.inf if ancillas is None else ancillas
-        self._tick, self._activity, self._known = tick, "", known
+        self._tick, self._activity = tick, ""
         # For each check, the cheapest readout with each number of ancillas.
         self._library: dict[StabilizerCheck, dict[int, CheckReadout]] = {}
         self._options: list[list[CycleStage]] = []
         self._per_rating = 0.0
         n, feed_forward = self._code.n, builder.feed_forward
         stages = tuple(proven_stage(part, n, feed_forward, self._rng) for part in self._code.parts)
+        if ancillas is not None:
+            stages = tuple(stage._replace(narrow=True) for stage in stages)
         self.best = CycleDesign(stages, tuple(range(len(stages))))
         self.rank = (True, math.inf, math.inf)
 
@@ -147,13 +147,16 @@ class CycleSearch:
     def _readout_of(self, check: StabilizerCheck, ancillas: float = math.inf) -> CheckReadout:
         """Return a check's cheapest known readout within so many ancillas, or its narrowest.
 
-        A new check gets the proven readout, and tries those of the other checks of its weight.
+        A new check gets the proven readout, and tries a bare ancilla and the readouts of other
+        checks of its weight.
         """
         builder, n = self.builder, self._code.n
         if check not in self._library:
             alike = [c for c in self._library if c.pauli.weight == check.pauli.weight][:3]
             shapes = [self._readout_of(other, room) for other in alike for room in (math.inf, 0)]
             found = [readouts.voting_cat(check, n)]
+            if bare := readouts.bare_readout(self._code, check, self._rng):
+                found.append(builder.with_hooks(bare))
             for shape in [*dict.fromkeys(shapes)] * 2:
                 found.append(builder.with_hooks(readouts.reassigned(shape, check, n, self._rng)))
             for readout in found:
@@ -194,12 +197,15 @@ class CycleSearch:
             )
         for _ in self._during(0.4 * steps):
             check = self._rng.choice(checks)
-            readout = self._moves.readout(self._readout_of(check))
+            room = self._rng.choice((math.inf, self._rng.randint(1, 6)))
+            readout = self._moves.readout(self._readout_of(check, room))
             if self._rng.random() < 0.3:
                 other = self._rng.choice(
                     [c for c in checks if c.pauli.weight == check.pauli.weight]
                 )
-                shape = readouts.reassigned(self._readout_of(other), check, self._code.n, self._rng)
+                shape = readouts.reassigned(
+                    self._readout_of(other, room), check, self._code.n, self._rng
+                )
                 readout = self.builder.with_hooks(shape)
             self._keep(readout, self.builder.rate_readout(readout))
 
@@ -278,7 +284,9 @@ class CycleSearch:
             for _ in self._during(steps * bool(options)):
                 option = options[min(self._rng.randrange(len(options)) for _ in range(2))]
                 if stage := builder.with_corrections(part, option):
-                    rated.append((self._rank(rate(stage)), len(rated), stage))
+                    if (rating := rate(stage)).ancillas > self._limit and not builder.feed_forward:
+                        rating = rate(stage := stage._replace(narrow=True))
+                    rated.append((self._rank(rating), len(rated), stage))
             return list({s.readouts: s for *_, s in sorted(rated, reverse=True)}.values())
 
         self._activity = "searching for readouts"
@@ -314,8 +322,6 @@ class CycleSearch:
 
     def find_stages(self, steps: float) -> None:
         """Search the stages of each part alone."""
-        for readout in map(self.builder.with_hooks, self._known):
-            self._keep(readout, self.builder.rate_readout(readout))
         sizes = [sum(check.pauli.weight for check in part.generators) for part in self._code.parts]
         self._options = [self._stages(i, steps * size / sum(sizes)) for i, size in enumerate(sizes)]
 
@@ -369,13 +375,13 @@ class Portfolio:
     ) -> None:
         rng = random.Random(seed)
         self._report, self._budget, self._percent = reporter(None), 0.0, -1
-        wider, bare = readouts.bare_readouts(code, rng)
+        wider = readouts.with_spread_pairs(code, rng)
         self.searches = [
             CycleSearch(StageBuilder(code, noise, feed_forward, rng), ancillas, self._tick)
         ]
         if any(part.pairs for part in wider.parts):
             builder = StageBuilder(wider, noise, feed_forward, rng)
-            self.searches.append(CycleSearch(builder, ancillas, self._tick, bare))
+            self.searches.append(CycleSearch(builder, ancillas, self._tick))
 
     def _spent(self) -> float:
         return sum(search.builder.steps for search in self.searches)

@@ -47,12 +47,14 @@ class CycleStage(NamedTuple):
         corrections: What the bits control.
         merged: How many of the first readouts give one bit together, their OR, to save ancillas.
         parities: Further bits, each the sum of those in a mask.
+        narrow: Whether the corrections save ancillas rather than gates, as in ``add_toffolis``.
     """
 
     readouts: tuple[CheckReadout, ...]
     corrections: tuple[Feedback, ...] = ()
     merged: int = 0
     parities: tuple[int, ...] = ()
+    narrow: bool = False
 
 
 class CycleDesign(NamedTuple):
@@ -163,7 +165,7 @@ class StageBuilder:
                 for source in set_bits(mask):
                     gates.add("cx", wires[source], bits[bit])
                     gates.clean[bits[bit]] ^= gates.clean[wires[source]]
-        add_toffolis(gates, bits, stage.corrections)
+        add_toffolis(gates, bits, stage.corrections, stage.narrow)
 
     def gates(self, stages: Sequence[CycleStage]) -> GateList:
         """Return the gates of these stages."""
