@@ -249,9 +249,21 @@ def bacon_shor(d: int = 3) -> Code:
     Z checks cover two columns. The gauge operators are XX on neighbours in a column and ZZ on
     neighbours in a row. Logical X is on the first row, and logical Z on the first column.
 
-    >>> code = bacon_shor(3)
-    >>> code.k, code.stabilizers[::2], len(code.gauges)
-    (1, ('IIIXXXXXX', 'IZZIZZIZZ'), 12)
+    It serves ``fault_tolerance``, ``distance`` and ``to_encoder``. Training refuses it.
+
+    Args:
+        d: The distance.
+
+    Returns:
+        The code, with its ``gauges``.
+
+    Raises:
+        ValueError: If ``d`` is below 2, or the code would have more than 300 qubits.
+
+    Example:
+        >>> code = bacon_shor(3)
+        >>> code.k, code.stabilizers[::2], len(code.gauges)
+        (1, ('IIIXXXXXX', 'IZZIZZIZZ'), 12)
     """
     d = checks.integer("d of bacon_shor", d, minimum=2)
     n = d * d

@@ -163,8 +163,9 @@ def count_faults(
         circuit: One round, with the code on its first wires and the other wires starting in |0>.
             It may hold Clifford gates on one or two qubits (``u`` and ``rz`` with Clifford angles
             too), resets, Toffoli gates whose controls hold classical values, measurements and
-            ``if_else``. A transpiled circuit is read through its layout. A Pauli gate that depends
-            on an outcome which is random without faults is charged its noise in every run.
+            ``if_else``. A composite instruction is opened, and each gate in it is noisy. A
+            transpiled circuit is read through its layout. A Pauli gate that depends on an outcome
+            which is random without faults is charged its noise in every run.
         code: A stabilizer or subsystem code.
         noise: The rates of the faults: by default uniform, with no idle errors. A fault whose rate
             is zero is not counted.

@@ -64,6 +64,10 @@ class Cycle(Tabulated):
     seed: int = field(kw_only=True)
     max_qubits: int | None = field(kw_only=True)
     stop_reason: str = field(kw_only=True)
+    _counted: list[list[Any]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_counted", _gate_records(self.circuit))
 
     @property
     def noise(self) -> GateNoise:
@@ -110,6 +114,14 @@ class Cycle(Tabulated):
         """Draw the circuit, as ``QuantumCircuit.draw`` does with the same arguments."""
         return self.circuit.draw(output, **options)
 
+    def _checked_records(self) -> list[list[Any]]:
+        if _gate_records(self.circuit) != self._counted:
+            raise ValueError(
+                "the cycle's circuit has been changed since its faults were counted. Change a "
+                "copy, give that to count_faults, and store it with qiskit.qpy."
+            )
+        return self._counted
+
     def save(self, path: StrPath) -> None:
         """Write the cycle to an ``.npz`` file, which ``load_cycle`` reads.
 
@@ -117,7 +129,7 @@ class Cycle(Tabulated):
             path: The file. It is replaced only once the new one is complete.
 
         Raises:
-            ValueError: If ``circuit`` has been given an operation that no cycle has.
+            ValueError: If ``circuit`` has been changed since its faults were counted.
             OSError: If the file cannot be written.
         """
         content = {
@@ -125,7 +137,7 @@ class Cycle(Tabulated):
             "noise": asdict(self.noise),
             "qubits": self.circuit.num_qubits,
             "registers": [len(register) for register in self.circuit.cregs],
-            "gates": _gate_records(self.circuit),
+            "gates": self._checked_records(),
         }
         write_archive(path, _KIND, _VERSION, content | self._settings())
 
@@ -143,9 +155,11 @@ class Cycle(Tabulated):
             p: For Stim, write in the cycle's noise at this physical error rate.
 
         Raises:
-            ValueError: If the format is not known or cannot hold the cycle.
+            ValueError: If the format is not known or cannot hold the cycle, or if ``circuit`` has
+                been changed since its faults were counted.
             OSError: If the file cannot be written.
         """
+        self._checked_records()
         if (kind := cycle_format(path, format)) == "stim":
             content = stim_text(
                 self.circuit, self.code.n, self.noise, 0 if p is None else p
@@ -166,18 +180,13 @@ def _gate_records(circuit: QuantumCircuit) -> list[list[Any]]:
     for item in circuit.data:
         wires = [circuit.find_bit(qubit).index for qubit in item.qubits]
         record: list[Any] = [item.name, wires]
-        if item.name == "measure":
+        if item.name == "measure" and circuit.find_bit(item.clbits[0]).registers:
             register, bit = circuit.find_bit(item.clbits[0]).registers[0]
             record += [circuit.cregs.index(register), bit]
         elif item.name == "if_else" and isinstance(condition := item.operation.condition, tuple):
             inner = [each.name for block in item.operation.blocks for each in block.data]
             if inner in (["x"], ["y"], ["z"]) and condition[0] in circuit.cregs:
                 record = [inner[0], wires, circuit.cregs.index(condition[0]), condition[1]]
-        if ARITY.get(record[0]) != len(wires):
-            raise ValueError(
-                f"the cycle's circuit has been changed, and a cycle's file cannot hold its "
-                f"'{item.name}'. Export it as qpy."
-            )
         records.append(record)
     return records
 

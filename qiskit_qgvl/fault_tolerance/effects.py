@@ -11,7 +11,8 @@ data, and any bit of an ancilla that the next round reads before it resets it.
 """
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -273,28 +274,24 @@ class SingleFaults:
         in_round = rates * (np.arange(len(rates)) >= len(earlier))
         # Every pair of the list counts but those of two earlier faults.
         weights = np.stack([rates, rates - in_round], axis=1)
-        total = np.zeros(2)
-        for first, second, failed in self._tiles(signatures, report):
+        bits, total = bit_matrix(signatures, self._map.rows), np.zeros(2)
+        parts = [slice(start, start + _TILE) for start in range(0, len(signatures), _TILE)]
+        tiles = list(itertools.combinations_with_replacement(parts, 2))
+        for done, (first, second) in enumerate(tiles, 1):
+            failed = self._failing_pairs(bits[:, first], bits[:, second])
             both = (weights[first] * (failed @ weights[second])).sum(axis=0)
             total += both / 2 if first == second else both
+            report(done, len(tiles))
         alone = self.first_order * rates.sum()
         return float(total[0] - total[1] - alone - self._at_one_location())
 
-    def _tiles(
-        self, signatures: list[int], report: Callable[[int, int], object]
-    ) -> Iterator[tuple[slice, slice, Array]]:
-        """Yield the tiles on and above the diagonal of the matrix that says which pairs fail."""
-        bits = bit_matrix(signatures, self._map.rows)
-        parts = [slice(start, start + _TILE) for start in range(0, len(signatures), _TILE)]
-        done, count = 0, len(parts) * (len(parts) + 1) // 2
-        for index, second in enumerate(parts):
-            columns = packed(bits[:, second])
-            for first in parts[: index + 1]:
-                rows = np.tile(columns, (1, bits[:, first].shape[1]))
-                rows ^= np.repeat(-bits[:, first].astype(np.uint64), columns.shape[1], axis=1)
-                failed = self._map.fails(self._map.run(rows)).reshape(-1, columns.shape[1])
-                yield first, second, unpacked(failed, len(signatures[second]))
-                report(done := done + 1, count)
+    def _failing_pairs(self, first: Array, second: Array) -> Array:
+        """Return which pairs of signatures fail, given the bits of each signature as a column."""
+        columns = packed(second)
+        rows = np.empty((len(columns), first.shape[1], columns.shape[1]), np.uint64)
+        np.bitwise_xor(columns[:, None, :], -first[:, :, None].astype(np.uint64), out=rows)
+        failed = self._map.fails(self._map.run(rows.reshape(len(rows), -1)))
+        return unpacked(failed.reshape(rows.shape[1:]), second.shape[1])
 
     def _at_one_location(self) -> float:
         """Return the part of the sum over pairs in which both faults are at the same place."""

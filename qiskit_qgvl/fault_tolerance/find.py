@@ -84,8 +84,7 @@ def find_cycle(
     proven = _best_circuit(portfolio)
     # Without a measurement, a single ancilla cannot hold the bits that tell errors apart.
     if effort > 0 and (ancillas is None or ancillas >= (1 if feed_forward else 2)):
-        with watch:
-            portfolio.run(effort, callback)
+        portfolio.run(effort, watch)
     circuit = _best_circuit(portfolio)
     if limit is not None and circuit.num_qubits > limit:
         if watch.reason == INTERRUPTED:

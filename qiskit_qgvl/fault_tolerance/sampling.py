@@ -30,6 +30,7 @@ from qiskit_qgvl.fault_tolerance.noise import (
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Rows, Tabulated
 from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.stopping import Watch
 
 _CONFIDENCE = 0.95
 
@@ -137,8 +138,11 @@ class FrameSampler:
 
     def failures(
         self, p: float, rounds: int, shots: int, rng: np.random.Generator, report: Callback
-    ) -> int:
-        """Return how many rounds fail. A shot whose round fails goes on from a perfect state."""
+    ) -> tuple[int, int]:
+        """Return how many rounds fail, in how many shots: fewer if ``report`` is a stopped watch.
+
+        A shot whose round fails goes on from a perfect state.
+        """
         size, failures = self.round_map.size, 0
         batch = int(min(_BATCH_SHOTS, 64 + _BATCH_FAULTS / (1 + p * self.total_rate)))
         for start in range(0, shots, batch):
@@ -155,7 +159,9 @@ class FrameSampler:
                 if index >= 0:
                     failures += int(np.bitwise_count(failed).sum())
             report(Progress("sampling", start + count, shots))
-        return failures
+            if isinstance(report, Watch) and report.stopped:
+                return failures, start + count
+        return failures, shots
 
 
 def sample(
@@ -185,7 +191,8 @@ def sample(
         rounds: The rounds that are counted in each shot.
         shots: The number of shots.
         seed: The same seed gives the same result.
-        callback: Is given a ``Progress`` after each batch of shots.
+        callback: Is given a ``Progress`` after each batch of shots. If it raises
+            ``StopIteration``, the shots so far are the sample.
 
     Returns:
         The ``logical_error_rate`` per round, and its 95 % confidence ``interval``.
@@ -201,12 +208,12 @@ def sample(
         >>> round(sample(circuit, codes.five_qubit(), 0.1, seed=1).logical_error_rate, 2)
         0.1
     """
-    rates, report, used = as_gate_noise(noise), reporter(callback), checks.seed(seed)
+    rates, watch, used = as_gate_noise(noise), Watch(callback), checks.seed(seed)
     p = checked_error_rate(p, rates)
     rounds = checks.integer("rounds", rounds, minimum=1)
     shots = checks.integer("shots", shots, minimum=1)
     sampler = FrameSampler(circuit, code, rates)
-    failures = sampler.failures(p, rounds, shots, np.random.default_rng(used), report)
+    failures, shots = sampler.failures(p, rounds, shots, np.random.default_rng(used), watch)
     return SampledRate(p, failures, rounds, shots, rates, used)
 
 
@@ -264,7 +271,7 @@ def pseudo_threshold(
         steps = [_FAILURES[0]] * 12 + steps  # The start is then far off.
     for wanted in steps:
         shots = math.ceil(min(wanted / (p * rounds), most_shots))
-        rate = sampler.failures(p, rounds, shots, rng, report) / (shots * rounds)
+        rate = sampler.failures(p, rounds, shots, rng, report)[0] / (shots * rounds)
         if p == largest and rate <= p:
             return math.inf
         # The part of rate / p beyond first order is nearly proportional to p.

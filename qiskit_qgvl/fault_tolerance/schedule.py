@@ -9,11 +9,20 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ClassicalRegister, Clbit, ControlledGate, IfElseOp
+from qiskit.circuit import (
+    CircuitInstruction,
+    ClassicalRegister,
+    Clbit,
+    ControlledGate,
+    Gate,
+    IfElseOp,
+)
 from qiskit.circuit.classical import expr
-from qiskit.circuit.library import UnitaryGate
+from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
+from qiskit.quantum_info import Operator
 
 IDLE = "idle"
+_STANDARD_GATES = get_standard_gate_name_mapping()
 
 
 class Scheduled(NamedTuple):
@@ -67,7 +76,18 @@ def walk(operations: Sequence[Scheduled]) -> Iterator[Scheduled]:
             yield from walk(branch)
 
 
-def _is_composite(item: Any) -> bool:
+def _recognised(item: CircuitInstruction) -> CircuitInstruction:
+    """Return a standard gate that a file has had to define, as OpenQASM does CCZ, as that gate."""
+    standard, gate = _STANDARD_GATES.get(item.name), item.operation
+    if item.is_standard_gate() or not (isinstance(standard, Gate) and isinstance(gate, Gate)):
+        return item
+    if gate.definition is None or len(gate.params) != len(standard.params):
+        return item
+    standard = standard.base_class(*gate.params)
+    return item.replace(operation=standard) if Operator(standard).equiv(gate) else item
+
+
+def _is_composite(item: CircuitInstruction) -> bool:
     """Return whether an instruction only gives a name to a circuit of other instructions."""
     single = item.is_standard_gate() or isinstance(item.operation, ControlledGate | UnitaryGate)
     return not single and getattr(item.operation, "definition", None) is not None
@@ -97,7 +117,7 @@ class _Clock:
         """Schedule a circuit on these wires and bits. One inside another has a ``position``."""
         wire_of = dict(zip(circuit.qubits, wires, strict=True))
         bit_of = dict(zip(circuit.clbits, bits, strict=True))
-        for index, item in enumerate(circuit.data):
+        for index, item in enumerate(map(_recognised, circuit.data)):
             qubits = tuple(wire_of[qubit] for qubit in item.qubits)
             clbits = [bit_of[bit] for bit in item.clbits]
             place = index if position is None else position

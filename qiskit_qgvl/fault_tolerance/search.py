@@ -10,6 +10,7 @@ The proven construction is the answer until something better is found. Work is c
 never in seconds, so a seed repeats.
 """
 
+import contextlib
 import math
 import random
 from collections.abc import Callable, Iterator, Sequence
@@ -27,7 +28,8 @@ from qiskit_qgvl.fault_tolerance.stages import (
     StageBuilder,
     proven_stage,
 )
-from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.progress import Progress
+from qiskit_qgvl.support.stopping import Watch
 
 _State = TypeVar("_State")
 
@@ -358,6 +360,10 @@ class CycleSearch:
             )
 
 
+class _StoppedError(Exception):
+    """Leaves the search from inside a generator, which ``StopIteration`` cannot."""
+
+
 class Portfolio:
     """One search for cycles that correct one-qubit errors, and one for pairs as well.
 
@@ -374,7 +380,7 @@ class Portfolio:
         seed: int,
     ) -> None:
         rng = random.Random(seed)
-        self._report, self._budget, self._percent = reporter(None), 0.0, -1
+        self._watch, self._budget, self._percent = Watch(), 0.0, -1
         wider = readouts.with_spread_pairs(code, rng)
         self.searches = [
             CycleSearch(StageBuilder(code, noise, feed_forward, rng), ancillas, self._tick)
@@ -389,16 +395,19 @@ class Portfolio:
     def _tick(self, activity: str) -> None:
         if (percent := min(100, int(100 * self._spent() / self._budget))) > self._percent:
             self._percent = percent
-            self._report(Progress(activity, percent, 100))
+            self._watch(Progress(activity, percent, 100))
+            if self._watch.stopped:
+                raise _StoppedError
 
     def leader(self) -> CycleSearch:
         """Return the search with the best cycle so far: the first, until cycles have been rated."""
         return min(self.searches, key=lambda search: search.rank)
 
-    def run(self, effort: float, callback: Callback | None) -> None:
+    def run(self, effort: float, watch: Watch) -> None:
         """Search. ``leader().best`` is fault tolerant at whichever moment this is stopped."""
-        self._report, self._budget = reporter(callback), _STEPS * effort
-        for search in self.searches:
-            search.find_stages(_STAGE_SEARCH * self._budget / len(self.searches))
-            search.join_stages(_JOINING * self._budget / len(self.searches))
-        self.leader().refine(self._budget - self._spent())
+        self._watch, self._budget = watch, _STEPS * effort
+        with watch, contextlib.suppress(_StoppedError):
+            for search in self.searches:
+                search.find_stages(_STAGE_SEARCH * self._budget / len(self.searches))
+                search.join_stages(_JOINING * self._budget / len(self.searches))
+            self.leader().refine(self._budget - self._spent())

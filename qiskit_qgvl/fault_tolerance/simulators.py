@@ -1,9 +1,10 @@
 """A noisy round for other simulators: Aer and Stim."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Clbit
 
 from qiskit_qgvl.fault_tolerance.noise import (
     GATE_KINDS,
@@ -21,7 +22,7 @@ _STIM_HEADER = """\
 # One round of a cycle with feed-forward, with the code on the qubits 0 to {last}.
 # Stim cannot apply a gate on an AND of measured bits, so this circuit only reads the checks.
 # Each correction stands in its place as a comment, for a decoder or a TableauSimulator to apply.
-# Bit j of a register is its j-th measurement."""
+# A measurement names its bit, and bit 0 of a register is the least significant."""
 
 
 def _faults(noise: GateNoise, kind: str, size: int, p: float) -> dict[str, float]:
@@ -135,13 +136,15 @@ def _stim_channel(item: Scheduled, noise: GateNoise, p: float) -> str:
     )
 
 
-def _stim_lines(operations: Sequence[Scheduled], noise: GateNoise, p: float) -> Iterator[str]:
+def _stim_lines(
+    operations: Sequence[Scheduled], names: Mapping[Clbit, str], noise: GateNoise, p: float
+) -> Iterator[str]:
     for item in operations:
         if item.branches:
             register, value = item.operation.condition
-            gates = "; ".join(_stim_lines(item.branches[1], noise, 0))
+            gates = "; ".join(_stim_lines(item.branches[1], names, noise, 0))
             yield f"# if {register.name} == {value}: {gates}"
-            yield from _stim_lines(item.branches[0], noise, p)
+            yield from _stim_lines(item.branches[0], names, noise, p)
             continue
         name, targets = (
             _STIM_NAMES.get(item.name, item.name.upper()),
@@ -149,7 +152,8 @@ def _stim_lines(operations: Sequence[Scheduled], noise: GateNoise, p: float) -> 
         )
         rate = p * getattr(noise, _kind(item))
         if item.name == "measure":
-            yield f"M({rate!r}) {targets}" if rate else f"M {targets}"
+            (bit,) = item.clbits
+            yield f"M({rate!r}) {targets} # {names[bit]}" if rate else f"M {targets} # {names[bit]}"
             continue
         if item.name != IDLE:
             yield f"{name} {targets}"
@@ -164,5 +168,6 @@ def stim_text(circuit: QuantumCircuit, n: int, noise: GateNoise, p: float) -> st
             "Stim has no Toffoli gate, and this cycle has some. Export it as qasm3 or qpy, or find "
             "one with feed_forward=True (--feed-forward)."
         )
-    lines = _stim_lines(schedule(circuit, range(n)), noise, checked_error_rate(p, noise))
+    names = {bit: f"{own.name}[{i}]" for own in circuit.cregs for i, bit in enumerate(own)}
+    lines = _stim_lines(schedule(circuit, range(n)), names, noise, checked_error_rate(p, noise))
     return "\n".join([_STIM_HEADER.format(last=n - 1), *lines, ""])

@@ -42,7 +42,7 @@ def found():
     @functools.cache
     def search(name, feed_forward=False):
         code = getattr(codes, name)()
-        return ft.find_cycle(code, feed_forward=feed_forward, effort=0.02, seed=0)
+        return ft.find_cycle(code, feed_forward=feed_forward, effort=0.02 * code.k, seed=0)
 
     return search
 

@@ -217,9 +217,7 @@ def test_other_spellings_of_the_conditions_count_alike(correct, slow_count):
     assert (faults.first_order, faults.second_order) == pytest.approx((first, second))
 
 
-def test_a_branch_that_reads_the_checks_again_agrees_with_aer():
-    from qiskit_aer import AerSimulator
-
+def test_a_branch_may_read_the_checks_again():
     def read_again(circuit, register):
         with circuit.if_test(expr.not_equal(register, 0)):
             circuit.reset([3, 4])
@@ -227,17 +225,22 @@ def test_a_branch_that_reads_the_checks_again_agrees_with_aer():
             circuit.measure([3, 4], register)
         by_values(circuit, register)
 
-    # Without Z errors this round is fault tolerant, and with one reading it is not.
-    code, circuit = codes.repetition(3), repetition_round(read_again)
-    for correct, survived in ((read_again, True), (by_values, False)):
+    # Against bit flips this round is fault tolerant, and with one reading it is not.
+    code = codes.repetition(3)
+    for correct, tolerant in ((read_again, True), (by_values, False)):
         fatal = ft.count_faults(repetition_round(correct), code).fatal
-        assert all(set(fault.pauli) & set("YZ") for fault in fatal) == survived
-    rates = ft.GateNoise(reset=0, one_qubit=0, two_qubit=0)
-    faults = ft.count_faults(circuit, code, noise=rates)
-    # Wrong bits alone flip one qubit at a time, and two such faults never add up to a failure.
-    assert (faults.first_order, faults.second_order) == (0, 0)
-    noisy, model = ft.to_aer(circuit, 0.2, noise=rates)
-    assert AerSimulator(noise_model=model).run(noisy, shots=10).result().success
+        assert all(set(fault.pauli) & set("YZ") for fault in fatal) == tolerant
+
+
+def test_the_gates_of_a_branch_are_noisy_only_when_it_runs():
+    circuit = QuantumCircuit(6, 1)
+    circuit.reset(5)
+    circuit.measure(5, 0)
+    with circuit.if_test((circuit.clbits[0], 1)):
+        circuit.cx([0, 0], [1, 1])
+    rates = ft.GateNoise(reset=2, measure=3, two_qubit=7)
+    faults = ft.count_faults(circuit, codes.five_qubit(), noise=rates)
+    assert (faults.first_order, faults.second_order) == pytest.approx((0, (2 + 3) * 2 * 7))
 
 
 def test_a_pauli_gate_may_depend_on_a_random_outcome(published):
