@@ -5,6 +5,7 @@ In reading order:
 - ``code``: the ``Code`` type, and its form in files.
 - ``build``: a code from stabilizers, from codewords, or from an encoder.
 - ``generators`` and ``gates``: checking the operators, and reading the circuits, that it is given.
+- ``inputs``: which wires of an encoder are its inputs.
 - ``subsystem``: the gauge operators of a subsystem code.
 - ``named``: the textbook codes.
 - ``detection``: the distance, and the Hamming bound.

@@ -4,6 +4,7 @@ Whichever is given, a code that is a stabilizer code gets its stabilizers, since
 compiling are much faster with them.
 """
 
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -15,8 +16,9 @@ from qiskit.circuit import Qubit
 from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.codes.code import Code, checked_codewords
-from qiskit_qgvl.codes.gates import circuit_gates, unitary_part
+from qiskit_qgvl.codes.gates import MAX_OPERATIONS, circuit_gates, unitary_part
 from qiskit_qgvl.codes.generators import clean_labels, is_stim
+from qiskit_qgvl.codes.inputs import Candidates
 from qiskit_qgvl.codes.subsystem import check_subsystem
 from qiskit_qgvl.core.linalg import qubit_count
 from qiskit_qgvl.core.wires import multiply, sub_indices
@@ -29,11 +31,9 @@ from qiskit_qgvl.support.resources import (
     require_memory,
     require_stabilizer_qubits,
 )
+from qiskit_qgvl.support.warning import warn
 
 Paulis: TypeAlias = str | qi.Pauli | qi.PauliList | Iterable[str | qi.Pauli]
-
-MAX_OPERATIONS = 500_000
-"""The most operations in an encoder, counting those inside its own gate definitions."""
 
 _ROUNDING = 1e-14
 """A real or imaginary part below this is rounding, and becomes zero."""
@@ -181,41 +181,10 @@ def _from_clifford(
     return _from_images(labels[:n], labels[n:], inputs, name)
 
 
-def from_circuit(
-    encoder: QuantumCircuit,
-    *,
-    inputs: Iterable[int | Qubit] | None = None,
-    name: str | None = None,
-) -> Code:
-    """The code that a unitary circuit prepares. A Clifford encoder gives a stabilizer code.
-
-    Codeword ``i`` is ``U |i>|0...0>``, with ``|i>`` on the inputs. Past 16 qubits the circuit
-    must consist of Clifford gates, and its overall phase is not kept.
-
-    >>> encoder = QuantumCircuit(2)
-    >>> _ = encoder.cx(0, 1)
-    >>> from_circuit(encoder).stabilizers
-    ('ZZ',)
-
-    Args:
-        encoder: A Qiskit or Stim circuit. A reset is allowed only on a qubit that is still in |0>.
-            A transpiled circuit is read on its original qubits, as ``Operator.from_circuit`` does.
-        inputs: The qubits that hold logical qubit 0, 1, ... at the start: qubit 0 by default.
-            The others start in |0>.
-        name: What to call the code: by default ``[[n,k]]``.
-
-    Returns:
-        The code, on as many qubits as the circuit has.
-
-    Raises:
-        TypeError: If the encoder is not a circuit.
-        ValueError: If it is not unitary, has parameters without values or is too large, or if
-            the inputs are not different qubits of it.
-    """
+def encoded(encoder: Any, inputs: Iterable[int | Qubit] | None, name: str | None = None) -> Code:
+    """Return the code of a Qiskit or Stim circuit with these inputs, or with qubit 0."""
     if is_stim(encoder, "Circuit"):
         return _from_stim(encoder, inputs, name)
-    if isinstance(encoder, qi.Clifford):
-        encoder = encoder.to_circuit()
     if not isinstance(encoder, QuantumCircuit):
         raise TypeError(f"encoder must be a QuantumCircuit, got {type(encoder).__name__}")
     n = checks.integer("the encoder's number of qubits", encoder.num_qubits, minimum=1)
@@ -242,3 +211,46 @@ def from_circuit(
     for part in (states.real, states.imag):
         part[abs(part) < _ROUNDING] = 0
     return from_codewords(states, name=name)
+
+
+def from_circuit(
+    encoder: QuantumCircuit,
+    *,
+    inputs: Iterable[int | Qubit] | None = None,
+    name: str | None = None,
+) -> Code:
+    """The code that a unitary circuit prepares. A Clifford encoder gives a stabilizer code.
+
+    Codeword ``i`` is ``U |i>|0...0>``, with ``|i>`` on the inputs. Past 16 qubits the circuit
+    must consist of Clifford gates, and its overall phase is not kept.
+
+    >>> encoder = QuantumCircuit(2)
+    >>> _ = encoder.cx(0, 1)
+    >>> from_circuit(encoder).stabilizers
+    ('ZZ',)
+
+    Args:
+        encoder: A Qiskit or Stim circuit. A reset is allowed only on a qubit that is still in |0>.
+            A transpiled circuit is read on its original qubits, as ``Operator.from_circuit`` does.
+        inputs: The qubits that hold logical qubit 0, 1, ... at the start: qubit 0 by default.
+            The others start in |0>. If the default is used, there is a warning where another
+            wire gives a higher distance, of 3 or more, or the circuit seems to encode nothing.
+        name: What to call the code: by default ``[[n,k]]``.
+
+    Returns:
+        The code, on as many qubits as the circuit has.
+
+    Raises:
+        TypeError: If the encoder is not a circuit.
+        ValueError: If it is not unitary, has parameters without values or is too large, or if
+            the inputs are not different qubits of it.
+    """
+    if isinstance(encoder, qi.Clifford):
+        encoder = encoder.to_circuit()
+    code = encoded(encoder, inputs, name)
+    # No code on fewer than five qubits has a distance of 3.
+    if inputs is None and code.n >= 5:
+        candidates = Candidates(encoder, functools.partial(encoded, encoder))
+        if doubt := candidates.against_qubit_zero():
+            warn(doubt)
+    return code

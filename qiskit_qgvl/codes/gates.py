@@ -21,6 +21,9 @@ from qiskit_qgvl.core.linalg import Array, qubit_count
 from qiskit_qgvl.core.wires import Wires, sub_indices
 from qiskit_qgvl.support.resources import TooLargeError, require_memory, require_stabilizer_qubits
 
+MAX_OPERATIONS = 500_000
+"""The most operations in an encoder, counting those inside its own gate definitions."""
+
 _ANNOTATIONS = ("TICK", "QUBIT_COORDS", "SHIFT_COORDS")
 _RESETS = {"R": "I", "RX": "H", "RY": "H_YZ"}
 """The gate that makes the state of each of Stim's resets from |0>."""
@@ -116,11 +119,17 @@ def circuit_isometry(circuit: QuantumCircuit, inputs: Sequence[int]) -> Array:
 
 
 def _stim_length(circuit: Any) -> int:
-    """Return the number of instructions in a Stim circuit, with its loops unrolled."""
-    return sum(
-        item.repeat_count * max(1, _stim_length(item.body_copy())) if item.name == "REPEAT" else 1
-        for item in circuit
-    )
+    """Return the number of gates in a Stim circuit, with its loops unrolled."""
+    import stim
+
+    total = 0
+    for item in circuit:
+        if item.name == "REPEAT":
+            total += item.repeat_count * max(1, _stim_length(item.body_copy()))
+        else:  # Stim joins equal gates into one instruction. Its text is the quickest to count.
+            width = 2 if stim.gate_data(item.name).is_two_qubit_gate else 1
+            total += max(1, str(item).count(" ") // width)
+    return total
 
 
 def unitary_part(circuit: Any, limit: int) -> tuple[Any, set[int]]:

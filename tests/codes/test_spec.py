@@ -33,6 +33,7 @@ def test_orders():
     assert parse_code("X1Z2", order="from-0").stabilizers == ("ZXI",)
 
 
+@pytest.mark.filterwarnings("ignore:.*a distance of 1")
 def test_an_encoder_takes_its_inputs_after_the_file_name(tmp_path):
     path = tmp_path / "a@b.qasm"
     path.write_text("OPENQASM 2.0; qreg q[3]; cx q[2], q[0];")

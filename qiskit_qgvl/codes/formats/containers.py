@@ -8,33 +8,37 @@ import csv
 import io
 import itertools
 import json
+import math
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from qiskit_qgvl.codes.formats.findings import Findings
-from qiskit_qgvl.codes.formats.lines import MAX_OPERATOR_BYTES, Line, comments, require_lines
-from qiskit_qgvl.codes.formats.roles import METADATA, role_of
+from qiskit_qgvl.codes.formats.document import Document
+from qiskit_qgvl.codes.formats.lines import MAX_TEXT_BYTES, comments, require_rows
 from qiskit_qgvl.codes.formats.states import are_codewords
 from qiskit_qgvl.stabilizer.gf2 import Span
 from qiskit_qgvl.support import reading
-from qiskit_qgvl.support.resources import TooLargeError
+from qiskit_qgvl.support.resources import MAX_QUBITS, TooLargeError, require_stabilizer_qubits
 
 _MAX_ENTRIES = 2**21
 """The most entries of a sparse matrix, or of YAML with its aliases written out."""
 
 YAML_SUFFIXES = (".yaml", ".yml")
 _YAML = re.compile(
-    r"\A(?:---[ \t]*\n\w+:|%YAML|\s*\[?\{\s*'[^']*':)"
-    r"|^[ -]*+[a-z_]\w*+:(?: &\w+)?[ \t]*+(?:#.*)?\n"
-    r"(?:[ \t]*+(?:#.*)?\n)*+ *+- (?!(?i:[IXYZ_] [IXYZ_]))"
-    r"|^ *+\w[\w ]*+:[ \t]*+\n ++- ",
-    re.M,
+    r"""\A (?: ---[ \t]*\n\w+: | %YAML )              # The start of a document.
+      | \A \s*\[?\{\s*'[^']*':                        # A Python dictionary.
+      | ^[ ]*+\w[\w ]*+:[ \t]*+\n [ ]++-[ ]           # A key and an indented list.
+      | ^[ -]*+[a-z_]\w*+:(?:[ ]&\w+)?                # A key in small letters,
+        (?:[ \t]*+(?:\#.*)?\n)++                      # comments,
+        [ ]*+-[ ](?!(?i:[IXYZ_][ ][IXYZ_]))           # and a list, but not "- X X".
+    """,
+    re.M | re.VERBOSE,
 )
-"""What shows a text to be YAML. Before spaced letters, ``- `` may be a sign unless indented."""
+"""What shows a text to be YAML, whatever its file is called."""
 
-_AFTER_LIST = re.compile(r"(?m)^ *- [^:\n]*\n(?= *(\w[\w ]*):(.*)\n?(.*))")
+_YAML_ROW = re.compile(r"\b(?:[IXYZ_]{2,}|[01]{3,})\b|\[|- - |[-,] [XYZ]\d")
 _NUMBER = re.compile(r"(?![01]{3}$)-?(?:0|[1-9][0-9]{0,2})(?:\.[0-9]+)?")
 _SCALARS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
@@ -44,7 +48,14 @@ def _require_entries(count: float) -> None:
         raise TooLargeError(f"it has more than the limit of {_MAX_ENTRIES:,} entries")
 
 
-def _json(text: str, _: Findings) -> Any:
+def require_matrix(shape: tuple[int, ...]) -> None:
+    """Refuse a matrix with too many rows or columns, unless it has the shape of codewords."""
+    if max(shape, default=1).bit_count() > 1 or max(shape, default=1) > 2**MAX_QUBITS:
+        require_rows(math.prod(shape[:-1]) or shape[0])
+        require_stabilizer_qubits(shape[-1] // 2, "the code")
+
+
+def _json(text: str, _: Document) -> Any:
     """Return a JSON list or object, or the objects on its lines."""
     if re.search(r"^[ \t]*[\[{]", text, re.M):
         try:
@@ -62,58 +73,58 @@ def _json(text: str, _: Findings) -> Any:
     return None
 
 
-def _yaml(text: str, found: Findings) -> Any:
-    """Return a YAML list or mapping. A key after a list is a gap if it is odd or cuts it short."""
-    named = found.suffix in YAML_SUFFIXES
+def _yaml_value(node: Any, count: Iterator[int]) -> Any:
+    """Return a node as JSON data. No tag constructs anything, and 0011 is no octal number."""
+    _require_entries(next(count))
+    if node.id == "mapping":
+        pairs = [(str(_yaml_value(k, count)), _yaml_value(v, count)) for k, v in node.value]
+        return reading.unique_keys(pairs)
+    if node.id == "sequence":
+        return [_yaml_value(item, count) for item in node.value]
+    if node.style:
+        return node.value
+    if node.start_mark.line < node.end_mark.line and re.search(r"- \W*[01IXYZ_]", node.value):
+        raise ValueError(
+            f"it is not valid YAML: line {node.start_mark.line + 1}: a list follows a value"
+        )
+    if _NUMBER.fullmatch(node.value):
+        return json.loads(node.value)
+    return _SCALARS.get(node.value.lower(), node.value)
+
+
+def _yaml(text: str, document: Document) -> Any:
+    """Return a YAML list or mapping."""
+    named = document.suffix in YAML_SUFFIXES
     # Among lines that start with a plus sign, "- " is a minus sign.
-    if not (named or _YAML.search(text, 0, MAX_OPERATOR_BYTES)) or re.search(
-        r"(?im)^ *\+ ?[IXYZ_]", text
-    ):
+    has_signs = re.search(r"(?im)^ *\+ ?[IXYZ_]", text)
+    if has_signs or not (named or _YAML.search(text, 0, MAX_TEXT_BYTES)):
         return None
     import yaml
 
-    reading.require_size(len(text), MAX_OPERATOR_BYTES)
+    reading.require_size(len(text), MAX_TEXT_BYTES)
+    if document.options.entry is None:  # The parser is slow, so the rows are counted first.
+        require_rows(len(_YAML_ROW.findall(text)) - text.count(": ["))
     if "---" not in text and re.search(r"(?m)^\.\.\.", text):
         raise ValueError("it has a line of dots, which may stand for more rows. Write them out.")
     if re.search(r"(?m)^ *- +- +[IXYZ_]+ *\n(?! +- )", text + "\n"):
-        found.doubts.append("a second '- ' is read as a list of one label, not as a minus sign.")
-    count = itertools.count()
-
-    # Only the nodes are used, so no tag constructs anything, and 0011 is no octal number.
-    def plain(node: Any) -> Any:
-        _require_entries(next(count))
-        if isinstance(node, yaml.MappingNode):
-            return reading.unique_keys([(str(plain(key)), plain(v)) for key, v in node.value])
-        if isinstance(node, yaml.SequenceNode):
-            return [plain(item) for item in node.value]
-        if node.style:
-            return node.value
-        if node.start_mark.line < node.end_mark.line and re.search(r"- \W*[01IXYZ_]", node.value):
-            raise yaml.MarkedYAMLError(None, None, "a list follows a value", node.start_mark)
-        if _NUMBER.fullmatch(node.value):
-            return json.loads(node.value)
-        return _SCALARS.get(node.value.lower(), node.value)
-
+        document.doubts.append("a second '- ' is read as a list of one label, not as a minus sign.")
     try:
-        documents = [plain(node) for node in yaml.compose_all(text, yaml.SafeLoader)]
+        count = itertools.count()
+        parts = [_yaml_value(node, count) for node in yaml.compose_all(text, yaml.SafeLoader)]
     except yaml.YAMLError as error:
         if not re.search(r"(?m)^ *- " if named else r"(?m)^ +- ", text):
-            found.like_yaml = True
             return None
         mark = getattr(error, "problem_mark", None)
         place = f"line {mark.line + 1}: " if mark else ""
         cause = getattr(error, "problem", None) or "it has a control character"
         raise ValueError(f"it has bullets, but is not valid YAML: {place}{cause}") from None
-    for key, value, below in _AFTER_LIST.findall(text):
-        role, rows = role_of(key), re.match(r" *- \W*[01IXYZ_]\W*[01IXYZ_]", below)
-        filled = value.strip() or re.match(r"[ -]", below)
-        if not (filled if role else METADATA.fullmatch(key) and not rows):
-            found.gaps[Line(f"the key {key:.40}", f"{key}:{value}")] = False
-    data = documents[0] if len(documents) == 1 else documents
+    if re.search(r"(?m)^ *- ", text):
+        document.state("yaml", True)
+    data = parts[0] if len(parts) == 1 else parts
     return data if data and isinstance(data, list | dict) else None
 
 
-def _records(text: str, _: Findings) -> Any:
+def _records(text: str, _: Document) -> Any:
     """Return the rows of a table that has a code in each, with its n and k."""
     rows = text.strip().split("\n")
     for mark in ",;\t":
@@ -129,9 +140,10 @@ def _records(text: str, _: Findings) -> Any:
 def _plain(array: Any) -> Any:
     """Return an array as lists, unless it is too large or not whole, and so must be codewords."""
     if array.dtype.kind in "SU":
+        require_rows(len(np.atleast_1d(array)))
         return array.astype(str).tolist()
     array = array + 0
-    if np.array_equal(array, array.real.round()) and array.size <= MAX_OPERATOR_BYTES:
+    if np.array_equal(array, array.real.round()) and array.size <= MAX_TEXT_BYTES:
         return array.real.tolist()
     return array.tolist() if array.size < 4 else array
 
@@ -156,6 +168,7 @@ def sparse_matrix(parts: dict[str, Any]) -> Any:
     from scipy import sparse
 
     try:
+        require_matrix(tuple(map(int, parts["shape"])))
         _require_entries(np.prod(np.add(parts["shape"], 1.0)))
         parts = {"format": "csr", "data": np.ones(len(parts.get("indices", ())), int), **parts}
         np.savez(file := io.BytesIO(), **parts)
@@ -168,12 +181,12 @@ def sparse_matrix(parts: dict[str, Any]) -> Any:
 
 
 def _rows(*sides: Any) -> list[str]:
-    require_lines(len(sides[0]))
+    require_rows(len(sides[0]))
     rows = zip(*sides, strict=True)
     return ["|".join(" ".join(f"{v:g}" for v in side) for side in row) for row in rows]
 
 
-def _matrix_market(text: str, found: Findings) -> Any:
+def _matrix_market(text: str, document: Document) -> Any:
     """Return a Matrix Market matrix: rows of bits, or else an array of amplitudes.
 
     In a complex matrix of whole numbers, X is the real part and Z the imaginary one.
@@ -188,6 +201,8 @@ def _matrix_market(text: str, found: Findings) -> Any:
     banner, *body = (
         line for line in text.split("\n") if not re.match(r"\s*(%(?!%Matrix)|$)", line)
     )
+    if size := re.match(r"\s*(\d{1,18})\s+(\d{1,18})", "".join(body[:1])):
+        require_matrix((int(size[1]), int(size[2])))
     number = r"[+-]?(?:\d{1,18}(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
     for line in body:
         if not re.fullmatch(rf"\s*{number}(?:\s+{number}){{0,3}}\s*", line):
@@ -199,32 +214,35 @@ def _matrix_market(text: str, found: Findings) -> Any:
         if not height * width or len({len(line.split()) for line in body[1:]}) > 1:
             raise ValueError("it is empty, or its entries have different lengths")
         matrix = market.mmread(io.BytesIO(data))
+    except TooLargeError:
+        raise
     except (OverflowError, RuntimeError, ValueError) as error:
         raise ValueError(f"it is not a valid Matrix Market file: {error}") from None
     array = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     if not np.array_equal(array, array.round()):
         return array
     if field:
-        found.suspicion = "tools that name a field keep half of a CSS code, or pairs x, z"
+        document.state("half", "tools that name a field keep half of a CSS code, or pairs x, z")
     sides = [array.real, array.imag] if np.iscomplexobj(array) else [array]
     return _rows(*(side % 2 if field else abs(side) for side in sides))
 
 
-def _alist(text: str, found: Findings) -> Any:
+def _alist(text: str, document: Document) -> Any:
     """Return the rows of a matrix in MacKay's alist format, if its sizes show it to be one."""
-    head = re.match(r"\s*(\d{1,4})[ \t]+(\d{1,4})\s*\n\s*\d+[ \t]+\d+\s*\n([\d\s]*)\Z", text)
+    head = re.match(r"\s*(\d{1,9})[ \t]+(\d{1,9})\s*\n\s*\d+[ \t]+\d+\s*\n([\d\s]*)\Z", text)
     width, height, rest = (int(head[1]), int(head[2]), head[3]) if head else (0, 0, "")
-    body = [[int(word[:9]) for word in line.split()] for line in rest.split("\n") if line.strip()]
-    if found.suffix != ".alist":
+    body = [line.split() for line in rest.split("\n") if line.strip()]
+    if document.suffix != ".alist":
         if max(width, height) < 2 or [len(line) for line in body[:2]] != [width, height]:
             return None
     elif not head:
         raise ValueError("it is not an alist file, which has only numbers and starts with two")
-    found.suspicion = "an alist file mostly holds half of a CSS code"
+    document.state("half", "an alist file mostly holds half of a CSS code")
+    require_rows(max(height, width))
     _require_entries(height * width)
     # Each column and then each row lists its ones, and is padded with zeros or left blank.
-    weights = [*itertools.chain(*body[:2])]
-    lists = [own for line in body[2:] if (own := set(line) - {0})]
+    weights = [int(word[:9]) for word in itertools.chain(*body[:2])]
+    lists = [own for line in body[2:] if (own := {int(word[:9]) for word in line} - {0})]
     if len(weights) != width + height or list(map(len, lists)) != list(filter(None, weights)):
         raise ValueError("its lists do not have the lengths that the alist header gives")
     ones = [lists.pop(0) if weight else set() for weight in weights]
@@ -247,12 +265,13 @@ _LOADERS = {
 """Each loader of text, and what starts a comment in its format."""
 
 
-def text_data(text: str, found: Findings) -> Any:
+def text_data(text: str, document: Document) -> Any:
     """Return what a text holds in any of these formats, and note its comments."""
     for load, mark in _LOADERS.items():
-        if (data := load(text, found)) is not None:
+        if (data := load(text, document)) is not None:
             # In a database, a comment may be about another entry.
-            noted = comments(text, mark) * (found.options.entry is None)
-            found.note([line._replace(text="") for line in noted])
+            if document.options.entry is None:
+                for line in comments(text, mark):
+                    document.note(line.comment, line._replace(text=""))
             return data
     return None

@@ -1,97 +1,132 @@
-"""Codes given by a circuit, and which of its qubits are the inputs."""
+"""Codes given by a circuit in OpenQASM, QPY or Stim, and what its comments say of its inputs."""
 
+import functools
 import re
+from dataclasses import replace
 from typing import Any
 
-from qiskit_qgvl.codes.build import MAX_OPERATIONS, from_circuit
+from qiskit_qgvl.codes.build import encoded
+from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.codes.formats import isolated, lines, qasm
-from qiskit_qgvl.codes.formats.findings import Findings, Statement, is_header
+from qiskit_qgvl.codes.formats.document import Document, Statement
 from qiskit_qgvl.codes.formats.options import STATE_INPUTS, Reading
-from qiskit_qgvl.codes.gates import unitary_part
+from qiskit_qgvl.codes.gates import MAX_OPERATIONS, unitary_part
+from qiskit_qgvl.codes.inputs import Candidates, listed
+from qiskit_qgvl.support import checks
 
-_STIM_GATE = re.compile(
-    r"(?im)^[ \t]*(?:((?:[XYZ]?C[XYZ]|CNOT|I?SWAP|CXSWAP|SQRT_\w+)(?:\[.*\])?|QUBIT_COORDS\(.*\))"
-    r"|H|S|S_DAG|R[XYZ]?|MR?[XYZ]?)(?:[ \t]+\d+)+[ \t]*(?:#.*)?$"
+Qubits = list[tuple[str, str]]
+"""The register and the index of each qubit of a circuit."""
+
+_STIM_INSTRUCTION = re.compile(
+    r"^[ \t]*(\w+)(?:\[.*\])?(?:\(.*\))?[ \t]+!?[XYZ]?\d[\d \t*!XYZ]*+(?:#.*)?$", re.I | re.M
 )
-"""A line of a Stim circuit. Those outside the group, as ``H 0 1``, may be rows of a table."""
-
 _STIM_WRAPPER = re.compile(
     r"""\A(?:import stim)?\s*(?:\w+ ?= ?)?stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*\Z""", re.S
 )
-_LIST = r"(?:q|qubits? )?\d{1,3}\b(?:(?:\]?[ ,]+(?:and )?|-|\.\.| to )q?\d{1,3}\b)*+"
-_INPUTS = re.compile(
-    r"(?i)\b((?:inputs?|messag(?:e|ing)|information)(?:[ _](?:qubit|wire)s?)?"
-    r"|logical qubit(?:s(?! ?[=:] *[1-9]\d*\W*$))?)"
-    rf" *(?:[=:]|is|are|(?:is |are )?on)[ \[(]*({_LIST})[\]).*/ ]*+(?:\([^()]*\)\W*)?"
-    r"(?:$|[,;] *(?:the )?(?:ancilla|output|other|rest))"
+_INPUT_REGISTERS = ("input", "msg", "psi", "data")
+_END_WIRES = re.compile(
+    r"(?:the )?(first|top|last|bottom) (?:([1-9]\d?|two|three|four) )?(?:qubit|wire)s?"
 )
-_ONE_OR_VALUE = re.compile(r"(?i)(?:put|s|logical qubit) *(?:[=:]|is) *(?:1|[01]{2,})\W*$")
-_ROLE = re.compile(r"(?i)input|messag|msg|data|logical|state|psi|encod|ancilla")
-_NAMED = rf"(?i)(?:(?<!to )(?<!with )(?<!and )\b(?=q)|\b(?:qubit|ancillas?) ?[=:] *)({_LIST})"
-_LISTED = re.compile(r"(?i) *(?:stabili[sz]er|generator)s *[=:](.*)")
+_COUNTS = {None: 1, "two": 2, "three": 3, "four": 4}
 
 
-def _qubits(text: str) -> list[int]:
-    spans = re.findall(r"(\d+)(?:(?:-|\.\.| to )q?(\d+))?", text)
-    return [qubit for a, b in spans for qubit in range(int(a), int(b or a) + 1)]
+def is_encoder(text: str, suffix: str) -> bool:
+    """Return whether a text is OpenQASM, or a Stim circuit that does more than measure products.
+
+    ``H 0 1`` could be a row of a table, so one gate must be wider unless the file is a ``.stim``.
+    """
+    if qasm.is_qasm(text):
+        return True
+    names = {name.upper() for name in _STIM_INSTRUCTION.findall(text)}
+    if not names - {"MPP"}:
+        return False
+    import stim
+
+    gates = [gate for gate in stim.gate_data().values() if names.intersection(gate.aliases)]
+    if "MPP" in names:
+        return any(gate.is_unitary for gate in gates)
+    wide = [gate for gate in gates if not gate.is_single_qubit_gate and gate.name != "II"]
+    return bool(gates if suffix == ".stim" else wide)
 
 
-def _numbered(text: str, names: list[tuple[str, str]]) -> str:
-    """Write each qubit that a comment names by its register, or as the last one, as ``q3``."""
-
-    def place(found: re.Match[str]) -> str:
-        own = [f"q{i}" for i, name in enumerate(names) if found.groups() in (name, (name[0], None))]
-        return " ".join(own) or (f"q{found[2]}" if found[2] and len(dict(names)) < 2 else found[0])
-
-    # A slice may or may not hold its end, so it is only a mention.
-    text = re.sub(r"\w++\[(\d*):(\d+)\]", r"q0\1-\2?", text[:300].rstrip())
-    text = re.sub(r"(\w++)(?:\[(\d{1,3})\]|$)", place, text)
-    return re.sub(r"(?i)\b(?:last|bottom) (?:qubit|wire)\b", f"q{len(names) - 1}", text)
-
-
-def _denies(comment: str, inputs: set[int]) -> bool:
-    """Return whether prose gives the qubits other roles, or tells of the input in other words."""
-    for clause in filter(_ROLE.search, re.split(r"[;(]|(?<!\d), |, (?!q?\d)", comment)):
-        qubits = set(_qubits(named[1])) if (named := re.search(_NAMED, clause)) else set()
-        if qubits & inputs if "ancilla" in clause.lower() else qubits - inputs:
-            return True
-    return bool(re.match(r"(?i)\W*(?:the )?inputs?\b(?!.*(?:q|qubit )\d)", comment))
+def _wires_named(qubits: Qubits, register: str, index: str | None = None) -> str:
+    """Write a qubit of a register, or all of them, as in ``q3``. An unknown name gives ""."""
+    if index and len(dict(qubits)) == 1:
+        return f"q{index}"
+    own = [
+        wire
+        for wire, (name, place) in enumerate(qubits)
+        if name == register and index in (place, None)
+    ]
+    return " ".join(f"q{wire}" for wire in own)
 
 
-def _note_inputs(
-    comments: list[lines.Line], names: list[tuple[str, str]], usual: list[int], found: Findings
-) -> None:
-    """Take the inputs from a header, or else the ``usual`` ones, and doubt what prose denies."""
-    given, taken, rest = found.options.inputs, usual or [0], []
-    own = [i for i, name in enumerate(names) if name[0] in ("input", "msg", "psi", "data")]
-    doubted = ["the name of a register"] * bool(own and own[0] not in taken)
+def _with_wires(line: lines.Line, qubits: Qubits) -> str:
+    """Return a comment with each qubit that it names written as in ``q3``, by its wire."""
+
+    def at_end(match: re.Match[str]) -> str:
+        count, wires = _COUNTS.get(match[2]) or int(match[2]), range(len(qubits))
+        ends = wires[:count] if match[1] in ("first", "top") else wires[-count:]
+        return " ".join(f"q{wire}" for wire in ends)
+
+    text = line.comment.strip(" */\t")
+    if declared := re.match(r"\s*q(?:reg|ubit)\b\s*(?:\[\s*\d+\s*\])?\s*(\w+)", line.text):
+        text = f"{text}; {_wires_named(qubits, declared[1])} is {text}"
+    text = re.sub(
+        r"\b(\w++)\[(\d{1,3})\]", lambda m: _wires_named(qubits, *m.groups()) or m[0], text
+    )
+    text = re.sub(r"(?<=[=:] )\w+$", lambda m: _wires_named(qubits, m[0]) or m[0], text).lower()
+    text = _END_WIRES.sub(at_end, text)
+    # In "input qubit 3" the word is a part of the phrase, and elsewhere a part of the number.
+    text = re.sub(r"(?<!input )\b(?:qubits?|wires?|q)[ _#]+(?=\d)", "q", text)
+    text = re.sub(r"(?<![\[(])[\[({]([q\d, ]+)[\])}]", r" \1 ", text)
+    return re.sub(r"\|(?:[a-z]+|\u03c8)[>\u27e9]|\u03c8", "psi", text)
+
+
+def _wires(text: str) -> list[int]:
+    """Return the wires of a list such as ``q0, q2-q4``."""
+    spans = re.findall(r"(\d+)(?: ?(?:-|\.\.\.?|to) ?q?(\d+))?", text)
+    return [wire for first, last in spans for wire in range(int(first), int(last or first) + 1)]
+
+
+def _note_comments(comments: list[lines.Line], qubits: Qubits, document: Document) -> None:
+    """Record what the comments of a circuit state, with inputs and ancillas as lists of wires."""
     for line in comments:
-        said = _INPUTS.search(text := _numbered(line.comment, names))
-        if not (said and is_header(text[: said.start()])):
-            rest.append(line._replace(text=""))
-            beside_gate = re.match(r"\s*[^\sq]", line.text)
-            doubted += [line.where] * (not beside_gate and _denies(text, set(taken)))
-        elif (qubits := _qubits(said[2])) and _ONE_OR_VALUE.search(said[0]):
-            doubted += [line.where] * (qubits != taken)
-        elif said[2].isdigit() and re.match(r"(?i)[a-z_ ]*s *[=:] *[1-9]", said[0]):
-            # One number after a plural is a count, unless it is the input that is known.
-            count = Statement("k", qubits[0], f"{line.where} ({said[0].strip()})", True)
-            found.statements += [count] * (qubits not in (given, usual))
-        elif given is None:
-            found.bind("inputs", qubits, line.where)
-        elif sorted(qubits) != sorted(given):
-            found.doubts.append(f"a comment names the inputs {qubits}, not {given}.")
-    if doubted and found.options.inputs is None:
-        found.doubts.append(f"{doubted[0]} may name another input than {taken}. {STATE_INPUTS}")
-    found.default(inputs=usual or None)
-    listed = " ".join(each[1] for line in found.note(rest) if (each := _LISTED.match(line.comment)))
-    if labels := re.findall(r"\b[IXYZ_]{2,}\b", listed):
-        k = max(1, len(labels[0]) - len(labels))
-        found.statements.append(Statement("k", k, "its comment with the stabilizers", False))
+        start, bare = len(document.statements), line._replace(text="")
+        # A comment beside a gate tells of that step, and not of the start.
+        beside_gate = re.match(r"\s*(?!qreg|qubit|OPENQASM|include)\w", line.text)
+        text = _with_wires(line, qubits)
+        rest = text if beside_gate else document.note(text, bare, "circuit")
+        for index, each in enumerate(document.statements[start:], start):
+            if each.subject in ("inputs", "ancillas"):
+                document.statements[index] = _of_wires(each, text, len(qubits))
+        document.note(line.comment if rest == text else rest, bare)
+        labels = re.findall(r"\b[IXYZ_]{2,}\b", line.comment)
+        if labels and re.match(r"\s*(?:stabili[sz]er|generator)s *[=:]", line.comment, re.I):
+            k = max(1, len(labels[0]) - len(labels))
+            document.statements.append(Statement("k", k, bare, binds=False))
+    own = [wire for wire, (register, _) in enumerate(qubits) if register in _INPUT_REGISTERS]
+    if 0 < len(own) < len(qubits):
+        document.statements.append(Statement("inputs", own, lines.Line("a register's name"), False))
 
 
-def _stim_circuit(text: str, found: Findings) -> Any:
-    """Return a Stim circuit, whose inputs are by default the qubits that it uses unreset."""
+def _of_wires(statement: Statement, text: str, n: int) -> Statement:
+    """Return a statement with its wires as a list, or under another subject if they may be none."""
+    wires = _wires(statement.value)
+    if len(wires) == n > 1 or re.search(r"\b0\d", statement.value):
+        return statement._replace(subject="ignored")  # All the code's qubits, or a string of bits.
+    if statement.value.isdigit() and statement.subject == "ancillas":
+        return statement._replace(subject="ignored")
+    # "inputs: 2" may be a count, and "input: 1" the value of the input.
+    is_plural = re.search(rf"s\b\W*{statement.value}\b", text)
+    is_value = wires == [1] and not re.search("qubit|wire", text)
+    if statement.value.isdigit() and wires != [0] and (is_plural or is_value):
+        return statement._replace(subject="input or count", value=wires[0])
+    return statement._replace(value=wires)
+
+
+def _load_stim(text: str, document: Document) -> Any:
+    """Return a Stim circuit. If it resets some qubits, it states the others to be its inputs."""
     import stim
 
     try:
@@ -99,40 +134,73 @@ def _stim_circuit(text: str, found: Findings) -> Any:
     except (ValueError, IndexError) as error:
         cause = str(error).partition("\n")[0]
         raise ValueError(f"it is not a valid Stim circuit: {cause:.200}") from None
-    reset, every = unitary_part(circuit, MAX_OPERATIONS)[1], range(circuit.num_qubits)
+    reset, wires = unitary_part(circuit, MAX_OPERATIONS)[1], range(circuit.num_qubits)
+    _note_comments(lines.comments(text, "#"), [("q", str(wire)) for wire in wires], document)
     gates = (item for item in circuit.flattened() if stim.gate_data(item.name).is_unitary)
     used = reset.union(target.qubit_value for gate in gates for target in gate.targets_copy())
-    free = [q for q in every if q in used and q not in reset]
-    usual = free if reset else [] if 0 in used else free[:1]
-    _note_inputs(lines.comments(text, "#"), [("q", str(q)) for q in every], usual, found)
-    idle = sorted(set(every).difference(used, found.options.inputs or ()))
-    if idle and found.stated("n") is None:
+    free = [wire for wire in wires if wire in used and wire not in reset]
+    if reset and free and document.option("inputs") is None:
+        document.state("inputs", free)
+    idle = sorted(set(wires).difference(used, document.option("inputs") or ()))
+    if idle and document.stated("n") is None:
         kept = f"no gate acts on the qubits {idle!s:.60}, which are kept in |0>."
-        found.doubts.append(f"{kept} Renumber the others, or state n = {len(every)}.")
+        document.doubts.append(f"{kept} Renumber the others, or state n = {len(wires)}.")
     return circuit
 
 
-def is_encoder(text: str, suffix: str) -> bool:
-    """Return whether a text is OpenQASM or a Stim circuit."""
-    return qasm.is_qasm(text) or any(g[1] or suffix == ".stim" for g in _STIM_GATE.finditer(text))
+def _choose(document: Document, circuit: Any) -> tuple[Code, list[int], list[str]]:
+    """Return the code of a circuit, its inputs, and the doubts about them."""
+    inputs, doubts = document.option("inputs"), list[str]()
+    if inputs is None:
+        candidates, k = (
+            Candidates(circuit, functools.partial(encoded, circuit)),
+            document.stated("k"),
+        )
+        for each in document.about("input or count"):
+            if each.binds and each.value > 1 and candidates.best(1) != [(each.value,)]:
+                document.state("k", k := each.value, each.line)
+        inputs, doubts = candidates.choose(k or 1)
+    return encoded(circuit, inputs, document.options.name), inputs, doubts
 
 
-def add_encoder(content: str | bytes, found: Findings) -> None:
-    """Read QPY, OpenQASM or a Stim circuit. What follows an ``@`` names its inputs."""
-    if re.fullmatch(r"\d{1,9}(,\d{1,9})*", entry := str(found.options.entry)):
-        found.default(inputs=map(int, entry.split(",")))
-        found.take_entry()
-    if isinstance(content, bytes):
-        form, code = "a QPY", isolated.qpy_code(content, found.options.inputs, found.options.name)
-    else:
-        if qasm.is_qasm(content):
-            circuit, version = qasm.load_qasm(content)
-            names = qasm.qubit_names(content) or [("q", str(q)) for q in range(circuit.num_qubits)]
-            _note_inputs(lines.comments(content, r"//|/\*|^\s*[#*]"), names, [], found)
-            form = f"an OpenQASM {version}"
+def _doubt_comments(inputs: list[int], document: Document) -> None:
+    """Warn of comments that give the wires other roles than they are read with."""
+    for each in document.about("inputs", "ancillas", "input or count", "unread inputs"):
+        if each.subject == "inputs":
+            agrees = {*each.value} <= {*inputs}
+        elif each.subject == "ancillas":
+            agrees = not {*each.value} & {*inputs}
         else:
-            form, circuit = "a Stim", _stim_circuit(content, found)
-        code = from_circuit(circuit, inputs=found.options.inputs, name=found.options.name)
-    inputs = ", ".join(map(str, found.options.inputs or ())) or "0, which is assumed"
-    how = f"{form} encoder with its qubits in their declared order and the input on qubit {inputs}"
-    found.encoder = Reading(code, how, is_circuit=True)
+            is_count = each.value > 1 and each.value == len(inputs)
+            is_settled = document.option("inputs") is not None or not each.binds
+            agrees = is_count or is_settled or [each.value] == inputs
+        if not agrees and (
+            document.options.inputs is None or (each.binds and each.subject == "inputs")
+        ):
+            said = f"{each.line} may name another input than {listed(inputs)}, which is used."
+            document.doubts.append(f"{said} {STATE_INPUTS}")
+
+
+def read_encoder(content: str | bytes, document: Document) -> Reading:
+    """Return the code of a circuit. What follows an ``@`` in the file's name are its inputs."""
+    options = document.options
+    if re.fullmatch(r"\d{1,9}(,\d{1,9})*", entry := str(options.entry)):
+        inputs = options.inputs or map(int, entry.split(","))
+        options = document.options = replace(options, inputs=inputs, entry=None)
+    for wire in options.inputs or ():
+        checks.integer("each of inputs", wire)
+    choose = functools.partial(_choose, document)
+    if isinstance(content, bytes):
+        form, (code, wires, doubts) = "a QPY", isolated.with_qpy_circuit(content, choose)
+    elif qasm.is_qasm(content):
+        circuit, version = qasm.load_qasm(content)
+        qubits = qasm.qubit_names(content) or [("q", str(q)) for q in range(circuit.num_qubits)]
+        _note_comments(lines.comments(content, r"//|/\*|^\s*[#*]"), qubits, document)
+        form, (code, wires, doubts) = f"an OpenQASM {version}", choose(circuit)
+    else:
+        form, (code, wires, doubts) = "a Stim", choose(_load_stim(content, document))
+    _doubt_comments(wires, document)
+    document.doubts += doubts
+    assumed = ", which is assumed" if document.option("inputs") is None else ""
+    how = f"{form} encoder with its qubits in their declared order and the input on {listed(wires)}"
+    return Reading(code, how + assumed, is_circuit=True)

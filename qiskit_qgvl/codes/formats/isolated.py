@@ -10,14 +10,12 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from qiskit import QuantumCircuit, qpy
 
-from qiskit_qgvl.codes.build import from_circuit
-from qiskit_qgvl.codes.code import Code
-from qiskit_qgvl.support import checks
+from qiskit_qgvl.codes.formats.containers import require_matrix
 from qiskit_qgvl.support.resources import TooLargeError, cap_memory
 
 _SECONDS = 120
@@ -44,12 +42,12 @@ def _circuit(data: bytes) -> QuantumCircuit:
     return circuits[0]
 
 
-def _qpy(data: bytes, inputs: list[int] | None, name: str | None) -> Code:
+def _qpy(data: bytes, use: Callable[[QuantumCircuit], Any]) -> Any:
     circuit = _circuit(data)
     # Delays do nothing to a code, and Qiskit fails on some that it has itself written.
     for index in reversed([i for i, item in enumerate(circuit.data) if item.name == "delay"]):
         del circuit.data[index]
-    return from_circuit(circuit, inputs=inputs, name=name)
+    return use(circuit)
 
 
 def _matlab(data: bytes) -> str:
@@ -58,6 +56,7 @@ def _matlab(data: bytes) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, complex):
             return str(value).strip("()")
+        require_matrix(value.shape)
         return (value.toarray() if hasattr(value, "toarray") else value).tolist()
 
     if data.startswith(b"MATLAB 7.3"):
@@ -66,6 +65,8 @@ def _matlab(data: bytes) -> str:
         variables = matlab.loadmat(io.BytesIO(data), simplify_cells=True)
         own = {name: value for name, value in variables.items() if not name.startswith("__")}
         return json.dumps(own, default=plain)
+    except TooLargeError:
+        raise
     except Exception as error:
         raise _cannot(_MATLAB, error) from None
 
@@ -103,10 +104,9 @@ def _apart(failure: str, load: Callable[..., Any], *arguments: Any) -> Any:
     return result
 
 
-def qpy_code(data: bytes, inputs: Iterable[int] | None, name: str | None) -> Code:
-    """Return the code of the one circuit in a QPY file."""
-    wires = None if inputs is None else [checks.integer("each of inputs", q) for q in inputs]
-    return _apart(_QPY, _qpy, data, wires, name)
+def with_qpy_circuit(data: bytes, use: Callable[[QuantumCircuit], Any]) -> Any:
+    """Return what ``use``, which can be pickled, makes of the one circuit in a QPY file."""
+    return _apart(_QPY, _qpy, data, use)
 
 
 def qpy_circuit(data: bytes) -> QuantumCircuit:

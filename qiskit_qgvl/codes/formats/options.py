@@ -9,6 +9,7 @@ from qiskit_qgvl.support import checks
 
 LEFT_TO_RIGHT, RIGHT_TO_LEFT = "left-to-right", "right-to-left"
 ORDERS = ("qiskit", RIGHT_TO_LEFT, "stim", LEFT_TO_RIGHT)
+SAME_ORDER = {"qiskit": RIGHT_TO_LEFT, "stim": LEFT_TO_RIGHT}
 FORMS = ("xz", "zx", "interleaved", "css", "x-checks", "z-checks", "codewords")
 
 STATE_ORDER = (
@@ -54,10 +55,6 @@ class Options:
         if self.num_qubits is not None:
             checks.integer("num_qubits", self.num_qubits, minimum=1)
 
-    def left_to_right(self, usual: bool) -> bool:
-        """Return whether qubit 0 comes first: as stated, or else as is ``usual`` for the form."""
-        return usual if self.order is None else self.order in ("stim", LEFT_TO_RIGHT)
-
 
 class Reading(NamedTuple):
     """A code, a phrase that says which form and qubit order it was read in, and its file."""
@@ -68,12 +65,9 @@ class Reading(NamedTuple):
     path: str = ""
 
 
-class Operators(NamedTuple):
-    """Clean labels, each after its role and its place in the file, and how they were read."""
+class Label(NamedTuple):
+    """A signed Pauli label in Qiskit's order, with its role and its place in the file."""
 
-    labels: list[tuple[str, str, str]]
-    how: str
-
-    def of(self, *roles: str) -> list[tuple[str, str]]:
-        """Return the places and the labels that have one of ``roles``."""
-        return [(where, label) for role, where, label in self.labels if role in roles]
+    role: str
+    where: str
+    text: str

@@ -7,12 +7,10 @@ import re
 from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from qiskit_qgvl.codes.build import MAX_OPERATIONS
+from qiskit_qgvl.codes.formats.lines import MAX_ROWS, MAX_TEXT_BYTES, require_rows
+from qiskit_qgvl.codes.gates import MAX_OPERATIONS
 from qiskit_qgvl.support.reading import require_size
 from qiskit_qgvl.support.resources import TooLargeError, require_stabilizer_qubits
-
-MAX_QASM3_BYTES = 2**20
-"""The OpenQASM 3 parser is slow, so its files have a lower limit."""
 
 _MAX_BITS = 1000
 _MAX_POWER_QUBITS = 8
@@ -103,8 +101,11 @@ def load_qasm(text: str) -> tuple[QuantumCircuit, int]:
     code = _uncommented(text)
     header = _VERSION.match(code)
     version = int(header[1]) if header else 3 if re.search(r"\bqubit\b|stdgates", code) else 2
-    if version == 3:
-        require_size(len(code), MAX_QASM3_BYTES)
+    if version == 3:  # Its parser is slow, so it has the limits of a text.
+        require_size(len(code), MAX_TEXT_BYTES)
+        require_rows(code.rstrip().count("\n") + 1, "lines")
+    if code.count(";") > MAX_OPERATIONS + MAX_ROWS:  # Some statements are declarations.
+        raise TooLargeError(f"the encoder has more than the limit of {MAX_OPERATIONS:,} operations")
     defined = _check_sizes(code)
     if not re.search(r"\binclude\b", code) and defined.isdisjoint(get_standard_gate_name_mapping()):
         library, end = "stdgates" if version == 3 else "qelib1", header.end() if header else 0

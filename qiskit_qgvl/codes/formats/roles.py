@@ -1,4 +1,8 @@
-"""What a heading, a key or the name of a file says that operators or bits are."""
+"""The closed table of what a heading, a name or a key can say that rows are.
+
+A name is cut into words. The words of the table give the kind of its rows, and an X or a Z beside
+one gives their type, so that ``H_X``, ``pcmX`` and "the X-type checks" are one role.
+"""
 
 import functools
 import re
@@ -9,7 +13,7 @@ X_PART, Z_PART = "x", "z"
 
 LOGICAL_X, LOGICAL_Z, LOGICAL = "logical_x", "logical_z", "logicals"
 CODEWORDS, GAUGE, UNUSED, OTHER = "codewords", "gauge", "unused", "other"
-"""What is ``UNUSED`` follows from the code. What is ``OTHER`` may stand in its place."""
+"""What is ``UNUSED`` follows from the code, and is skipped. What is ``OTHER`` is refused."""
 
 HALVES = {X_CHECKS: "x", X_PART: "x", Z_CHECKS: "z", Z_PART: "z", BOTH_CHECKS: "xz"}
 SIDES = {**HALVES, LOGICAL_X: "x", LOGICAL_Z: "z"}
@@ -18,81 +22,101 @@ SIDES = {**HALVES, LOGICAL_X: "x", LOGICAL_Z: "z"}
 CHECKS = ("", STABILIZER, *HALVES)
 """The roles of generators, among them that of rows under no heading."""
 
-METADATA = re.compile(
-    r"(\w*_)?(name|title|description|comments?|notes?|source|references?|citation|authors?|version"
-    r"|date|url|u?u?id|type|family|format|tags|label|meta(data)?|info|properties|param(eter)?s"
-    r"|noise|circuit|layout|positions|edges|weights?|schedule|witness|distances?|qubits|order|first_index)"
-    r"|[nkd]|is_\w+|n_?k_?d|shape|\w*(aut_?group|automorphism|coord|enumerator|distribution)\w*",
-    re.I,
+_KINDS = (
+    (UNUSED, "destabilizer destabiliser destab pureerror"),
+    (GAUGE, "gauge hyperbolic"),
+    (CODEWORDS, "codeword codestate codespace codebasis isometry logicalstate logicalzero"),
+    (CODEWORDS, "logicalone"),
+    (LOGICAL, "logical log"),
+    (STABILIZER, "stabilizer stabiliser stab check symplectic"),
+    (OTHER, "normalizer normaliser error syndrome observable adjacency graph classical"),
+    (STABILIZER, "generator gen"),
 )
-"""The keys whose values say something about a code, and are no part of it."""
+"""The words of each role. Where a name has several, the first counts: "gauge generators"."""
 
-_CHECK = r"(?:stab[a-z]*|checks?|gen(?:erator)?s?|pcm|parity|plaquettes?|supports?|css|code|h)"
-_FILLER = r"(?:the|of|for|type|matri[a-z]+|mat|op(?:erator)?s?|rows?|basis|part|half|name|list)"
-_HALF = re.compile(rf"(?:[hgsqm]|{_CHECK})?([xz])(?:s|{_CHECK})?")
-_SAME = re.compile(r"\W*[hgs]_?([xz]) ?= ?[hgs]_?(?!\1)[xz](?: ?= ?\w)?[\s=:.,;\[(]*", re.I)
-_ROLES = {
-    LOGICAL: r"logicals?(generators?)?|logs?",
-    GAUGE: r"[xz]?(gauges?|hyperbolic)([xz]|group|gen\w*|stab\w*)*",
-    UNUSED: r"destab(ili[sz]er)?s?(generators?)?|pureerrors?",
-    CODEWORDS: r"code(words?|states?|space|basis)|logical(states?|codewords?|zero|one)|isometry",
-    OTHER: r"(normali[sz]er|error|syndrome|observable|adjacency|graph|classical)s?(generators?)?",
-    STABILIZER: r"\w*((?<!de)stab|generator|symplectic)\w*|gens|\w*checks?",
+_WITH_A_LETTER = (
+    (LOGICAL, "l bar encoded"),
+    (STABILIZER, "h g s q m pcm parity plaquette support css code"),
+)
+"""Words that have a role only beside an X or a Z."""
+
+_FILLERS = "the of for type matrix matrices mat operator op row basis part half name list group"
+_RANKS = {
+    word: (rank, role)
+    for rank, (role, words) in enumerate(_KINDS + _WITH_A_LETTER)
+    for word in words.split()
 }
+_KNOWN = sorted([*_RANKS, *_FILLERS.split(), "x", "z"], key=len, reverse=True)
+_PIECE = re.compile(f"({'|'.join(_KNOWN)})s?")
+_TWO_WORDS = re.compile(
+    r"\b(code|pure|logical) (?=word|state|space|error|zero|one)|(code) (?=basis)"
+)
+_ASIDES = re.compile(r"\b[xz] (type )?errors?|\bof (the|my|our|this|an?) .*code$")
+_SAME = re.compile(r"\W*[hgs]_?([xz]) ?= ?[hgs]_?(?!\1)[xz](?: ?= ?\w)?\W*", re.I)
 
 
-def half_of(name: str) -> str:
-    """Return the half of a CSS code that a name announces, as in ``H_X`` or ``z checks``."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XZ])(?=[A-Z][a-z])", " ", name).lower()
-    words = re.findall(r"[a-z]+", re.sub(r"\b[xz][\W_]*(type\W*)?errors?", "error", text))
-    found = {word: match[1] for word in words if (match := _HALF.fullmatch(word))}
-    if len(set(found.values())) != 1:
-        return ""
-    letter, rest = next(iter(found.values())), [word for word in words if word not in found]
-    named = max(map(len, found)) > 1 or any(re.fullmatch(f"{_CHECK}|[gs]", word) for word in rest)
-    plain = all(re.fullmatch(f"{_CHECK}|{_FILLER}|[gs]", word) for word in rest)
-    # In a sentence, only its opening counts.
-    if named and (
-        plain or " " not in name.strip(" =:[(") or not found.keys().isdisjoint(words[:2])
-    ):
-        return f"H{letter}"
-    return letter if plain else ""
+def _words(name: str) -> list[str]:
+    """Return the words of a name but for fillers. Known words may be joined, as in ``xchecks``."""
+    spaced = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name[:200])).lower()
+    words: list[str] = []
+    for word in _TWO_WORDS.sub(r"\1\2", _ASIDES.sub("", spaced)).split():
+        pieces = _PIECE.findall(word)
+        is_joined = len(pieces) <= 3 and not _PIECE.sub("", word)
+        words += pieces if is_joined else [word]
+    return [word for word in words if word not in _FILLERS.split()]
 
 
 @functools.lru_cache(1024)
-def role_of(name: str) -> str:
-    """Return what a name or a heading announces, or an empty string."""
-    short = re.fullmatch(r"(?:l_?([xz])|([xz])_?l)_?\d*", name.lower().strip(" \t\"':=[(,;"))
-    key = re.sub(
-        r"^the|(operators?|ops?|matrix|(?<!code)basis)+$",
-        "",
-        re.sub(r"[^a-z]", "", name[:200].lower()),
-    )
-    logical = (
-        r"(?:log(?:icals?)?|encoded)(?:op(?:erator)?s?)?([xz])s?"
-        r"|([xz])s?(?:type)?(?:logicals?|logs?|bar)"
-    )
-    if found := short or re.fullmatch(logical, key):
-        return LOGICAL_X if "x" in found.groups() else LOGICAL_Z
+def read_name(name: str) -> tuple[str, bool]:
+    """Return the role that a name speaks of, and whether all its words are in the table.
+
+    >>> read_name("X-type checks:"), read_name("my favourite logicals")
+    (('Hx', True), ('logicals', False))
+    """
     if _SAME.fullmatch(name):
-        return BOTH_CHECKS
-    role = next((role for role, words in _ROLES.items() if re.fullmatch(words, key)), "")
-    return (half_of(name) or role) if role in ("", STABILIZER) else role
+        return BOTH_CHECKS, True
+    words = _words(name)
+    if words in (["x"], ["z"]):
+        return words[0], True
+    letters = {
+        word
+        for place, word in enumerate(words)
+        if word in ("x", "z") and _RANKS.keys() & words[max(0, place - 1) : place + 2]
+    }
+    letter = letters.pop() if len(letters) == 1 else ""
+    usable = len(_RANKS) if letter else len(_KINDS)
+    kinds = [_RANKS[word] for word in words if word in _RANKS and _RANKS[word][0] < usable]
+    if not kinds:
+        return "", False
+    role = min(kinds)[1]
+    exact = len(kinds) + bool(letter) == len(words)
+    if letter and role == LOGICAL:
+        return f"logical_{letter}", exact
+    return f"H{letter}" if letter and role == STABILIZER else role, exact
 
 
-def within(outer: str, name: str) -> str:
-    """Return the role of the key ``name`` inside an entry whose role is ``outer``."""
-    inner = role_of(name)
+def role_of(name: str) -> str:
+    """Return what a name announces, or "". Only a name of generators may have unknown words."""
+    role, exact = read_name(name)
+    return role if exact or role in CHECKS else ""
+
+
+def within(outer: str, inner: str) -> str:
+    """Return the role of rows that are called ``inner``, in a part that is called ``outer``."""
     if outer == LOGICAL and inner in HALVES:
-        return LOGICAL_X if HALVES[inner] == "x" else LOGICAL_Z
+        return f"logical_{HALVES[inner][0]}"
     if outer in HALVES and inner == LOGICAL:
         return within(inner, outer)
-    return outer if not inner or (outer not in ("", STABILIZER) and inner == STABILIZER) else inner
+    if not inner or (inner == STABILIZER and outer):
+        return outer
+    return inner
 
 
-def after(section: str, name: str, *, loosely: bool = False) -> str:
-    """Return the role of what follows ``name``. Read ``loosely``, any word of logicals counts."""
-    role = role_of(name) or LOGICAL * (loosely and "logical" in name.lower())
+def after(section: str, role: str) -> str:
+    """Return the role of the rows that follow a heading with this ``role`` in a ``section``."""
     # A letter alone divides a section, as under the heading of the logical operators.
-    divides = role in (X_PART, Z_PART) and section not in CHECKS
-    return within(LOGICAL, name) if divides else role or section
+    if role in (X_PART, Z_PART) and section in (LOGICAL, LOGICAL_X, LOGICAL_Z):
+        return within(LOGICAL, role)
+    if role in (X_PART, Z_PART) and section not in CHECKS:
+        return section
+    return role or section

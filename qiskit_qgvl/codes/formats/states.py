@@ -8,20 +8,20 @@ import numpy as np
 
 from qiskit_qgvl.codes.build import from_codewords
 from qiskit_qgvl.codes.code import checked_codewords
-from qiskit_qgvl.codes.formats import lines, remarks, roles
-from qiskit_qgvl.codes.formats.findings import Findings
-from qiskit_qgvl.codes.formats.lines import Line
-from qiskit_qgvl.codes.formats.options import Options, Reading
+from qiskit_qgvl.codes.formats import roles
+from qiskit_qgvl.codes.formats.document import Document
+from qiskit_qgvl.codes.formats.lines import Line, cells
+from qiskit_qgvl.codes.formats.options import LEFT_TO_RIGHT, RIGHT_TO_LEFT, Reading
 from qiskit_qgvl.core.linalg import Array, isometry_error, polar, qubit_count
 from qiskit_qgvl.stabilizer.gf2 import all_sums
-from qiskit_qgvl.support.resources import require_qubits
+from qiskit_qgvl.support.resources import require_memory, require_qubits
 
 ROUNDED = 0.02
 """How far states that are written to two or three decimals may be from orthonormal."""
 
 _KET = r"\|[01+-][01+ ,-]*>"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
-_AMPLITUDE = rf"[+-]?(?!0[0-9]){_NUMBER}(?:j|[+-]{_NUMBER}j)?"
+_AMPLITUDE = re.compile(rf"[+-]?(?!0[0-9]){_NUMBER}(?:j|[+-]{_NUMBER}j)?")
 _TO_PYTHON = (
     (r"\\(?:cdot|times)|np\.|math\.|&|\\(?=sqrt)", ""),
     (r"\\[dt]?frac *(\d|\{(?:[^{}]|\{[^{}]*\})*\}) *(\d?)", r"\1/\2 "),
@@ -38,10 +38,10 @@ _QUBITS = {"0": [1, 0], "1": [0, 1], "+": [0.5**0.5] * 2, "-": [0.5**0.5, -(0.5*
 _NO_STATE = re.compile(r"^\s*[<(][01 ]+\|[01 ]+>\s*$|\b[IXYZ]{2,}\b|[XYZ]_?\d")
 """What shows a line with a ket to be a row of a matrix, or to hold an operator too."""
 
-_NAME = re.compile(
-    r"(.*(?:=|:|(?<=[ >])->|\u2192|\u21a6|\u2261"
-    r"|\\(?:to|mapsto|rightarrow|equiv)\b)| *codeword \d+ )"
-)
+_ARROW = r"(?<=[ >])->|[\u2192\u21a6\u2261]|\\(?:to|mapsto|rightarrow|equiv)\b"
+_NAME = re.compile(rf"(.*(?:=|:|{_ARROW})| *codeword \d+ )")
+_BETWEEN_STATES = re.compile(r"(?<=[>)\d])(?:[,;]| and) +(?=[^01 ]|[01][^01,>])")
+_OPERATOR_ON_KET = re.compile(r"(?<![a-z])[IXYZ](?:_?[\dL]+)?\)? ?\*? ?\|[^|<]{1,20}>")
 
 
 def _expression(text: str) -> ast.expr:
@@ -53,7 +53,9 @@ def _expression(text: str) -> ast.expr:
         if other and other not in _SYMBOLS:
             raise ValueError(f"has {other!r}, which is no number or ket")
         token = _SYMBOLS[other] if other else repr(ket or float(number))
-        code += "*" * bool(re.fullmatch(r"[\d')j][\d'(s]", code[-1:] + token[0])) + token
+        if re.fullmatch(r"[\d')j][\d'(s]", code[-1:] + token[0]):
+            code += "*"  # Two values side by side are a product.
+        code += token
     return ast.parse(code, mode="eval").body
 
 
@@ -118,24 +120,22 @@ def _state(line: Line) -> Array:
     raise line.refusal("is not a state, or has a bracket that is not matched")
 
 
-def take_kets(source: list[Line], found: Findings) -> list[Line]:
-    """Add a line for each state, with its name as the comment, and return the other lines."""
-    states, rest, follows = found.kets, [], False
+def take_kets(source: list[Line], document: Document) -> list[Line]:
+    """Record a line for each state, with its name as the comment, and return the other lines."""
+    states, rest, follows = document.kets, [], False
     for line in source:
-        if re.search(r"(?<![a-z])[IXYZ](?:_?[\dL]+)?\)? ?\*? ?\|[^|<]{1,20}>", line.text):
-            raise line.stray("applies an operator to a ket. Write the state as a sum of kets.")
+        if _OPERATOR_ON_KET.search(line.text):
+            raise line.unplaced("applies an operator to a ket. Write the state as a sum of kets.")
         if not re.search(_KET, line.text) or _NO_STATE.search(line.text):
             rest.append(line)
-            follows &= lines.is_blank(line.text)
+            follows = follows and line.is_blank
             continue
-        for text in re.split(r"(?<=[>)\d])(?:[,;]| and) +(?=[^01 ]|[01][^01,>])", line.text):
+        for text in _BETWEEN_STATES.split(line.text):
             named = _NAME.match(text)
             name, text = (named[1].strip(" &"), text[named.end() :]) if named else ("", text)
-            opened = states and states[-1].text.rstrip()[-1:] in "+-(\u2297"
-            goes_on = states and states[-1].comment and re.match(r"[\s&]*[-+(*/\u2297]", text)
-            if text != line.text or not (opened or goes_on):
+            if text != line.text or not (states and _continues(states[-1], text)):
                 states.append(Line(line.where, text, name))
-            elif follows or not lines.skip_hint(line):
+            elif follows or not line.in_text:
                 states[-1] = states[-1]._replace(text=f"{states[-1].text} {text}")
             else:
                 raise line.refusal("does not follow the line that it continues")
@@ -144,16 +144,24 @@ def take_kets(source: list[Line], found: Findings) -> list[Line]:
     return rest
 
 
+def _continues(state: Line, text: str) -> bool:
+    """Return whether a text goes on with a state, as an operator at the line break shows."""
+    is_open = state.text.rstrip().endswith(tuple("+-(⊗"))
+    return is_open or bool(state.comment and re.match(r"[\s&]*[-+(*/⊗]", text))
+
+
 def ket_states(source: list[Line]) -> Array:
     """Return the states as columns, in the order of their names, in binary, decimal or words."""
     names = (line.comment.lower().replace("zero", "0").replace("one", "1") for line in source)
     numbers = ["".join(re.findall("[0-9]", name))[:20] for name in names]
     if all(numbers):
         source = [source[i] for i in np.argsort([float(each) for each in numbers], kind="stable")]
-    states = [_state(line) for line in source]
-    for line, state in zip(source, states, strict=True):
-        if len(state) != len(states[0]):
+    states = []
+    for line in source:
+        states.append(_state(line))
+        if len(states[-1]) != len(states[0]):
             raise line.refusal(f"and {source[0].where} have different numbers of qubits")
+        require_memory(64 * len(source) * len(states[0]), "its states", "Give fewer")
     return np.array(states).T
 
 
@@ -162,68 +170,81 @@ def tall(array: Array) -> Array:
     return array.T if array.ndim == 2 and array.shape[0] < array.shape[1] else array
 
 
-def normalised(states: Array, found: Findings) -> Array:
+def normalized(states: Array, document: Document) -> Array:
     """Return columns that are written without their norm, or rounded, as orthonormal ones."""
     norms = np.linalg.norm(states, axis=0)
     if not norms.all() or np.ptp(norms) > ROUNDED * norms.max():
         sizes = ", ".join(f"{norm:.3g}" for norm in norms[:8])
         raise ValueError(f"its states have the norms {sizes}, so a term may be wrong or missing")
     if norms.max() < 1 - ROUNDED:
-        found.doubts.append("its states are scaled to norm 1, though a term may be missing.")
+        document.doubts.append("its states are scaled to norm 1, though a term may be missing.")
     states = states / norms
     if 1e-6 < (error := isometry_error(states)) < ROUNDED:
-        found.doubts.append(f"its rounded amplitudes are moved by {error:.1g} to be orthonormal.")
+        moved = f"its rounded amplitudes are moved by {error:.1g} to be orthonormal."
+        document.doubts.append(moved)
         states = polar(states)
     return states if states.imag.any() else states.real
 
 
 def are_codewords(array: Array) -> bool:
-    """Return whether an array has the shape of codewords, and cannot be rows of checks."""
-    if array.ndim != 2 or any(side < 2 or side & (side - 1) for side in array.shape):
+    """Return whether an array has the shape of codewords, and cannot be rows of checks.
+
+    Whole numbers are checks, unless they are 2, 4, 8 or more different basis states.
+    """
+    if array.ndim != 2 or min(array.shape) < 2 or max(array.shape).bit_count() > 1:
         return False
     if not np.array_equal(array, array.real.round()):
         return True
-    return bool(((tall(array) != 0).sum(axis=0) == 1).all() and abs(tall(array)).sum(1).max() <= 1)
+    ones = abs(tall(array))
+    are_basis_states = (ones.sum(axis=0) == 1).all() and ones.sum(axis=1).max() == 1
+    return bool(are_basis_states) and min(array.shape).bit_count() == 1
 
 
-def add_amplitudes(source: list[Line], found: Findings) -> bool:
-    """Add lines that are a table of numbers as codewords, unless they may be checks."""
+def amplitude_rows(source: list[Line], document: Document) -> dict[int, list[complex]]:
+    """Return the numbers of each line of a table of codewords, or nothing if it may be checks."""
     rows = {}
     for index, line in enumerate(source):
-        cells = " ".join(lines.cells(line.text, ",;\t&")).lower().replace("i", "j").split()
-        if cells and all(re.fullmatch(_AMPLITUDE, cell) for cell in cells):
-            rows[index] = [complex(cell) for cell in cells]
+        numbers = " ".join(cells(line.text, ",;\t&")).lower().replace("i", "j").split()
+        if numbers and all(map(_AMPLITUDE.fullmatch, numbers)):
+            rows[index] = [complex(number) for number in numbers]
     if len({len(row) for row in rows.values()}) != 1:
-        return False
-    array, form = tall(np.array(list(rows.values()))), found.options.form
+        return {}
+    array, form = tall(np.array(list(rows.values()))), document.options.form
     headings = {roles.role_of(line.text or line.comment) or line.role for line in source} - {""}
-    said = form == "codewords" or headings == {roles.CODEWORDS}
-    seems = array.shape[1] > 1 if said else not (headings or form) and are_codewords(array)
-    if not (seems and abs(array).max() < 1e9):
-        return False
-
-    def damage(index: int) -> str:
-        numeric = re.search(r"\d\.\d|^\W*\d", lines.without_numbers(source[index].text))
-        return "is not a row of numbers." if numeric else ""
-
-    remarks.account(source, dict.fromkeys(rows, ""), found, damage)
-    found.codewords.append(normalised(array, found))
-    return True
+    if form == "codewords" or headings == {roles.CODEWORDS}:
+        are_states = array.shape[1] > 1
+    else:
+        are_states = not (headings or form) and are_codewords(array)
+    return rows if are_states and abs(array).max() < 1e9 else {}
 
 
 def mirrored(array: Array, axis: int) -> Array:
-    """Return an array with the qubits of one axis in the reverse order."""
+    """Return an array with the qubits of one axis in the reverse order, if it is one of qubits."""
+    if array.shape[axis].bit_count() > 1:
+        return array
     bits = reversed(range(qubit_count(array.shape[axis])))
     return array.take(all_sums(1 << bit for bit in bits), axis)
 
 
-def read_codewords(array: Array, options: Options, what: str = "") -> Reading:
-    """Read a matrix of codewords."""
-    codewords = checked_codewords(tall(array))
-    if reverse := options.left_to_right(False):
-        codewords = mirrored(mirrored(codewords, 0), 1)
-    bit = "most significant bit" if reverse else "least significant bit (Qiskit's order)"
-    what = what or f"codewords in {'columns' if tall(array) is array else 'rows'}"
-    return Reading(
-        from_codewords(codewords, name=options.name), f"{what} with qubit 0 as the {bit}"
-    )
+def read_states(document: Document) -> Reading:
+    """Return the code that the kets or the one array of a file span."""
+    if len(document.codewords) + bool(document.kets) > 1:
+        raise ValueError(f"it holds {len(document.codewords)} arrays, and codewords are one")
+    if document.codewords:
+        array = document.codewords[0]
+        what = f"codewords in {'columns' if tall(array) is array else 'rows'}"
+    elif len(document.kets) < 2:
+        raise ValueError("it has 1 state, and a code has at least 2 codewords")
+    else:
+        array, what = normalized(ket_states(document.kets), document), "kets"
+    codewords, bit = checked_codewords(tall(array)), "least significant bit (Qiskit's order)"
+    if document.option("order") in ("stim", LEFT_TO_RIGHT):
+        codewords, bit = mirrored(mirrored(codewords, 0), 1), "most significant bit"
+    document.doubt_mentions("order", RIGHT_TO_LEFT)
+    code, count = from_codewords(codewords, name=document.options.name), codewords.shape[1]
+    if document.kets and count.bit_count() > 1 and not document.states_k:
+        doubt = f"it has {count} states, so one may be missing. If none is, state K = {count}."
+        document.doubts.append(doubt)
+    if code.stabilizers is None and any("." in line.text[:-1] for line in document.kets):
+        document.doubts.append("the code is only as exact as the decimals of its amplitudes.")
+    return Reading(code, f"{what} with qubit 0 as the {bit}")

@@ -8,6 +8,8 @@ import stim
 
 from qiskit_qgvl import codes
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*a distance of 1")
+
 LABELS = "IIZZ\nIZZI\nXXXX"
 INDEXED = "Z0 Z1\nZ1 Z2\nX0 X1 X2 X3"
 MATRIX = "0000|1100\n0000|0110\n1111|0000"
@@ -50,9 +52,7 @@ def test_prose_that_agrees_is_skipped(comment, body):
         ("classical code: n = 4, k = 3", LABELS, "k = 3"),
         ("it beats the Bacon-Shor code", TWO, "subsystem"),
         ("inputs: 1", FIRST, "another input.*@"),
-        ("data qubit = 2", FIRST, "another input"),
         ("ancillas: 0 1", FIRST, "another input"),
-        ("the last qubit holds the state", FIRST, "another input"),
         ("all signs are -1", LABELS, "may give a sign"),
     ],
 )
@@ -69,6 +69,9 @@ def test_prose_that_disagrees_is_doubted(comment, body, message):
         ("format: interleaved", "110001", {"form": "interleaved"}),
         ("n = 5", INDEXED, {"num_qubits": 5}),
         ("input: q[0]", LAST, {"inputs": [2]}),
+        ("data qubit = 2", LAST, {"inputs": [2]}),
+        ("the last qubit holds the state", LAST, {"inputs": [2]}),
+        ("2 logical qubits in 4 physical qubits", PAIR, {"inputs": [0, 1]}),
         ("logical qubit: 2", LAST, {"inputs": [2]}),
         ("logical qubits: 0 and 1", PAIR, {"inputs": [0, 1]}),
     ],
@@ -82,7 +85,7 @@ def test_a_header_sets_an_option(comment, body, options):
     [
         (f"# order: stim\n# order: qiskit\n{LABELS}", "disagree.*--order", {"order": "stim"}),
         (f"# [X|Z]\n# [Z|X]\n{MATRIX}", "both.*--form", {"form": "xz"}),
-        (f"# 2 logical qubits in 4 physical qubits\n{PAIR}", "k = 2.*@", {"inputs": [0, 1]}),
+        (f"# 2 logical qubits\n{FIRST}", "k = 2.*@", {"inputs": [0, 1]}),
         (f"# Input qubits: 2\n{LAST}", "k = 2.*@", {"inputs": [2]}),
         ("H = (Hx|Hz)\nHx = 1111\nHz = 1100", "halves of one.*--form", {"form": "xz"}),
         ("XXXX\n# the Z checks are the same", "not read.*state k = 3", "\n# k = 3"),

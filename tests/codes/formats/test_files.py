@@ -86,6 +86,7 @@ def test_a_random_encoder_reads_back(dumps, seed):
         "OPENQASM 2.0;\ngate x a { U(pi, 0, pi) a; }\nqreg q[3];\nCX q[0], q[2];\nx q[1];",
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*a distance of 1")
 def test_encoders_as_people_write_them(read, text):
     assert_same_basis(read(text.encode("utf-16")), np.eye(8)[:, [0b010, 0b111]])
 

@@ -225,7 +225,7 @@ def test_css_matrices(text):
         (ROWS.replace("1 1 0 0|", "1 2 0 0|"), "line 1 .* not a row of the bits"),
         (ROWS.replace("0 1 1 0|", "0 1 1|"), "line 2 .* one length"),
         (f"#DIV/0!{BITS[1:]}", "line 1 .* spreadsheet"),
-        (f"{ROWS}\nanother matrix\n{ROWS}", "line 5 .* Keep one matrix"),
+        (f"{ROWS}\nanother matrix\n{ROWS}", "line 4 .* Keep one matrix"),
         (f"{ROWS}\nZZZZ", "line 4 .* Pauli operator"),
         ("0001111\n0110011\n1010101", "7 bits"),
         ('{"stabilizers": ["XXX"], "stabilizers": ["IZZ"]}', "appears twice"),

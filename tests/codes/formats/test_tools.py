@@ -148,6 +148,7 @@ def test_matlab_codewords_and_damage(tmp_path):
         codes.read(path)
 
 
+@pytest.mark.filterwarnings("ignore:.*a distance of 1")
 def test_a_large_qpy_encoder_with_a_delay(tmp_path):
     circuit = QuantumCircuit(20)
     circuit.cx(0, range(1, 20))
@@ -275,23 +276,23 @@ def test_with_a_line_replaced_a_code_is_refused_or_unchanged(
 ):
     """Where k is stated this holds without exception.
 
-    Otherwise there are three. A capitalised phrase in place of the first line is skipped with a
-    warning, and so is any line if the generators that are left detect each error on one qubit.
-    And a heading in place of the first line, or a known key in place of an item of a YAML list,
-    makes a sound file of another code.
+    Otherwise there are two. A line is skipped with a warning if the generators that are left detect
+    each error on one qubit. And a heading in place of the first line, or a known key in place of an
+    item of a YAML list, makes a sound file of another code.
     """
     for seed in range(3):
         rows, labels = written(form, seed)
         path = tmp_path / (f"[[{len(labels[0].lstrip('-'))},1]].txt" if stated else "mine.txt")
         path.write_text("\n".join(rows))
-        assert_code_space(code := codes.read(path), labels)
+        inputs = [0] if form in ("stim", "qasm") else None
+        assert_code_space(code := codes.read(path, inputs=inputs), labels)
         cases = list(itertools.product(range(len(rows)), OTHER_TEXT + HEADINGS))
         for place, text in random.Random(seed).sample(cases, min(len(cases), CASES)):
             path.write_text("\n".join([*rows[:place], text, *rows[place + 1 :]]))
             with warnings.catch_warnings(record=True) as warned:
                 warnings.simplefilter("always")
                 try:
-                    found = codes.read(path)
+                    found = codes.read(path, inputs=inputs)
                 except ValueError:
                     continue
             last = "-" not in "".join(rows[place + 1 : place + 2])
@@ -299,6 +300,5 @@ def test_with_a_line_replaced_a_code_is_refused_or_unchanged(
                 last if text.startswith("n") else text[:2] in ("hx", "hz", "St")
             )
             sound = text in HEADINGS and (place == 0 or key)
-            titled = place == 0 and text == "Lorem ipsum"
-            excused = not stated and (sound or (warned and (titled or covers_each_qubit(found))))
+            excused = not stated and (sound or (warned and covers_each_qubit(found)))
             assert found == code or excused, path.read_text()
