@@ -18,7 +18,7 @@ from qiskit.exceptions import QiskitError
 from qiskit_qgvl.codes.code import Code, checked_codewords
 from qiskit_qgvl.codes.gates import MAX_OPERATIONS, circuit_gates, unitary_part
 from qiskit_qgvl.codes.generators import clean_labels, is_stim
-from qiskit_qgvl.codes.inputs import Candidates
+from qiskit_qgvl.codes.inputs import InputSearch
 from qiskit_qgvl.codes.subsystem import check_subsystem
 from qiskit_qgvl.core.linalg import qubit_count
 from qiskit_qgvl.core.wires import multiply, sub_indices
@@ -250,7 +250,7 @@ def from_circuit(
     code = encoded(encoder, inputs, name)
     # No code on fewer than five qubits has a distance of 3.
     if inputs is None and code.n >= 5:
-        candidates = Candidates(encoder, functools.partial(encoded, encoder))
-        if doubt := candidates.against_qubit_zero():
+        search = InputSearch(encoder, functools.partial(encoded, encoder))
+        if doubt := search.against_qubit_zero():
             warn(doubt)
     return code

@@ -53,7 +53,7 @@ def _start_in_matrix(gate: Array, place: int) -> str:
     return "H" if len(gate) == 2 and np.allclose(gate * 2**0.5, [[1, 1], [1, -1]]) else "other"
 
 
-class Candidates:
+class InputSearch:
     """The wires that could be the inputs of an encoder, and the distances of their codes.
 
     Args:

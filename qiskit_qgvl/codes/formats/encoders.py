@@ -11,10 +11,10 @@ from qiskit_qgvl.codes.formats import isolated, lines, qasm
 from qiskit_qgvl.codes.formats.document import Document, Statement
 from qiskit_qgvl.codes.formats.options import STATE_INPUTS, Reading
 from qiskit_qgvl.codes.gates import MAX_OPERATIONS, unitary_part
-from qiskit_qgvl.codes.inputs import Candidates, listed
+from qiskit_qgvl.codes.inputs import InputSearch, listed
 from qiskit_qgvl.support import checks
 
-Qubits = list[tuple[str, str]]
+QubitNames = list[tuple[str, str]]
 """The register and the index of each qubit of a circuit."""
 
 _STIM_INSTRUCTION = re.compile(
@@ -49,7 +49,7 @@ def is_encoder(text: str, suffix: str) -> bool:
     return bool(gates if suffix == ".stim" else wide)
 
 
-def _wires_named(qubits: Qubits, register: str, index: str | None = None) -> str:
+def _wires_named(qubits: QubitNames, register: str, index: str | None = None) -> str:
     """Write a qubit of a register, or all of them, as in ``q3``. An unknown name gives ""."""
     if index and len(dict(qubits)) == 1:
         return f"q{index}"
@@ -61,7 +61,7 @@ def _wires_named(qubits: Qubits, register: str, index: str | None = None) -> str
     return " ".join(f"q{wire}" for wire in own)
 
 
-def _with_wires(line: lines.Line, qubits: Qubits) -> str:
+def _with_wires(line: lines.Line, qubits: QubitNames) -> str:
     """Return a comment with each qubit that it names written as in ``q3``, by its wire."""
 
     def at_end(match: re.Match[str]) -> str:
@@ -89,7 +89,7 @@ def _wires(text: str) -> list[int]:
     return [wire for first, last in spans for wire in range(int(first), int(last or first) + 1)]
 
 
-def _note_comments(comments: list[lines.Line], qubits: Qubits, document: Document) -> None:
+def _note_comments(comments: list[lines.Line], qubits: QubitNames, document: Document) -> None:
     """Record what the comments of a circuit state, with inputs and ancillas as lists of wires."""
     for line in comments:
         start, bare = len(document.statements), line._replace(text="")
@@ -152,14 +152,14 @@ def _choose(document: Document, circuit: Any) -> tuple[Code, list[int], list[str
     """Return the code of a circuit, its inputs, and the doubts about them."""
     inputs, doubts = document.option("inputs"), list[str]()
     if inputs is None:
-        candidates, k = (
-            Candidates(circuit, functools.partial(encoded, circuit)),
+        search, k = (
+            InputSearch(circuit, functools.partial(encoded, circuit)),
             document.stated("k"),
         )
         for each in document.about("input or count"):
-            if each.binds and each.value > 1 and candidates.best(1) != [(each.value,)]:
+            if each.binds and each.value > 1 and search.best(1) != [(each.value,)]:
                 document.state("k", k := each.value, each.line)
-        inputs, doubts = candidates.choose(k or 1)
+        inputs, doubts = search.choose(k or 1)
     return encoded(circuit, inputs, document.options.name), inputs, doubts
 
 

@@ -25,10 +25,10 @@ _PLACE = "letter|bit|column|qubit|character"
 _WIRE = "qubit(s)|wire(s)"
 _ON = "=|is|are|on|at|starts|start|goes|enters on|in|at?"
 
-Table = dict[tuple[str, Any], tuple[str, ...]]
+PhraseTable = dict[tuple[str, Any], tuple[str, ...]]
 """The templates of each subject and value. An earlier one takes its words from the later ones."""
 
-PHRASES: Table = {
+PHRASES: PhraseTable = {
     ("denial", None): ("{denial}",),
     ("ignored", None): ("n -|+ k", "2^ n|k", "gauge -? fixed|fixing|fix", "{date}"),
     ("parameters", None): (
@@ -95,7 +95,7 @@ PHRASES: Table = {
     ("css", True): ("css|hamming|codeword(s)", "self -? dual"),
 }
 
-CIRCUIT_PHRASES: Table = {
+CIRCUIT_PHRASES: PhraseTable = {
     ("denial", None): ("{denial}",),
     ("inputs", None): (
         f"{_INPUT} input|data? {_WIRE} index|indices? {_ON} {{wires}} {{stop}}",
@@ -117,7 +117,7 @@ CIRCUIT_PHRASES: Table = {
 }
 """What a comment in a circuit can state besides, once its qubits are written as in ``q3``."""
 
-NAME_PHRASES: Table = {
+NAME_PHRASES: PhraseTable = {
     ("parameters", None): (
         *PHRASES["parameters", None],
         "n =|-? {n} ,|-? k =|-? {k} ,|-? d =|-? {d}",
@@ -150,7 +150,7 @@ _SLOTS = {
     "{dash}": r"\W{0,3}",
     "{gap}": r"[^,;.]{0,40}?",
     "{stop}": r"(?=[,;()]|\.(?![.\d])|(?:and|with|while) [a-z]|\W*$)",
-    "{date}": r"\d{1,4}(?P<mark>[-./:])\d{1,4}(?P=mark)\d{2,4}",
+    "{date}": r"\d{1,4}(?P<mark>[-./:])\d{1,4}(?P=mark)\d{2,4}|\d\d:\d\d",
     "{denial}": r"(?:no|not|never|without)\b(?! shown| listed)[^,;.:()]*|(?:non|quasi)\W?\w+",
     "=": "[=:]",
     "$": r"\W*$",
@@ -176,7 +176,8 @@ _TITLE_WORDS = TITLE_NOUNS.union(
 _OTHER_CODE = """from to on by see cf like unlike vs than compare compared punctured shortened
     concatenated classical inner outer parent original"""
 _NAME_WORD = rf"(?!(?:{'|'.join(f'{_LINKS} {_OTHER_CODE}'.split())})\b)[\w']++"
-_CODE_NAME = re.compile(rf"\b(?:{_NAME_WORD}[ -]{{1,2}}){{0,4}}(?:code|encoder)\b", re.I)
+_AUTHOR = r"(?-i: +(?:of )?[A-Z][a-z]+(?: et al)?)"
+_CODE_NAME = re.compile(rf"\b(?:{_NAME_WORD}[ -]{{1,2}}){{0,4}}(?:code|encoder)\b{_AUTHOR}?", re.I)
 """The name of a code, which may have any words but those that point to another code."""
 
 _CLAUSE_END = re.compile(r"[,;(]|\. | - |\b(?:from|by|with)\b")

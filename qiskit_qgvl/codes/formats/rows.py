@@ -16,7 +16,7 @@ from typing import NamedTuple
 from qiskit_qgvl.codes.formats import roles
 from qiskit_qgvl.codes.formats.lines import Line, cells
 
-_BULLET = re.compile(r"^\s*(?:[*\u2022]|\d+[.)]) ")
+_BULLET = re.compile(r"^\s*(?:[*\u2022]|\d+[.)]|\(\d+\)|\[\d+\]) ")
 _SIGN = re.compile(r"(?:[+-] ?(?:1(?:\.0)?[ *]+)?|1(?:\.0)? ?\* ?)?")
 _FACTOR = r"([IXYZ])_?(\d{1,9})"
 _FACTORS = re.compile(rf"{_FACTOR}(?: ?+[*⊗]?+ ?+{_FACTOR})*", re.I | re.A)

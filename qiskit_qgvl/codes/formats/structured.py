@@ -19,6 +19,7 @@ from qiskit_qgvl.codes.formats.containers import require_matrix, sparse_matrix
 from qiskit_qgvl.codes.formats.document import Document
 from qiskit_qgvl.codes.formats.lines import Line
 from qiskit_qgvl.codes.formats.options import Options, state_form
+from qiskit_qgvl.codes.formats.phrases import read_phrases
 from qiskit_qgvl.codes.formats.roles import CODEWORDS, STABILIZER, role_of
 from qiskit_qgvl.codes.formats.tables import SIGN_TITLE
 from qiskit_qgvl.codes.formats.text import add_lines, resembles_operator
@@ -80,7 +81,8 @@ def _is_content(key: str, value: Any, role: str) -> bool:
     if isinstance(value, str):
         return bool(_NUMBERED.fullmatch(key)) or resembles_operator(value[: lines.MAX_LINE_LENGTH])
     text = json.dumps(value, default=lambda _: [[]])[: lines.MAX_TEXT_BYTES]
-    return bool(_ROWS.search(text) or SIGN_TITLE.search(key) or resembles_operator(text))
+    values = re.sub(r'"[a-z_]+": ', "", text)
+    return bool(_ROWS.search(text) or SIGN_TITLE.search(key) or resembles_operator(values))
 
 
 def _note_entries(data: dict[str, Any], document: Document, where: str) -> None:
@@ -98,8 +100,11 @@ def _note_entries(data: dict[str, Any], document: Document, where: str) -> None:
             document.note(f"[[{','.join(map(_text, value[:9]))}]]", line)
         elif value is True:
             document.note(key.removeprefix("is_")[:200], line)
-        elif _whole(value) and not name.startswith("is_"):  # A database may set is_css = 1 on all.
-            document.note(f"{key:.200} = {value}", line)
+        elif _whole(value) is not None and not name.startswith("is_"):
+            # A database may set is_subsystem = 1 on all its codes. And max_d does not mention d.
+            for subject, number, binds in read_phrases(f"{key:.200} = {value}")[0]:
+                if binds:
+                    document.state(subject, number, line)
         elif isinstance(value, str) and not _is_content(key, value, "") and key != "code_type":
             value = value[: lines.MAX_LINE_LENGTH]
             for part in [key[:200], *value.split("\n")]:

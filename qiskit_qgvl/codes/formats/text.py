@@ -51,7 +51,9 @@ def resembles_operator(text: str) -> bool:
     of some word is the capitals I, X, Y and Z.
     """
     words = re.findall(r"\w+", text)
-    if len(words) > 1 and 3 * sum(len(word) == 1 for word in words) > 2 * len(words):
+    if len(words) > 1 and 3 * sum(len(word) == 1 and word.isalpha() for word in words) > 2 * len(
+        words
+    ):
         return True
     if any(2 * len(re.findall("[IXYZ_]", word)) >= max(len(word), 4) for word in words):
         return True
@@ -63,7 +65,9 @@ def _resembles_label(text: str, n: int) -> bool:
     words = re.findall(r"\w+", text)
     if len(words) != 1 or phrases.is_title(text):
         return False
-    return len(words[0]) == n or 2 * len(re.findall("[IXYZ_]", text.upper())) >= len(words[0])
+    return (len(words[0]) == n and not words[0].istitle()) or 2 * len(
+        re.findall("[IXYZ_]", text.upper())
+    ) >= len(words[0])
 
 
 def _operator_fault(text: str) -> str:
@@ -86,8 +90,9 @@ def _check_words(line: Line, words: str, document: Document) -> None:
 
 def _is_title_of_rows(line: Line, words: str) -> bool:
     """Return whether a line is a heading from the table of roles, and no mistyped ``Z0*X1``."""
-    is_spelled_out = re.search(r"[a-z]{3}|^\W*[HL]_?[XZ]\W*$", words, re.I)
-    return roles.read_name(words)[1] and bool(line.is_heading or is_spelled_out)
+    if not roles.read_name(words)[1] or len(re.findall(r"\d+", words)) > 2:  # Two give a shape.
+        return False
+    return line.is_heading or bool(re.search(r"[a-z]{3}|^\W*[HL]_?[XZ](?: |\W*$)", words, re.I))
 
 
 def _damage(line: Line, words: str, kind: str, n: int) -> str:
