@@ -11,9 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy
+from baselines import paper_steps, solve_sdp, solve_worst_sdp
 from measure import apart, duration, figure, print_table, product, repeated, timed
 from qiskit.circuit.library import RZGate
-from rivals import paper_steps, solve_sdp, solve_worst_sdp
 
 from qiskit_qgvl import codes, noise, train
 from qiskit_qgvl.core.linalg import random_isometry

@@ -1,4 +1,4 @@
-"""Post-selected codes on every Heron snapshot: python benchmarks/heralded.py [NAME ...].
+"""Post-selected codes on every Heron snapshot: python benchmarks/postselection.py [NAME ...].
 
 Each row is an exact run on the snapshot with its ZZ and a detuning that ``tailor`` was not told.
 The baseline is a hand-made code on the best line of the chip, and sets the acceptance.
@@ -28,7 +28,7 @@ DETUNING = 3e3
 # The lines that get an exact forecast of the hand-made code, after a quick ranking of all.
 LINES = 24
 HEADER = [
-    *("device", "wait", "chip's best qubit", "by hand", "acceptance"),
+    *("device", "idle window", "chip's best qubit", "by hand", "acceptance"),
     *(
         "tailored",
         "acceptance",
@@ -95,7 +95,7 @@ def rows(names: list[str], waits: list[float]) -> Iterator[list]:
 
 
 def draw(table: list[list], path: str) -> None:
-    """Draw the error of each device's best qubit and of its tailored code, at the middle wait."""
+    """Draw the error of each device's best qubit and of its tailored code, at the middle delay."""
     from matplotlib.figure import Figure
 
     waits = list(dict.fromkeys(row[1] for row in table))
@@ -108,9 +108,11 @@ def draw(table: list[list], path: str) -> None:
     errors = [1 - np.array(column, float) for column in (bare, coded)]
     ax.bar(places - 0.2, errors[0], 0.4, color="0.6", label="best bare qubit of the chip")
     bars = ax.bar(places + 0.2, errors[1], 0.4, label="tailored code, with its acceptance")
-    ax.bar_label(bars, [f"{float(share):.0%}" for share in kept], size="small")
+    ax.bar_label(bars, [f"{float(fraction):.0%}" for fraction in kept], size="small")
     ax.set_xticks(places, names)
-    ax.set(ylabel="mean infidelity", title=f"One qubit waits {wait.replace('us', 'µs')}, simulated")
+    ax.set(
+        ylabel="mean infidelity", title=f"One qubit idle for {wait.replace('us', 'µs')}, simulated"
+    )
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
     figure.savefig(path, dpi=110)
