@@ -22,6 +22,9 @@ from qiskit_qgvl.support.warning import warn
 Simulate = Callable[[Callback], list[Counts]]
 """A simulation that is ready to run. It reports its progress, and returns each circuit's counts."""
 
+SEED_SPACING = 2113
+"""How far apart Aer puts the seeds of the circuits of one job."""
+
 _STAGE = "simulating circuits"
 _CHANNELS = ("quantum_channel", "kraus")
 # On a density matrix Aer applies each error as a superoperator, with 16**wires entries.
@@ -67,7 +70,7 @@ def _width(circuit: QuantumCircuit) -> int:
     return len({qubit for item in circuit.data if item.name != "barrier" for qubit in item.qubits})
 
 
-def _measures_in_the_middle(circuit: QuantumCircuit) -> bool:
+def measures_in_the_middle(circuit: QuantumCircuit) -> bool:
     """Return whether a circuit branches or uses a measured qubit, so that shots run one by one."""
     measured = set()
     for item in circuit.data:
@@ -170,12 +173,12 @@ class AerSimulation:
         """Yield the circuits of each of Aer's jobs, and its seed.
 
         Where Aer runs each shot alone, by any method, it seeds the shot with its circuit's seed
-        plus a counter. The seeds of the circuits of one job are only 2,113 apart, so their shots
-        would share random numbers. Such circuits each get a job, with a random 62-bit seed.
+        plus a counter. The seeds of the circuits of one job are only ``SEED_SPACING`` apart, so
+        their shots would share random numbers. Such circuits each get a job, with a random seed.
         """
         seeds = np.random.default_rng(self._seed)
         dense = self._method == "density_matrix"
-        shot_by_shot = not dense or any(map(_measures_in_the_middle, self._circuits))
+        shot_by_shot = not dense or any(map(measures_in_the_middle, self._circuits))
         batch: list[QuantumCircuit] = []
         work, total = 0, len(self._circuits)
         report(Progress(_STAGE, 0, total))

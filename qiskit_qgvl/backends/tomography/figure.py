@@ -24,7 +24,7 @@ COMPARISON_SIZE = (9.5, 7.5)
 
 _MOST_TICKS = 32  # More labels on one axis would overlap.
 _MOST_NUMBERS = 8  # The cells of a wider table are too small to hold their values.
-_MOST_CELLS = 256  # More cells along one axis would be thinner than a pixel, and some would vanish.
+_MOST_CELLS = 128  # More cells along one axis can be thinner than a pixel, and some would vanish.
 _LEAST_SCALE = 1e-6  # Smaller differences are rounding, and stay white.
 
 

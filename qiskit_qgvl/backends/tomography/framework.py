@@ -22,6 +22,7 @@ from qiskit_qgvl.backends.estimates import Counts
 from qiskit_qgvl.backends.execution.aer import with_aer_errors
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
 from qiskit_qgvl.backends.execution.record import LOCAL, read_fields, stored_fields
+from qiskit_qgvl.backends.execution.simulation import SEED_SPACING, measures_in_the_middle
 from qiskit_qgvl.backends.tomography import figure
 from qiskit_qgvl.backends.tomography.bases import choices
 from qiskit_qgvl.backends.tomography.design import TomographyDesign, TomographyRequest
@@ -41,6 +42,9 @@ from qiskit_qgvl.support.warning import say
 _SETTINGS = "qgvl_tomography"
 """The key of the settings in an experiment's metadata."""
 
+_SHOT_BY_SHOT = "qgvl_shot_by_shot"
+"""The key that says whether Aer, run by the library, would simulate each shot alone."""
+
 _DEFAULT_SHOTS = 4096
 # The columns of analysis results that the library fills in. Any other is a result's ``extra``.
 _COMMON_COLUMNS = ["name", "experiment", "components", "value", "quality", "backend", "run_time"]
@@ -54,6 +58,10 @@ _SHARED_SEED = (
     "the shots of different circuits are correlated, as when a seeded Sampler gives every circuit "
     "the same seed, so the error bars and the p-value do not hold. Run without a seed, or with "
     "backend_run=True"
+)
+_SHARED_SHOTS = (
+    f"Aer ran these circuits shot by shot in one job, where beyond {SEED_SPACING} shots they share "
+    "random numbers, so the error bars and the p-value do not hold. Run without backend_run"
 )
 _WITHOUT_ZZ = "Aer's model of the device ran this, without the ZZ that the exact channel has"
 
@@ -98,7 +106,7 @@ def _shots_are_correlated(rows: Sequence[Mapping[str, Any]]) -> bool:
     """
     sequences = []
     for row in rows[:_CIRCUITS_COMPARED]:
-        shots = [int(text.replace(" ", ""), 0 if "x" in text else 2) for text in row["memory"]]
+        shots = [int(text.replace(" ", ""), 16 if "x" in text else 2) for text in row["memory"]]
         values = np.array(shots, float)
         if values.std() > 0:
             sequences.append((values - values.mean()) / values.std())
@@ -106,6 +114,17 @@ def _shots_are_correlated(rows: Sequence[Mapping[str, Any]]) -> bool:
         return False
     products = np.multiply(sequences[:-1], sequences[1:])
     return bool(products.sum() > _SURELY_CORRELATED * np.sqrt((products**2).sum()))
+
+
+def _shared_random_numbers(data: ExperimentData) -> str | None:
+    """Return a caveat if the library's simulation gave different circuits the same randomness."""
+    rows = data.data()
+    # A Sampler returns every shot, and gives Aer one circuit at a time.
+    if all("memory" in row for row in rows):
+        return _SHARED_SEED if _shots_are_correlated(rows) else None
+    if data.metadata.get(_SHOT_BY_SHOT) and rows[0]["shots"] > SEED_SPACING:
+        return _SHARED_SHOTS
+    return None
 
 
 class CorrectorTomographyAnalysis(ProcessTomographyAnalysis):
@@ -147,7 +166,8 @@ class CorrectorTomography(ProcessTomography):
     Alone on a simulator it runs as ``process_tomography`` does, with the same counts for a seed.
     On hardware, inside a composite experiment, or with a ``sampler`` or further run options, the
     library runs the circuits. It then keeps no job record, and simulates a snapshot without ZZ.
-    The circuits are routed and scheduled already, so transpile options have no effect.
+    The circuits are routed and scheduled already, so transpile options have no effect. A
+    ``ParallelExperiment`` cannot hold feed-forward, as it does not move an ``if_else``'s condition.
 
     Args:
         circuits: From ``to_circuits`` or ``tailor``.
@@ -280,7 +300,12 @@ class CorrectorTomography(ProcessTomography):
         if experiment.simulated and experiment.wait.delay and experiment.device.shifts:
             settings = replace(settings, caveats=(*settings.caveats, _WITHOUT_ZZ))
         measured = [self.physical_qubits[wire] for wire in self._design.body.outputs]
-        return {**super()._metadata(), "m_qubits": measured, _SETTINGS: _as_metadata(settings)}
+        dense = experiment.device.options.get("method", "density_matrix") == "density_matrix"
+        return super()._metadata() | {
+            "m_qubits": measured,
+            _SETTINGS: _as_metadata(settings),
+            _SHOT_BY_SHOT: not dense or measures_in_the_middle(self._design.body.circuit),
+        }
 
     def _plan(
         self, shots: int | None, seed: int | None, callback: Callback | None = None
@@ -328,7 +353,7 @@ class CorrectorTomography(ProcessTomography):
         shots = check_shots(options.get("shots", _DEFAULT_SHOTS))
         job = experiment._plan(shots, options.get("seed_simulator")).submit()
         data = ExperimentData(experiment=experiment)
-        data.metadata[_SETTINGS] = _as_metadata(job.settings)
+        data.metadata.update({_SETTINGS: _as_metadata(job.settings), _SHOT_BY_SHOT: False})
         data.add_data(data_rows(job.settings, job.result()._tallies))
         chosen = analysis if isinstance(analysis, BaseAnalysis) else experiment.analysis
         return chosen.run(data) if analysis and chosen else data
@@ -358,10 +383,10 @@ class CorrectorTomography(ProcessTomography):
             states, bases = row["metadata"]["p_idx"], row["metadata"]["m_idx"]
             by_choice[tuple(states), tuple(bases)].update(_counts_of(row))
         counts: list[Counts] = [by_choice[choice] for choice in choices(*settings.sizes)]
-        if settings.simulated and all("memory" in r for r in rows) and _shots_are_correlated(rows):
+        if settings.simulated and (caveat := _shared_random_numbers(data)):
             # The analysis runs in a thread of the library, where a warning could end it unseen.
-            say(f"warning: {_SHARED_SEED}.")
-            settings = replace(settings, caveats=(*settings.caveats, _SHARED_SEED))
+            say(f"warning: {caveat}.")
+            settings = replace(settings, caveats=(*settings.caveats, caveat))
         shots = int(min(sum(found.values()) for found in counts))
         job_id = LOCAL + data.experiment_id[:8]
         return TomographyJob(job_id, replace(settings, shots=shots), counts).result()

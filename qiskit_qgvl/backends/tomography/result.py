@@ -27,8 +27,9 @@ _EXACT_AGREEMENT = 1e-7
 _DOUBTFUL, _REJECTED = 0.05, 0.001
 # A smaller p-value comes from the far tail of an approximation, so its digits are not printed.
 _SMALLEST_SHOWN = 1e-6
-# Shot noise alone takes hardly one entry in a million so many standard errors away.
+
 FAR_OFF = 5
+"""Shot noise alone takes hardly one entry in a million so many standard errors away."""
 
 _FIGURES = (
     *("part", "fidelity", "stderr", "exact_fidelity", "leakage", "leakage_stderr", "exact_leakage"),
@@ -342,17 +343,17 @@ class TomographyResult(Tabulated):
             return f"may differ from the exact channel ({shown}); more shots would tell"
         return f"agrees with the exact channel within shot noise ({shown})"
 
-    def _largest_difference(self) -> str:
+    def _furthest_entry(self) -> str:
         """Return the entry that is furthest from the exact one: in standard errors, if any."""
         differences, sampled = self.ptm - self.exact_ptm, self._design.shots is not None
         sizes = abs(self.significance if sampled else differences)
         row, column = np.unravel_index(sizes.argmax(), sizes.shape)
         inputs, outputs = (transfer.labels(transfer.LETTERS, n) for n in self._design.sizes)
-        text = f"{differences[row, column]:+.2g} from {inputs[column]} to {outputs[row]}"
+        text = f"{inputs[column]} to {outputs[row]} is off by {differences[row, column]:+.2g}"
         if not sampled:
-            return text if not self.p_value else f"under {_EXACT_AGREEMENT:g}"
+            return text if not self.p_value else f"off by less than {_EXACT_AGREEMENT:g}"
         far = f"{np.count_nonzero(sizes > FAR_OFF)} of {sizes.size} entries are past {FAR_OFF}"
-        return f"{text}, which is {sizes.max():.1f} standard errors; {far}"
+        return f"{text}, or {sizes.max():.1f} standard errors; {far}"
 
     def _score_rows(self) -> list[TableRow]:
         """Return each score, measured and exact, with the acceptance that goes with it."""
@@ -383,7 +384,7 @@ class TomographyResult(Tabulated):
             *self._score_rows(),
             ("exact channel", design.exact),
             ("verdict", self.verdict),
-            ("largest difference", self._largest_difference()),
+            ("furthest entry", self._furthest_entry()),
             *(("caution", text) for text in self._cautions()),
         ]
         name = "logical channel" if self.part == "logical" else self.part

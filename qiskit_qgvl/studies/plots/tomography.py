@@ -74,7 +74,7 @@ def plot_tomography(result: TomographyResult, *, axes: Sequence[Axes] | None = N
 
     The difference has a scale of its own. Its largest entries are often only the noisiest, so the
     last panel divides each by its standard error, with the darkest colour from 5 on. Of a matrix
-    with over 256 rows, neighbouring rows share a line, which shows their entry of largest size.
+    with over 128 rows, neighbouring rows share a line, which shows their entry of largest size.
 
     Args:
         result: From ``process_tomography`` or ``load_tomography``.

@@ -91,6 +91,13 @@ def test_a_sampler_never_gives_correlated_shots_silently(lopsided, capsys, optio
     assert (correlation > 0.5) == ("correlated" in capsys.readouterr().err)
 
 
+@pytest.mark.parametrize(("shots", "shared"), [(2113, False), (2114, True)])
+def test_one_job_of_many_branching_shots_is_said_to_share_numbers(flip_model, shots, shared):
+    experiment = CorrectorTomography(to_circuits(flip_model, feed_forward=True, seed=1))
+    data = BatchExperiment([experiment], AerSimulator()).run(shots=shots, backend_run=True)
+    assert shared == ("share random numbers" in str(values(data, "fidelity").iloc[0].caveats))
+
+
 def test_a_snapshot_runs_it_in_a_batch_as_alone(flip_circuits):
     manila = FakeManilaV2()
     experiment = CorrectorTomography(
