@@ -13,7 +13,7 @@ import typer
 from rich import progress as bars
 from rich.console import Console
 
-from qiskit_qgvl.support.printing import kept_text
+from qiskit_qgvl.support.printing import kept_text, printable
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.warning import say as say
 
@@ -88,7 +88,7 @@ def emit(summary: Mapping[str, Any], text: str, as_json: bool) -> None:
         text: What is printed otherwise.
         as_json: Whether ``--json`` was given.
     """
-    print(json.dumps(_plain(summary), indent=2) if as_json else text, flush=True)
+    print(json.dumps(_plain(summary), indent=2) if as_json else printable(text), flush=True)
 
 
 def _status(report: Progress) -> str:

@@ -32,6 +32,12 @@ _MAX_DEPTH = 100
 """The deepest nesting of gate definitions, well within Python's recursion limit."""
 
 
+def require_operations(count: int, limit: int = MAX_OPERATIONS) -> None:
+    """Refuse an encoder with more operations than the limit."""
+    if count > limit:
+        raise TooLargeError(f"the encoder has more than the limit of {limit:,} operations")
+
+
 def _is_leaf(operation: Operation) -> bool:
     """Return whether to use an operation as it is, rather than through its definition."""
     if isinstance(operation, UnitaryGate | Isometry | StatePreparation | ControlFlowOp):
@@ -95,8 +101,8 @@ def circuit_gates(
     """
     everywhere = range(circuit.num_qubits)
     operations = list(itertools.islice(_flatten(circuit, everywhere), limit and limit + 1))
-    if limit and len(operations) > limit:
-        raise TooLargeError(f"the encoder has more than the limit of {limit:,} operations")
+    if limit:
+        require_operations(len(operations), limit)
     used, phase = set(everywhere if inputs is None else inputs), 0.0
     for item, wires in operations:
         if isinstance(item, float):
@@ -137,8 +143,7 @@ def unitary_part(circuit: Any, limit: int) -> tuple[Any, set[int]]:
     import stim
 
     require_stabilizer_qubits(circuit.num_qubits, "the encoder")
-    if _stim_length(circuit) > limit:
-        raise TooLargeError(f"the encoder has more than the limit of {limit:,} operations")
+    require_operations(_stim_length(circuit), limit)
     gates, used, reset = stim.Circuit(), set[int](), set[int]()
     gates.append("I", range(circuit.num_qubits))
     for item in circuit.flattened():

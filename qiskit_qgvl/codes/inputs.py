@@ -33,7 +33,7 @@ _MAX_CANDIDATES = 500
 """Past these, the codes of a circuit that is no Clifford, or the sets of wires, take minutes."""
 
 _STIM_CONTROLS = {"CX": [0], "CY": [0], "CZ": [0, 1], "XCZ": [1], "YCZ": [1], "CXSWAP": [0]}
-_NAME_THEM = "Name the inputs with FILE@{0} on the command line, or inputs=[{0}] in Python."
+_SHOWN_CHOICES = 12
 
 
 def listed(wires: Wires | list[int]) -> str:
@@ -41,8 +41,12 @@ def listed(wires: Wires | list[int]) -> str:
     return f"{plural('qubit', len(wires))} {', '.join(map(str, wires))}"
 
 
+def _commas(wires: Wires) -> str:
+    return ",".join(map(str, wires))
+
+
 def _remedy(wires: Wires) -> str:
-    return _NAME_THEM.format(",".join(map(str, wires)))
+    return f"Name the inputs with FILE@{_commas(wires)}, or inputs={list(wires)} in Python."
 
 
 def _start_in_matrix(gate: Array, place: int) -> str:
@@ -170,8 +174,27 @@ class InputSearch:
         has_both = any(s.x for s in group.stabilizers) and any(s.z for s in group.stabilizers)
         return has_both and (group.is_css() or set(self._starts.values()) == {"H"})
 
+    def _highest(self, best: list[Wires]) -> int:
+        return self.distance(best[0]) if best else 0
+
+    def _together(self, best: list[Wires]) -> Wires:
+        """Return the first of the best inputs, with those others that do not lower its distance."""
+        together = best[0]
+        for wire in sorted({wire for wires in best for wire in wires}.difference(together)):
+            with contextlib.suppress(TooLargeError):
+                if self.distance((*together, wire)) == self._highest(best):
+                    together = (*together, wire)
+        return together
+
+    def is_wire_rather_than_count(self, number: int) -> bool:
+        """Return whether "inputs: 3" means wire 3: it gives a better code than any three wires."""
+        best = self.best(1)
+        if (number,) not in best or self._highest(best) == 1:
+            return False
+        return len(best) == 1 or 0 < self._highest(self.best(number)) < self._highest(best)
+
     def choose(self, k: int = 1) -> tuple[list[int], list[str]]:
-        """Return the ``k`` inputs, and what the user should be told about that choice.
+        """Return the ``k`` inputs, and the warnings that the user should get about that choice.
 
         Wires that give a higher distance than the first ones are taken. Else the first ones are.
 
@@ -179,16 +202,10 @@ class InputSearch:
             ValueError: If several sets of wires are best, or the circuit seems to encode nothing.
         """
         first, best = tuple(self._first[:k]), self.best(k)
-        highest = self.distance(best[0]) if best else 0
+        highest = self._highest(best)
         if highest > 1 and first not in best:
             if len(best) > 1:
-                choices = ", ".join(f"FILE@{','.join(map(str, wires))}" for wires in best[:12])
-                together = tuple(sorted({wire for wires in best for wire in wires}))
-                raise ValueError(
-                    f"nothing names its inputs, and {len(best)} choices give different codes of "
-                    f"distance {highest}, more than {listed(first)} would give: {choices}. "
-                    f"Or several wires may be inputs together. {_remedy(together)}"
-                )
+                raise self._tie(best)
             told = f"nothing names its input. It is taken to be {listed(best[0])}, which gives"
             return [*best[0]], [f"{told} the highest distance, {highest}. {_remedy(best[0])}"]
         if k > 1 and best != [first]:
@@ -201,10 +218,20 @@ class InputSearch:
             )
         return [*first], self._doubts(first, best)
 
+    def _tie(self, best: list[Wires]) -> ValueError:
+        """Return the refusal of an encoder for which several choices of inputs are best."""
+        choices = ", ".join(f"FILE@{_commas(wires)}" for wires in best[:_SHOWN_CHOICES])
+        together = self._together(best)
+        more = f" Or {listed(together)} may be inputs together." if together != best[0] else ""
+        return ValueError(
+            f"nothing names its inputs, and {len(best)} choices give different codes of the "
+            f"highest distance, {self._highest(best)}: {choices}.{more} {_remedy(together)}"
+        )
+
     def against_qubit_zero(self) -> str:
         """Return a warning if qubit 0, where that is the default, is clearly not the input."""
         best = self.best(1)
-        highest = self.distance(best[0]) if best else 0
+        highest = self._highest(best)
         if highest >= 3 and (0,) not in best:
             return (
                 f"qubit 0 is taken as the encoder's input, but {listed(best[0])} gives the higher "
@@ -226,12 +253,7 @@ class InputSearch:
             starts = [w for w in self._wires if self._starts.get(self._place[w]) == "control"]
             likely = tuple(starts) or first
             return [f"{assumed}, and gives a distance of 1, as each wire does. {_remedy(likely)}"]
-        together = first
-        for wire, *_ in best[1:]:
-            with contextlib.suppress(TooLargeError):
-                if self.distance((*together, wire)) == self.distance(first):
-                    together = (*together, wire)
-        if together != first:
+        if (together := self._together(best)) != first:
             more = f"though {listed(together)} together give the same distance"
             return [f"{assumed}, {more}. {_remedy(together)}"]
         return []

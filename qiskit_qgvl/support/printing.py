@@ -57,6 +57,11 @@ def short_numbers(text: str) -> str:
     return re.sub(r"(?<![\w.])\d+\.\d{7,}(e[-+]\d+)?", lambda found: f"{float(found[0]):g}", text)
 
 
+def printable(text: str) -> str:
+    """Return lines without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", text)
+
+
 def fidelity_text(
     fidelity: float, infidelity: float | None = None, *, acceptance: float = 1.0
 ) -> str:
@@ -126,7 +131,7 @@ def table_text(title: str, rows: Iterable[Sequence[str | None]]) -> str:
     shown = _present(rows)
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     lines = ("  ".join(["", *map(str.ljust, row[:-1], widths), row[-1]]) for row in shown)
-    return "\n".join([title, *lines])
+    return printable("\n".join([title, *lines]))
 
 
 def table_html(title: str, rows: Iterable[Sequence[str | None]], *, header: bool = False) -> str:

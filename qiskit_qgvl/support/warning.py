@@ -6,13 +6,15 @@ import sys
 import warnings
 from collections.abc import Iterator
 
+from qiskit_qgvl.support.printing import printable
+
 _NOT_THE_USER = ("qiskit_qgvl.", "contextlib")
 _SILENCED = contextvars.ContextVar[tuple[type[Warning], ...]]("silenced", default=())
 
 
 def say(text: str) -> None:
     """Write a message to standard error, as plain text."""
-    print(text, file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager

@@ -1,9 +1,10 @@
 import csv
+import json
 from pathlib import Path
 
 import pytest
 
-from qiskit_qgvl import codes
+from qiskit_qgvl import codes, noise, to_circuits, train
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.studies import sweep
 
@@ -75,3 +76,23 @@ def test_files_of_one_name_are_told_apart_and_still_resume():
     rows = sweep(read, "bit_flip", 0.1, **options).rows
     assert [row.code for row in rows] == [f"code ({row.code_id[:7]})" for row in rows]
     assert len(Path("rows.csv").read_text().splitlines()) == 3
+
+
+def test_a_name_from_a_file_stays_text(capsys):
+    name = "=1+1 <b>$x^$</b> \x1b[2J\nx q[0];"
+    Path("c.json").write_text(json.dumps({"name": name, "stabilizers": ["IZZ", "ZZI"]}))
+    # A saved model keeps any name that it is given.
+    model = train(codes.from_stabilizers(["IZZ", "ZZI"], name=name), noise.bit_flip(0.1))
+    model.save("m.qgvl")
+    for source in ("c.json", "m.qgvl"):
+        assert main(["inspect", source]) == 0
+    assert main(["sweep", *NOISE, "--code", "c.json", "--out", "rows.csv", "--workers", "1"]) == 0
+    assert main(["plot", "rows.csv", "--out", "rows.png"]) == 0
+    printed = "".join(capsys.readouterr())
+    assert "<b>$x^$</b>" in printed
+    assert "\x1b" not in printed + str(model)
+    assert "<b>" not in model._repr_html_()
+    with open("rows.csv", encoding="utf-8-sig") as file:
+        assert next(csv.DictReader(file))["code"].startswith("'=1+1")
+    to_circuits(model).export("e.qasm", "encoder")
+    assert codes.read("e.qasm") == codes.repetition(3)

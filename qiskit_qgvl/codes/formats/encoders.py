@@ -10,7 +10,7 @@ from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.codes.formats import isolated, lines, qasm
 from qiskit_qgvl.codes.formats.document import Document, Statement
 from qiskit_qgvl.codes.formats.options import STATE_INPUTS, Reading
-from qiskit_qgvl.codes.gates import MAX_OPERATIONS, unitary_part
+from qiskit_qgvl.codes.gates import MAX_OPERATIONS, require_operations, unitary_part
 from qiskit_qgvl.codes.inputs import InputSearch, listed
 from qiskit_qgvl.support import checks
 
@@ -23,6 +23,7 @@ _STIM_INSTRUCTION = re.compile(
 _STIM_WRAPPER = re.compile(
     r"""\A(?:import stim)?\s*(?:\w+ ?= ?)?stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*\Z""", re.S
 )
+_EXPORTED = re.compile(r'// circuit: "encoder"\n(?P<name>// code: .*)\n// n: \d+\n// k: (?P<k>\d+)')
 _INPUT_REGISTERS = ("input", "msg", "psi", "data")
 _END_WIRES = re.compile(
     r"(?:the )?(first|top|last|bottom) (?:([1-9]\d?|two|three|four) )?(?:qubit|wire)s?"
@@ -53,16 +54,15 @@ def _wires_named(qubits: QubitNames, register: str, index: str | None = None) ->
     """Write a qubit of a register, or all of them, as in ``q3``. An unknown name gives ""."""
     if index and len(dict(qubits)) == 1:
         return f"q{index}"
-    own = [
-        wire
-        for wire, (name, place) in enumerate(qubits)
-        if name == register and index in (place, None)
-    ]
-    return " ".join(f"q{wire}" for wire in own)
+    own = [wire for wire, qubit in enumerate(qubits) if qubit[0] == register]
+    return " ".join(f"q{wire}" for wire in own if index in (None, qubits[wire][1]))
 
 
 def _with_wires(line: lines.Line, qubits: QubitNames) -> str:
     """Return a comment with each qubit that it names written as in ``q3``, by its wire."""
+
+    def by_name(match: re.Match[str]) -> str:
+        return _wires_named(qubits, *match.groups()) or match[0]
 
     def at_end(match: re.Match[str]) -> str:
         count, wires = _COUNTS.get(match[2]) or int(match[2]), range(len(qubits))
@@ -72,14 +72,11 @@ def _with_wires(line: lines.Line, qubits: QubitNames) -> str:
     text = line.comment.strip(" */\t")
     if declared := re.match(r"\s*q(?:reg|ubit)\b\s*(?:\[\s*\d+\s*\])?\s*(\w+)", line.text):
         text = f"{text}; {_wires_named(qubits, declared[1])} is {text}"
-    text = re.sub(
-        r"\b(\w++)\[(\d{1,3})\]", lambda m: _wires_named(qubits, *m.groups()) or m[0], text
-    )
-    text = re.sub(r"(?<=[=:] )\w+$", lambda m: _wires_named(qubits, m[0]) or m[0], text).lower()
-    text = _END_WIRES.sub(at_end, text)
-    # In "input qubit 3" the word is a part of the phrase, and elsewhere a part of the number.
-    text = re.sub(r"(?<!input )\b(?:qubits?|wires?|q)[ _#]+(?=\d)", "q", text)
-    text = re.sub(r"(?<![\[(])[\[({]([q\d, ]+)[\])}]", r" \1 ", text)
+    text = re.sub(r"\b(\w++)\[(\d{1,3})\]", by_name, text)  # anc[1]
+    text = re.sub(r"(?<=[=:] )(\w+)$", by_name, text)  # input: data
+    text = _END_WIRES.sub(at_end, text.lower())  # the last two qubits
+    text = re.sub(r"(?<!input )\b(?:qubits?|wires?|q)[ _#]+(?=\d)", "q", text)  # on qubit 3
+    text = re.sub(r"(?<![\[(])[\[({]([q\d, ]+)[\])}]", r" \1 ", text)  # [2, 3]
     return re.sub(r"\|(?:[a-z]+|\u03c8)[>\u27e9]|\u03c8", "psi", text)
 
 
@@ -129,6 +126,7 @@ def _load_stim(text: str, document: Document) -> Any:
     """Return a Stim circuit. If it resets some qubits, it states the others to be its inputs."""
     import stim
 
+    require_operations(text.count("\n") - 2 * lines.MAX_ROWS)  # Some lines are comments.
     try:
         circuit = stim.Circuit(_STIM_WRAPPER.sub(r"\2", text) + "\n")
     except (ValueError, IndexError) as error:
@@ -148,37 +146,58 @@ def _load_stim(text: str, document: Document) -> Any:
     return circuit
 
 
+def _exported_inputs(circuit: Any) -> list[int] | None:
+    """Return the inputs of an encoder that this package exported, which are its first wires."""
+    facts = getattr(circuit, "metadata", {})
+    if facts.get("circuit") == "encoder" and not facts.get("physical") and "k" in facts:
+        return list(range(checks.integer("k", facts["k"], maximum=circuit.num_qubits)))
+    return None
+
+
 def _choose(document: Document, circuit: Any) -> tuple[Code, list[int], list[str]]:
     """Return the code of a circuit, its inputs, and the doubts about them."""
     inputs, doubts = document.option("inputs"), list[str]()
     if inputs is None:
-        search, k = (
-            InputSearch(circuit, functools.partial(encoded, circuit)),
-            document.stated("k"),
-        )
+        inputs = _exported_inputs(circuit)
+    if inputs is None:
+        search = InputSearch(circuit, functools.partial(encoded, circuit))
         for each in document.about("input or count"):
-            if each.binds and each.value > 1 and search.best(1) != [(each.value,)]:
-                document.state("k", k := each.value, each.line)
-        inputs, doubts = search.choose(k or 1)
+            if each.binds and search.is_wire_rather_than_count(each.value):
+                document.state("inputs", [each.value], each.line)
+            elif each.binds and each.value > 1:
+                document.state("k", each.value, each.line)
+        inputs = document.option("inputs")
+        if inputs is None:
+            inputs, doubts = search.choose(document.stated("k") or 1)
     return encoded(circuit, inputs, document.options.name), inputs, doubts
 
 
 def _doubt_comments(inputs: list[int], document: Document) -> None:
     """Warn of comments that give the wires other roles than they are read with."""
-    for each in document.about("inputs", "ancillas", "input or count", "unread inputs"):
-        if each.subject == "inputs":
-            agrees = {*each.value} <= {*inputs}
-        elif each.subject == "ancillas":
-            agrees = not {*each.value} & {*inputs}
-        else:
-            is_count = each.value > 1 and each.value == len(inputs)
-            is_settled = document.option("inputs") is not None or not each.binds
-            agrees = is_count or is_settled or [each.value] == inputs
-        if not agrees and (
-            document.options.inputs is None or (each.binds and each.subject == "inputs")
-        ):
-            said = f"{each.line} may name another input than {listed(inputs)}, which is used."
-            document.doubts.append(f"{said} {STATE_INPUTS}")
+    doubted = [each for each in document.about("inputs") if not {*each.value} <= {*inputs}]
+    if document.options.inputs is not None:
+        doubted = [each for each in doubted if each.binds]
+    elif document.option("inputs") is None:
+        doubted += [each for each in document.about("ancillas") if {*each.value} & {*inputs}]
+        doubted += document.about("unread inputs")
+        for each in document.about("input or count"):
+            if each.binds and each.value == 1 and inputs != [1]:
+                doubted.append(each)
+    for each in doubted:
+        said = f"{each.line} may name another input than {listed(inputs)}, which is used."
+        document.doubts.append(f"{said} {STATE_INPUTS}")
+
+
+def _load_qasm(text: str, document: Document) -> tuple[Any, int]:
+    """Return an OpenQASM circuit and its version, with the facts of an export as its metadata."""
+    circuit, version = qasm.load_qasm(text)
+    if exported := _EXPORTED.search(text):
+        circuit.metadata = {"circuit": "encoder", "k": int(exported["k"])}
+        circuit.metadata["physical"] = "// physical: true" in text
+        text = text.replace(exported["name"], "", 1)  # The code's name is no statement.
+    qubits = qasm.qubit_names(text) or [("q", str(wire)) for wire in range(circuit.num_qubits)]
+    _note_comments(lines.comments(text, r"//|/\*|^\s*[#*]"), qubits, document)
+    return circuit, version
 
 
 def read_encoder(content: str | bytes, document: Document) -> Reading:
@@ -193,9 +212,7 @@ def read_encoder(content: str | bytes, document: Document) -> Reading:
     if isinstance(content, bytes):
         form, (code, wires, doubts) = "a QPY", isolated.with_qpy_circuit(content, choose)
     elif qasm.is_qasm(content):
-        circuit, version = qasm.load_qasm(content)
-        qubits = qasm.qubit_names(content) or [("q", str(q)) for q in range(circuit.num_qubits)]
-        _note_comments(lines.comments(content, r"//|/\*|^\s*[#*]"), qubits, document)
+        circuit, version = _load_qasm(content, document)
         form, (code, wires, doubts) = f"an OpenQASM {version}", choose(circuit)
     else:
         form, (code, wires, doubts) = "a Stim", choose(_load_stim(content, document))

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit, qasm2
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from qiskit_qgvl.codes.formats.lines import MAX_ROWS, MAX_TEXT_BYTES, require_rows
-from qiskit_qgvl.codes.gates import MAX_OPERATIONS
+from qiskit_qgvl.codes.gates import MAX_OPERATIONS, require_operations
 from qiskit_qgvl.support.reading import require_size
 from qiskit_qgvl.support.resources import TooLargeError, require_stabilizer_qubits
 
@@ -104,8 +104,7 @@ def load_qasm(text: str) -> tuple[QuantumCircuit, int]:
     if version == 3:  # Its parser is slow, so it has the limits of a text.
         require_size(len(code), MAX_TEXT_BYTES)
         require_rows(code.rstrip().count("\n") + 1, "lines")
-    if code.count(";") > MAX_OPERATIONS + MAX_ROWS:  # Some statements are declarations.
-        raise TooLargeError(f"the encoder has more than the limit of {MAX_OPERATIONS:,} operations")
+    require_operations(code.count(";") - MAX_ROWS)  # Some statements are declarations.
     defined = _check_sizes(code)
     if not re.search(r"\binclude\b", code) and defined.isdisjoint(get_standard_gate_name_mapping()):
         library, end = "stdgates" if version == 3 else "qelib1", header.end() if header else 0

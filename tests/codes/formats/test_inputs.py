@@ -7,7 +7,7 @@ import stim
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit import quantum_info as qi
 
-from qiskit_qgvl import codes
+from qiskit_qgvl import codes, noise, to_circuits, train
 from qiskit_qgvl.codes.spec import resolve_code
 
 HAMMING = {0: (3, 4, 5), 1: (3, 4, 6), 2: (3, 5, 6)}
@@ -185,13 +185,26 @@ def test_a_comment_on_a_declaration_names_its_register(assert_code_space):
     assert_code_space(codes.parse(text), ["IZZ", "ZZI"])
 
 
-@pytest.mark.parametrize(
-    "comment", ["data qubits: 0-6", "inputs: 4", "ancillas: 6", "copy to qubit 2"]
-)
+@pytest.mark.parametrize("comment", ["data qubits: 0-6", "ancillas: 6", "copy to qubit 2"])
 def test_other_comments_leave_the_search_alone(assert_code_space, comment):
     with pytest.warns(UserWarning, match="taken to be qubit 4"):
         code = codes.parse(f"# {comment}\n{as_stim(steane())}")
     assert_code_space(code, fixed_space(steane(), [4]))
+
+
+def test_one_number_after_a_plural_is_a_wire_or_a_count_by_the_distance(assert_code_space):
+    code = codes.parse(f"# encoding qubits = 4\n{as_stim(steane())}")
+    assert_code_space(code, fixed_space(steane(), [4]))
+    with pytest.warns(UserWarning, match="taken to be qubits 2, 3"):
+        assert codes.parse(f"# logical qubits: 2\n{as_stim(iceberg(0, 1, [2, 3]))}").k == 2
+
+
+@pytest.mark.parametrize("suffix", ["qasm", "qpy"])
+def test_our_own_exports_have_their_inputs_first(tmp_path, assert_code_space, suffix):
+    code = codes.from_stabilizers(["IZZ"], name="x; input: q[2]")
+    circuits = to_circuits(train(code, noise.bit_flip(0.1)))
+    circuits.export(tmp_path / f"c.{suffix}", "encoder")
+    assert_code_space(codes.read(tmp_path / f"c.{suffix}"), ["IZZ"])
 
 
 def test_the_caller_goes_before_a_comment_and_a_comment_before_the_distance(assert_code_space):
