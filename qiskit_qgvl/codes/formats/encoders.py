@@ -98,10 +98,6 @@ def _note_comments(comments: list[lines.Line], qubits: QubitNames, document: Doc
             if each.subject in ("inputs", "ancillas"):
                 document.statements[index] = _of_wires(each, text, len(qubits))
         document.note(line.comment if rest == text else rest, bare)
-        labels = re.findall(r"\b[IXYZ_]{2,}\b", line.comment)
-        if labels and re.match(r"\s*(?:stabili[sz]er|generator)s *[=:]", line.comment, re.I):
-            k = max(1, len(labels[0]) - len(labels))
-            document.statements.append(Statement("k", k, bare, binds=False))
     own = [wire for wire, (register, _) in enumerate(qubits) if register in _INPUT_REGISTERS]
     if 0 < len(own) < len(qubits):
         document.statements.append(Statement("inputs", own, lines.Line("a register's name"), False))

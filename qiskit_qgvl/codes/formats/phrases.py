@@ -130,7 +130,28 @@ NAME_PHRASES: PhraseTable = {
 }
 """What the name of a file, or of an entry in a database, can state."""
 
-_TABLES = {"text": PHRASES, "circuit": CIRCUIT_PHRASES, "name": NAME_PHRASES}
+REMARK_PHRASES: PhraseTable = {
+    ("changes rows", True): (
+        "negate(s)|negated|negative|minus|except|ignore|conjugate(s)|conjugated",
+        "qudit(s)|qutrit(s)|observable_include",
+        "value(s) -1",
+    ),
+    ("adds rows", True): (
+        "^ and|plus|also|repeat|same|the_same",
+        "etc|so_on|ditto|likewise|similarly|analogous|omitted|...",
+        "shifts|shifted|permutation(s)|permuted|rotations|translates|translations",
+        "swapped|swapping|exchange(s)|exchanged|replace(s)|replaced|replacing|transpose|transposed",
+        "{formula}",
+    ),
+}
+"""What a line that is no comment must not say, since nothing here would act on it."""
+
+_TABLES = {
+    "text": PHRASES,
+    "circuit": CIRCUIT_PHRASES,
+    "name": NAME_PHRASES,
+    "remark": REMARK_PHRASES,
+}
 _NUMERALS = {"one": 1, "two": 2, "three": 3, "four": 4}
 _NUMBER = r"(?<![\d.])(?:0|[1-9]\d{0,3})(?!\d)(?:\.0)?"
 _MORE_WIRES = r"(?:(?:[ ,]+(?:and |& )?| ?- ?|\.\.\.?| to )q?\d{1,3}\b)*+"
@@ -152,6 +173,8 @@ _SLOTS = {
     "{stop}": r"(?=[,;()]|\.(?![.\d])|(?:and|with|while) [a-z]|\W*$)",
     "{date}": r"\d{1,4}(?P<mark>[-./:])\d{1,4}(?P=mark)\d{2,4}|\d\d:\d\d",
     "{denial}": r"(?:no|not|never|without)\b(?! shown| listed)[^,;.:()]*|(?:non|quasi)\W?\w+",
+    # A power, a command of LaTeX, a tensor product, an arrow, or vertical dots.
+    "{formula}": r"(?-i:[IXYZ)])\^|\\[a-z]+|⊗(?! ?\d)|->|[\u2192\u2194\u22ee]",
     "=": "[=:]",
     "$": r"\W*$",
     "|": r"\|",
@@ -171,7 +194,8 @@ _TITLE_WORDS = TITLE_NOUNS.union(
     """with parameter param encode encoding encoded construction example quantum binary symplectic
     parity physical logical gauge form format order ordering convention layout col column bit
     vector letter stored written given normal use using representation notation basis file contain
-    hold value data text term item word type id index sign phase title total end h s m g""".split(),  # noqa: SIM905
+    hold value data text term item word type id index sign phase title total end
+    h s m g x z""".split(),  # noqa: SIM905
 )
 _OTHER_CODE = """from to on by see cf like unlike vs than compare compared punctured shortened
     concatenated classical inner outer parent original"""
@@ -218,9 +242,8 @@ def words_of(text: str) -> list[str]:
 
 
 def is_title(text: str) -> bool:
-    """Return whether a text has only the name of a code, Pauli labels, and the words of titles."""
-    words = words_of(_CODE_NAME.sub("", text))
-    return all(word in _TITLE_WORDS or not word.strip("ixyz") for word in words)
+    """Return whether a text has only the name of a code and the words of titles."""
+    return _TITLE_WORDS.issuperset(words_of(_CODE_NAME.sub("", text)))
 
 
 def _binds(subject: str, match: re.Match[str], rest: str) -> bool:
@@ -231,7 +254,8 @@ def _binds(subject: str, match: re.Match[str], rest: str) -> bool:
     before = rest[: match.start()]
     after = _CLAUSE_END.split(rest[match.start() :])[0]
     if subject in ("inputs", "shifts"):
-        before = _CLAUSE_END.split(before)[-1]
+        # Their own clause decides. A row may stand in it, as in "XZZXI and its cyclic shifts".
+        before = re.sub(r"(?i)(?<![a-z])[IXYZ_]+(?![a-z])", "", _CLAUSE_END.split(before)[-1])
     return not subject.endswith("hint") and is_title(before + after)
 
 

@@ -16,6 +16,9 @@ from typing import NamedTuple
 from qiskit_qgvl.codes.formats import roles
 from qiskit_qgvl.codes.formats.lines import Line, cells
 
+ROW_NAME = re.compile(r"[^\W\dIXYZixyz][a-z]*[_ ]?\d+")
+"""The name of one row, such as ``g1``."""
+
 _BULLET = re.compile(r"^\s*(?:[*\u2022]|\d+[.)]|\(\d+\)|\[\d+\]) ")
 _SIGN = re.compile(r"(?:[+-] ?(?:1(?:\.0)?[ *]+)?|1(?:\.0)? ?\* ?)?")
 _FACTOR = r"([IXYZ])_?(\d{1,9})"
@@ -170,6 +173,22 @@ def read_cells(line: Line) -> Cells:
     if len(row.operators) > 1 and all(len(each.letters) == 1 for each in row.operators):
         _join_letters(row)
     return row
+
+
+def resembles_operator(text: str) -> bool:
+    """Return whether a text may hold a mistyped operator.
+
+    It does if it has a factor such as ``X3``, if most of its words are single letters, or if half
+    of some word is the capitals I, X, Y and Z.
+    """
+    words = re.findall(r"\w+", text)
+    if len(words) > 1 and 3 * sum(len(word) == 1 and word.isalpha() for word in words) > 2 * len(
+        words
+    ):
+        return True
+    if any(2 * len(re.findall("[IXYZ_]", word)) >= max(len(word), 4) for word in words):
+        return True
+    return re.search(r"(?<![a-z^])[xyz]_?\d", text, re.I) is not None
 
 
 def as_bits(word: str) -> str | None:

@@ -21,8 +21,9 @@ from qiskit_qgvl.codes.formats.lines import Line
 from qiskit_qgvl.codes.formats.options import Options, state_form
 from qiskit_qgvl.codes.formats.phrases import read_phrases
 from qiskit_qgvl.codes.formats.roles import CODEWORDS, STABILIZER, role_of
+from qiskit_qgvl.codes.formats.rows import resembles_operator
 from qiskit_qgvl.codes.formats.tables import SIGN_TITLE
-from qiskit_qgvl.codes.formats.text import add_lines, resembles_operator
+from qiskit_qgvl.codes.formats.text import add_lines
 from qiskit_qgvl.support import reading
 from qiskit_qgvl.support.printing import one_line
 from qiskit_qgvl.support.resources import MAX_QUBITS

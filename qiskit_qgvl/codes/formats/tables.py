@@ -6,7 +6,7 @@ from qiskit_qgvl.codes.formats import phrases, roles
 from qiskit_qgvl.codes.formats.document import Document
 from qiskit_qgvl.codes.formats.lines import Line, cells
 from qiskit_qgvl.codes.formats.options import LEFT_TO_RIGHT, RIGHT_TO_LEFT, STATE_ORDER
-from qiskit_qgvl.codes.formats.rows import Cells, as_bits, read_bits
+from qiskit_qgvl.codes.formats.rows import ROW_NAME, Cells, as_bits, read_bits, resembles_operator
 
 SIGN_TITLE = re.compile(r"sign|phase|coeff|eigenvalue", re.I)
 
@@ -20,6 +20,28 @@ def is_numbering(found: list[str]) -> bool:
     """Return whether cells count up from 0 or 1, or down to it."""
     counts = [[str(start + step) for step in range(len(found))] for start in (0, 1)]
     return bool(found) and (found in counts or (found[::-1] in counts and len(found) > 2))
+
+
+def column_titles(above: list[Cells], first_row: Cells) -> Cells:
+    """Return the last line above the rows if it titles their columns, and else an empty one.
+
+    A line with a name such as ``g1``, or one under other titles, is a damaged row instead.
+    """
+    filled = [row for row in above if row.words or row.numbers]
+    if not filled or filled[-1].line.is_heading:
+        return Cells(Line(""))
+    *earlier, last = filled
+    words = list(last.words.values())
+    if is_numbering([*last.numbers.values(), *words]):
+        return last
+    fits = last.width > 1 and (last.width == first_row.width or not last.line.in_text)
+    is_known = any(word.replace("_", "").isalpha() and phrases.is_title(word) for word in words)
+    follows_titles = earlier and len(earlier[-1].words) == last.width
+    is_row = not is_known and (follows_titles or ROW_NAME.fullmatch("".join(words[:1])))
+    is_row = is_row and not all(map(_QUBIT_TITLE.fullmatch, words))
+    if fits and words and not is_row and not any(map(resembles_operator, words)):
+        return last
+    return Cells(Line(""))
 
 
 def _apply_signs(rows: list[Cells], titles: dict[int, str]) -> None:

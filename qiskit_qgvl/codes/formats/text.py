@@ -20,44 +20,21 @@ import numpy as np
 from qiskit_qgvl.codes.formats import lines, phrases, roles, states, tables
 from qiskit_qgvl.codes.formats.document import Document
 from qiskit_qgvl.codes.formats.lines import Line
-from qiskit_qgvl.codes.formats.rows import BitRow, Cells, read_bits, read_cells
+from qiskit_qgvl.codes.formats.rows import (
+    ROW_NAME,
+    BitRow,
+    Cells,
+    read_bits,
+    read_cells,
+    resembles_operator,
+)
 
-_CHANGES_ROWS = re.compile(
-    r"\b(?:negat\w+|minus|except|ignore|conjugat\w+|qudits?|qutrits?|values? -1)\b"
-    r"|OBSERVABLE_INCLUDE",
-    re.I,
-)
-_ADDS_ROWS = re.compile(
-    r"""^\W* (?:and|plus|also|repeat|(?:the[ ])?same) \b
-      | \b (?:etc|so[ ]on|ditto|likewise|similarly|analogous|shift(?:s|ed)|permut\w+|rotations
-             |swapp\w+|translat(?:es|ions)|exchang\w+|replac\w+|transpos\w+|omitted) \b
-      | [IXYZ)]\^ | \\[a-z] | ⊗(?![ ]?\d) | -> | \.\.\. | [\u2192\u2194\u22ee]     # A formula.
-    """,
-    re.I | re.VERBOSE,
-)
 _NOT_UNDERSTOOD = "may bear on the code, and is not understood. Write it out."
-_OPERATOR = re.compile(r"[IXYZ_]\W{0,3}[IXYZ]|[XYZ]\d|\b[ixyz]{2,}\b")
-_ROW_NAME = re.compile(r"[^\W\dIXYZixyz][a-z]*[_ ]?\d+")
+_OPERATOR = re.compile(r"\b[IXYZ_]\W{0,3}[IXYZ_]|[XYZ]\d|\b[ixyz]{2,}\b")
 _GENERATOR_TITLES = frozenset(
     "a b g h k m p r s plaquette star vertex vertice face bulk boundary weight".split()  # noqa: SIM905
 )
 """Headings and names that are known to be those of generators, besides the words of titles."""
-
-
-def resembles_operator(text: str) -> bool:
-    """Return whether a text may hold a mistyped operator.
-
-    It does if it has a factor such as ``X3``, if most of its words are single letters, or if half
-    of some word is the capitals I, X, Y and Z.
-    """
-    words = re.findall(r"\w+", text)
-    if len(words) > 1 and 3 * sum(len(word) == 1 and word.isalpha() for word in words) > 2 * len(
-        words
-    ):
-        return True
-    if any(2 * len(re.findall("[IXYZ_]", word)) >= max(len(word), 4) for word in words):
-        return True
-    return re.search(r"(?<![a-z^])[xyz]_?\d", text, re.I) is not None
 
 
 def _resembles_label(text: str, n: int) -> bool:
@@ -65,9 +42,9 @@ def _resembles_label(text: str, n: int) -> bool:
     words = re.findall(r"\w+", text)
     if len(words) != 1 or phrases.is_title(text):
         return False
-    return (len(words[0]) == n and not words[0].istitle()) or 2 * len(
-        re.findall("[IXYZ_]", text.upper())
-    ) >= len(words[0])
+    (word,) = words
+    paulis = len(re.findall("[IXYZ_]", word.upper()))
+    return 2 * paulis >= len(word) or (len(word) == n and not word.istitle())
 
 
 def _operator_fault(text: str) -> str:
@@ -84,7 +61,8 @@ def _operator_fault(text: str) -> str:
 
 def _check_words(line: Line, words: str, document: Document) -> None:
     """Refuse words that may change a generator or, unless k is stated, tell of further ones."""
-    if _CHANGES_ROWS.search(words) or (_ADDS_ROWS.search(words) and not document.states_k):
+    subjects = {phrase.subject for phrase in phrases.read_phrases(words, "remark")[0]}
+    if "changes rows" in subjects or ("adds rows" in subjects and not document.states_k):
         raise line.unplaced(_NOT_UNDERSTOOD)
 
 
@@ -99,7 +77,7 @@ def _damage(line: Line, words: str, kind: str, n: int) -> str:
     """Return why a line seems to be a damaged row, or "" if it does not."""
     name, mark, value = re.split("([=:]|$)", words, maxsplit=1)
     role, exact = roles.read_name(name)
-    names_a_row = _ROW_NAME.fullmatch(name.strip()) or tables.SIGN_TITLE.match(name.strip())
+    names_a_row = ROW_NAME.fullmatch(name.strip()) or tables.SIGN_TITLE.match(name.strip())
     names_rows = role and (mark == "=" or (exact and role != roles.STABILIZER))
     defines = re.search(r"\w", value) and (names_a_row or names_rows)
     if _is_title_of_rows(line, words) and not defines:
@@ -253,37 +231,24 @@ def _add_bits(source: list[Line], rows: dict[int, BitRow], document: Document) -
         document.bits.append(row._replace(role=role, block=block))
 
 
-def _column_titles(above: list[Cells], first_row: Cells) -> Cells:
-    """Return the last line above the rows if it titles their columns, and else an empty one."""
-    filled = [row for row in above if row.words or row.numbers]
-    if filled and not filled[-1].line.is_heading:
-        last = filled[-1]
-        are_words = last.words and not any(map(resembles_operator, last.words.values()))
-        fits = last.width > 1 and (last.width == first_row.width or not last.line.in_text)
-        if (are_words and fits) or tables.is_numbering(
-            [*last.numbers.values(), *last.words.values()]
-        ):
-            return last
-    return Cells(Line(""))
-
-
 def _check_row(row: Cells, header: Cells, n: int, document: Document) -> None:
     """Refuse a word or a name beside operators that may be an operator, or bear on one."""
     for column, word in row.words.items():
         titled = column in header.words and len(row.operators) == 1
-        is_name = roles.read_name(word)[1] or _ROW_NAME.fullmatch(word)
+        is_name = roles.read_name(word)[1] or ROW_NAME.fullmatch(word)
         if not is_name and (resembles_operator(word) or (_resembles_label(word, n) and not titled)):
             raise row.line.unplaced(_operator_fault(word))
         if column not in header.words:
             _check_words(row.line, word, document)
-    if any(re.search(r"\b[IXYZ_]{2,}\b(?<![A-Z]_)", each.name) for each in row.operators):
+    # In "XXXX = ZZZZ" the name is a label.
+    if any(re.search(r"\b[IXYZ_]+[IXYZ]\b", each.name) for each in row.operators):
         raise row.line.unplaced(_operator_fault(row.line.text))
 
 
 def _add_operators(table: list[Cells], document: Document) -> None:
     rows = {index: row for index, row in enumerate(table) if row.operators}
     first = min(rows, default=0)
-    header = _column_titles(table[:first], table[first]) if rows else Cells(Line(""))
+    header = tables.column_titles(table[:first], table[first]) if rows else Cells(Line(""))
     _check_words(header.line, header.line.text, document)
     tables.apply_titles([*rows.values()], header, document)
     labels = [each for row in rows.values() for each in row.operators if not each.indices]
@@ -319,7 +284,8 @@ def _add_operators(table: list[Cells], document: Document) -> None:
 
 def _holds_bits(source: list[Line]) -> bool:
     """Return whether some row has four bits or more, or has two in a text without operators."""
-    fewest = 4 if any(_OPERATOR.search(line.text) for line in source) else 2
+    unnamed = (line.text for line in source if not roles.read_name(line.text)[1])
+    fewest = 4 if any(map(_OPERATOR.search, unnamed)) else 2
     rows = (read_bits(line) for line in source)
     return any(row and len("".join(row.parts)) >= fewest for row in rows)
 

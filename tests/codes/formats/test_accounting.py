@@ -172,7 +172,6 @@ def test_parts_that_are_refused(text, message):
         ('{"stabilizers": ["IZZ", "ZZI"], "endianness": "big"}', "speaks of the order"),
         ("|000>\n|111>\nX_L = XXX", "codewords, not its logical operators"),
         ("# in my notes the state starts on qubit 2\nCX 0 1 0 2", "may name another input"),
-        ("# Stabilizers: ZZZ\nCX 0 1 0 2", "states k = 2.*FILE@0,1"),
         ("Hz:\n110\n011", "Z checks only.*--form z-checks"),
         ("// the input is as usual\nOPENQASM 2.0; qreg q[3]; cx q[0],q[1]; cx q[0],q[2];", "@"),
     ],
