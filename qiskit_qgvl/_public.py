@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from qiskit_qgvl import codes, fault_tolerance, noise
+from qiskit_qgvl import codes, fault_tolerance, logical, noise
 from qiskit_qgvl.circuits.result import Circuits, load_circuits
 from qiskit_qgvl.support.progress import Progress
 from qiskit_qgvl.support.resources import TooLargeError
@@ -40,6 +40,7 @@ __all__ = [
     "knill_laflamme",
     "load",
     "load_circuits",
+    "logical",
     "noise",
     "to_circuits",
     "to_encoder",

@@ -22,7 +22,8 @@ from qiskit_qgvl.cli.app import application
 
 DATA = Path(__file__).parent / "data"
 MODULES = ["qiskit_qgvl"] + [
-    f"qiskit_qgvl.{m}" for m in ("codes", "noise", "fault_tolerance", "backends", "studies")
+    f"qiskit_qgvl.{m}"
+    for m in ("codes", "noise", "fault_tolerance", "logical", "backends", "studies")
 ]
 BUILT_BY_USERS = {
     "Circuits",

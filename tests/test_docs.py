@@ -54,7 +54,7 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-@pytest.mark.parametrize("module", ["", ".codes", ".noise", ".backends", ".studies"])
+@pytest.mark.parametrize("module", ["", ".codes", ".noise", ".logical", ".backends", ".studies"])
 def test_the_api_page_names_every_public_name(module):
     listed = set(re.findall(r"`(?:\w+\.)?(\w+)", text_of(ROOT / "docs" / "api.md")))
     assert set(importlib.import_module(f"qiskit_qgvl{module}").__all__) - listed == set()

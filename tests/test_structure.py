@@ -25,6 +25,7 @@ LAYERS = [
     "circuits",
     "synthesis",
     "fault_tolerance",
+    "logical",
     "backends",
     "studies",
     "cli",
