@@ -208,6 +208,9 @@ class InputSearch:
                 raise self._tie(best)
             told = f"nothing names its input. It is taken to be {listed(best[0])}, which gives"
             return [*best[0]], [f"{told} the highest distance, {highest}. {_remedy(best[0])}"]
+        if self._wires and first[0] not in self._wires:
+            cause = "it resets qubit 0, and an encoder must be unitary on its input."
+            raise ValueError(f"{cause} {_remedy(tuple(self._wires))}")
         if k > 1 and best != [first]:
             raise ValueError(f"it states k = {k}, and does not say which wires. {_remedy(first)}")
         if highest == 1 and self.prepares_zero(first):

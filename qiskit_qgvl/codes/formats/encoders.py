@@ -28,6 +28,7 @@ _INPUT_REGISTERS = ("input", "msg", "psi", "data")
 _END_WIRES = re.compile(
     r"(?:the )?(first|top|last|bottom) (?:([1-9]\d?|two|three|four) )?(?:qubit|wire)s?"
 )
+_FROM_ONE = re.compile(r"\b(?:1|one)[- ](?:indexed|based)|(?:count\w*|number\w*) from 1\b", re.I)
 _COUNTS = {None: 1, "two": 2, "three": 3, "four": 4}
 
 
@@ -45,7 +46,8 @@ def is_encoder(text: str, suffix: str) -> bool:
 
     gates = [gate for gate in stim.gate_data().values() if names.intersection(gate.aliases)]
     if "MPP" in names:
-        return any(gate.is_unitary for gate in gates)
+        others = [gate for gate in gates if gate.name != "MPP"]
+        return any(x.is_unitary or x.is_reset or x.produces_measurements for x in others)
     wide = [gate for gate in gates if not gate.is_single_qubit_gate and gate.name != "II"]
     return bool(gates if suffix == ".stim" else wide)
 
@@ -72,6 +74,7 @@ def _with_wires(line: lines.Line, qubits: QubitNames) -> str:
     text = line.comment.strip(" */\t")
     if declared := re.match(r"\s*q(?:reg|ubit)\b\s*(?:\[\s*\d+\s*\])?\s*(\w+)", line.text):
         text = f"{text}; {_wires_named(qubits, declared[1])} is {text}"
+    text = re.sub(r"\(s\)|\((?:[01]|zero|one)[- ](?:indexed|based)\)(?= ?[=:])", "", text)
     text = re.sub(r"\b(\w++)\[(\d{1,3})\]", by_name, text)  # anc[1]
     text = re.sub(r"(?<=[=:] )(\w+)$", by_name, text)  # input: data
     text = _END_WIRES.sub(at_end, text.lower())  # the last two qubits
@@ -105,7 +108,8 @@ def _note_comments(comments: list[lines.Line], qubits: QubitNames, document: Doc
 
 def _of_wires(statement: Statement, text: str, n: int) -> Statement:
     """Return a statement with its wires as a list, or under another subject if they may be none."""
-    wires = _wires(statement.value)
+    first = 1 if _FROM_ONE.search(statement.line.comment) else 0
+    wires = [wire - first for wire in _wires(statement.value)]
     if len(wires) == n > 1 or re.search(r"\b0\d", statement.value):
         return statement._replace(subject="ignored")  # All the code's qubits, or a string of bits.
     if statement.value.isdigit() and statement.subject == "ancillas":
@@ -113,7 +117,7 @@ def _of_wires(statement: Statement, text: str, n: int) -> Statement:
     # "inputs: 2" may be a count, and "input: 1" the value of the input.
     is_plural = re.search(rf"s\b\W*{statement.value}\b", text)
     is_value = wires == [1] and not re.search("qubit|wire", text)
-    if statement.value.isdigit() and wires != [0] and (is_plural or is_value):
+    if statement.value.isdigit() and wires != [0] and not first and (is_plural or is_value):
         return statement._replace(subject="input or count", value=wires[0])
     return statement._replace(value=wires)
 

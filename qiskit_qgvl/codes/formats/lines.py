@@ -68,6 +68,7 @@ _REWRITES = {
     # The constructors of Qiskit, Stim, NumPy, SciPy and Sage.
     r"\b(?:\w+\.)*(?:Pauli(?:List|String)?|Stabilizer(?:State)?|from_stabilizers)\(": "(",
     r"\b(?:\w+\.)*(?:array|[mM]atrix|cs[rc]_matrix)\((?:GF\(2\), ?)?": "(",
+    r"""(?<=["']\)) ?& ?(?=\()""": " @ ",  # Between Qiskit's Paulis, & is a product and no cell.
     r",\s?dtype=[^)]*": "",
     # Julia: its prompt, typed arrays, and QuantumClifford's S"XX" and ruled headings.
     r'^julia> |\b(?:Bool|U?Int\d*)(?=\[)|\b[SP](?="[-+ IXYZ_])': "",

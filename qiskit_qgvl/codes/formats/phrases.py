@@ -20,10 +20,10 @@ _SHIFTS = "shift(s)|permutation(s)|perm(s)|rotation(s)"
 _AND = "and|plus|with|including|+|& all? of? its|their|the?"
 _ROWS = "row(s)|check(s)|generator(s)|stabilizer(s)|stabiliser(s)|ones|others|rest"
 _HALF = "x|z|hx|hz|h_x|h_z"
-_INPUT = "input(s)|message|messaging|information|info|logical|data|encoding|source"
+_INPUT = "input(s)|message|messaging|information|info|logical|data|encoding|encoded|unencoded"
 _PLACE = "letter|bit|column|qubit|character"
-_WIRE = "qubit(s)|wire(s)"
-_ON = "=|is|are|on|at|starts|start|goes|enters on|in|at?"
+_WIRE = "qubit(s)|wire(s)|register"
+_ON = "=|->|is|are|on|at|start(s)|goes|enter(s) stored|held|placed? on|in|at? position(s)?"
 
 PhraseTable = dict[tuple[str, Any], tuple[str, ...]]
 """The templates of each subject and value. An earlier one takes its words from the later ones."""
@@ -74,13 +74,15 @@ PHRASES: PhraseTable = {
     ("form", "interleaved"): ("interleaved|intercalated",),
     ("form hint", "zx"): ("^ z {word} first",),
     ("shifts", True): (
-        f"{_AND} cyclic|cyclical {_SHIFTS} of_it|of_this|of_these|of_the_above|thereof?",
+        f"^ all? its|their|the? cyclic {_SHIFTS} of_it|of_this|of_these? $",
+        f"{_AND} {{count}}? cyclic|cyclical {_SHIFTS} of_it|of_this|of_these|of_the_above|thereof?",
         f"{_AND} cyclic|shifts {{stop}}",
     ),
-    ("shifts hint", True): (f"cyclic|cyclical|cyclically|circulant {_SHIFTS}?",),
+    ("shifts hint", True): (f"cyc|cyclic|cyclical|cyclically|circulant {_SHIFTS}?",),
     ("omission", "half"): (f"same|identical {{gap}} {_HALF}", f"{_HALF} {{gap}} same|identical"),
     ("omission", "rows"): (
         "^ ...|\u2026|etc|and_so_on $",
+        "shift|rotate|permute {gap} rest|others|other|remaining",
         "^ ...? {count} more rows|generators? $",
         f"{_ROWS} are|is? omitted|left_out|not_shown|not_listed",
         "^ the? rest|others|other|remaining {gap} follow(s)|shifts|similar|similarly|symmetry",
@@ -100,9 +102,9 @@ CIRCUIT_PHRASES: PhraseTable = {
     ("inputs", None): (
         f"{_INPUT} input|data? {_WIRE} index|indices? {_ON} {{wires}} {{stop}}",
         f"{_INPUT}? input(s)|message index|indices? {_ON} {{wires}} {{stop}}",
-        f"{_INPUT}? input(s) {_WIRE} {{wires}} {{stop}}",
-        f"{_INPUT}? input(s) {{named_wires}} {{stop}}",
-        f"{_INPUT}? state|psi|psi>|data|logical(s) to_encode? {_ON} {{named_wires}} {{stop}}",
+        f"{_INPUT}? input(s) {_WIRE}? {{wires}} {{stop}}",
+        f"{_INPUT}? state|psi|data|information|logical to_encode? {_ON} {{named_wires}} {{stop}}",
+        "logical {wire} = {named_wires} {stop}",
         f"{_WIRE} to_encode|to_be_encoded {_ON} {{wires}} {{stop}}",
         "{named_wires} =|is|are|as|hold(s)|carries|carry|contain(s) the|an|a? "
         f"{_INPUT}|state|psi input(s)|data|information? {_WIRE}|state? to_encode? {{stop}}",
@@ -113,7 +115,10 @@ CIRCUIT_PHRASES: PhraseTable = {
         f"ancilla(s)|ancillae {_WIRE}? {_ON} {{wires}} {{stop}}",
         "{named_wires} =|is|are the|an? ancilla(s)|ancillae",
     ),
-    ("unread inputs", True): (f"^ the? input(s) {_WIRE}? =|is|are|on",),
+    ("unread inputs", True): (
+        f"^ the? input(s) {_WIRE}? =|is|are|on",
+        f"{_INPUT} {_WIRE}|state {{gap}} {{named_wires}}",
+    ),
 }
 """What a comment in a circuit can state besides, once its qubits are written as in ``q3``."""
 
@@ -167,6 +172,7 @@ _SLOTS = {
     "{order}": f"(?P<order>{'|'.join(ORDERS)})",
     "{wires}": rf"(?P<wires>q?\d{{1,3}}\b{_MORE_WIRES})",
     "{named_wires}": rf"(?P<wires>q\d{{1,3}}\b{_MORE_WIRES})",
+    "{wire}": r"q\d",
     "{word}": r"[a-z]+?\b",
     "{dash}": r"\W{0,3}",
     "{gap}": r"[^,;.]{0,40}?",
@@ -195,7 +201,7 @@ _TITLE_WORDS = TITLE_NOUNS.union(
     parity physical logical gauge form format order ordering convention layout col column bit
     vector letter stored written given normal use using representation notation basis file contain
     hold value data text term item word type id index sign phase title total end
-    h s m g x z""".split(),  # noqa: SIM905
+    put place prepare two h s m g x z n k d""".split(),  # noqa: SIM905
 )
 _OTHER_CODE = """from to on by see cf like unlike vs than compare compared punctured shortened
     concatenated classical inner outer parent original"""

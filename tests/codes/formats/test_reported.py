@@ -40,6 +40,8 @@ def pauli(label):
         (f"{pauli('XX_')} * {pauli('ZZZ')}", ["-ZYY"]),
         (f"-{pauli('X')} * {pauli('X')} + {pauli('Z_')}", ["-IZI"]),
         ("XZZXI  # with its cyclic shifts", FIVE),
+        ("XZZXI # cyclic shifts", FIVE),
+        ("XZZXI # and its 4 cyclic shifts", FIVE),
         ("XZZXI // + cyclic permutations", FIVE),
         ("# The five-qubit code, including all cyclic shifts\nXZZXI", FIVE),
         ("XZZXI (and cyclic rotations thereof)", FIVE),
@@ -73,6 +75,9 @@ def test_forms_that_are_read(assert_code_space, text, labels):
     [
         ("MPP Z0*Z1\nMPP Z1*", "line 2 .* not valid in Stim"),
         ("MPP Z0*Z1 X0*X1*X2\nOBSERVABLE_INCLUDE(0) rec[-1]", "line 2"),
+        ("MPP Z0*Z1\n\nM 2", "must be unitary"),
+        ("Pauli('ZZI') & Pauli('XXX')", "line 1"),
+        ("XZZXI # rotate to get the rest", "not read"),
         ("H 0\nMPP Z0*Z1", "must be unitary"),
         ("Pauli('ZZI') + Pauli('IZZ')", "line 1 .* adds operators"),
         ("H = -ZZI - IZZ", "line 1 .* adds operators"),
