@@ -17,6 +17,7 @@ from qiskit_qgvl.cli.inputs import (
 )
 from qiskit_qgvl.cli.options import Acceptance
 from qiskit_qgvl.codes.detection import TOLERANCE
+from qiskit_qgvl.fault_tolerance import load_cycle
 from qiskit_qgvl.noise.measured_wait import load_measured
 from qiskit_qgvl.support.archive import holds, is_archive
 from qiskit_qgvl.support.printing import kept_text
@@ -67,6 +68,11 @@ def command(
         refuse("for a measured noise", noise=noise or None, acceptance=acceptance, table=table)
         measured = load_measured(text)
         emit({"fidelity": None, **measured.summary()}, str(measured), as_json)
+        return
+    if holds(text, "cycle"):
+        refuse("for a cycle", noise=noise or None, acceptance=acceptance, table=table)
+        cycle = load_cycle(text)
+        emit({"fidelity": None, **cycle.summary()}, str(cycle), as_json)
         return
     chosen = load_noise(noise)
     saved = load_either(text) if is_archive(text) else None

@@ -25,8 +25,8 @@ OneQubitError = tuple[int, int]
 _PAIRED = 30
 """Among up to this many one-qubit errors, a lookup table also tries corrections on two qubits."""
 
-_NEGATION_COST = 0.15
-"""How much less a negated bit is worth in an AND, for the X gates that it needs."""
+_NEGATION_COST, _SHARING_GAIN = 0.15, 0.1
+"""In an AND a negated bit is worth less, for its X gates, and one that other ANDs have more."""
 
 
 class Feedback(NamedTuple):
@@ -140,7 +140,9 @@ class AndDecoder:
         while left:
 
             def gain(control: Control, left: int = left) -> float:
-                weight = 1 - _NEGATION_COST * (not control[1]) + 0.1 * (control in self._used)
+                weight = 1 if control[1] else 1 - _NEGATION_COST
+                if control in self._used:
+                    weight += _SHARING_GAIN
                 return (left & ~self._meeting[control]).bit_count() * weight * (1 + random_number())
 
             chosen.append(max(usable, key=gain))
@@ -274,7 +276,7 @@ def add_toffolis(
 
     chain: dict[tuple[Control, ...], int] = {}
     for qubit, letter, controls, direct in corrections:
-        length = len(controls) - (direct and len(controls) > 1)
+        length = len(controls) - 1 if direct and len(controls) > 1 else len(controls)
         common = {start: wire for start, wire in chain.items() if start == controls[: len(start)]}
         chain = {} if narrow and (len(common) < len(chain) or controls in common) else common
         for count in range(2, length + 1):

@@ -248,18 +248,11 @@ def _defect(classes: ErrorClasses, change: int, count: int) -> str:
     return f"even without faults, round {count + 1} {what}: an ancilla is used before it is reset"
 
 
-def lower(circuit: object, classes: ErrorClasses, idle: bool) -> tuple[FrameCircuit, str | None]:
-    """Return the frame circuit of a round, and what is wrong with it even without faults.
-
-    A transpiled circuit is read on its original qubits. If routing has permuted them, they are
-    put back at the end without noise, which can only favour the circuit.
-    """
-    source, n = as_circuit(circuit), classes.n
-    if source.num_qubits < n:
-        raise ValueError(
-            f"the circuit has {source.num_qubits} qubits, and the code needs its first {n}"
-        )
-    start, end = _ends(source)
+def _lower(
+    source: QuantumCircuit, start: list[int], end: list[int], classes: ErrorClasses, idle: bool
+) -> tuple[FrameCircuit, str | None]:
+    """Do as ``lower``, given the wire on which each qubit starts and the one on which it ends."""
+    n = classes.n
     operations = schedule(source, start[:n])
     used = {wire for item in walk(operations) for wire in item.qubits}
     moves = [pair for pair in zip(start, end, strict=True) if pair[0] in used or pair[0] != pair[1]]
@@ -281,3 +274,24 @@ def lower(circuit: object, classes: ErrorClasses, idle: bool) -> tuple[FrameCirc
         if tracker.is_as_at_start(n):
             break
     return rounds[0], None
+
+
+def lower(circuit: object, classes: ErrorClasses, idle: bool) -> tuple[FrameCircuit, str | None]:
+    """Return the frame circuit of a round, and what is wrong with it even without faults.
+
+    A transpiled circuit is read on its original qubits. If routing has permuted them, they are
+    put back at the end without noise, which can only favour the circuit.
+    """
+    source = as_circuit(circuit)
+    if source.num_qubits < classes.n:
+        raise ValueError(
+            f"the circuit has {source.num_qubits} qubits, and the code needs its first {classes.n}"
+        )
+    start, end = _ends(source)
+    frames, defect = _lower(source, start, end, classes, idle)
+    if defect and start != end:
+        # Swaps that were added after routing may have put the qubits back. The layout stays.
+        in_place, still = _lower(source, start, start, classes, idle)
+        if still is None:
+            return in_place, None
+    return frames, defect

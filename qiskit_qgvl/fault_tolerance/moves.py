@@ -48,6 +48,7 @@ class CycleMoves:
         self._builder, self._rng, self._readout_of = builder, builder.rng, readout_of
 
     def _pick(self, **weights: float) -> str:
+        """Return the name of a move. Those that keep most of a circuit have the larger weights."""
         return self._rng.choices(list(weights), list(weights.values()))[0]
 
     def _corrections(self, old: Sequence[Feedback], bits: Sequence[int]) -> tuple[Feedback, ...]:
@@ -96,9 +97,9 @@ class CycleMoves:
             qubits=2,
             regrow=0 if votes else 4,
             reverse=0.3,
-            hooks=1.5 * bool(old.hooks),
-            dual=0.3 * readouts.can_be_dual(old),
-            vote=bool(votes),
+            hooks=1.5 if old.hooks else 0,
+            dual=0.3 if readouts.can_be_dual(old) else 0,
+            vote=1 if votes else 0,
         )
         if move == "order":
             new = readouts.reordered(old, rng)
@@ -150,10 +151,10 @@ class CycleMoves:
             remove=0.5,
             insert=0.5,
             replace=1,
-            join=0.5 * (part.css and old.merged <= index < len(old.readouts) - 1),
-            parity=coherent and count > 1,
-            merge=0.5 * bool(old.merged),
-            narrow=0.3 * coherent,
+            join=0.5 if part.css and old.merged <= index < len(old.readouts) - 1 else 0,
+            parity=1 if coherent and count > 1 else 0,
+            merge=0.5 if old.merged else 0,
+            narrow=0.3 if coherent else 0,
         )
         if move == "corrections":
             bits = range(count + len(old.parities))
@@ -186,7 +187,7 @@ class CycleMoves:
     def cycle(self, old: CycleDesign) -> CycleDesign | None:
         """Return a cycle with another stage, another order of stages or other spare wires."""
         builder, rng = self._builder, self._rng
-        move = self._pick(stage=1, order=0.01, spare=0.03 * bool(builder.noise.idle))
+        move = self._pick(stage=1, order=0.01, spare=0.03 if builder.noise.idle else 0)
         if move == "order":
             return old._replace(order=_moved(old.order, rng))
         if move == "spare":

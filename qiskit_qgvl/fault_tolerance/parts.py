@@ -93,8 +93,8 @@ def _css_letters(stabilizers: list[Pauli], n: int) -> tuple[Pauli, Pauli] | None
         _, b, c = matrices(unknowns)
         return n * (b & c).bit_count() + (b | c).bit_count()
 
-    rng = random.Random(0)
-    for _ in range(_SPLIT_STEPS * bool(free)):
+    rng, steps = random.Random(0), _SPLIT_STEPS if free else 0
+    for _ in range(steps):
         changes = rng.sample(range(len(free)), rng.randint(1, min(4, len(free))))
         best = min(best ^ combined(free, sum(1 << i for i in changes)), best, key=cost)
     a, b, c = matrices(best)

@@ -55,8 +55,8 @@ def _aer_name(item: Scheduled) -> str:
 def _write(circuit: QuantumCircuit, operations: Sequence[Scheduled], idle: bool) -> None:
     for item in operations:
         if item.name == IDLE:
-            for _ in range(item.layers * idle):
-                circuit.delay(0, item.qubits[0])
+            if idle:
+                circuit.delay(0, [item.qubits[0]] * item.layers)
         elif item.branches:
             if any(circuit.clbits[index] != bit for bit, index in item.clbits.items()):
                 raise ValueError(

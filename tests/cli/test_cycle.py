@@ -32,6 +32,7 @@ def test_a_cycle_is_found_saved_exported_and_counted_again(capsys):
         counted = result(capsys, "faults", *source, "--three-qubit", "10")
         assert counted["second_order"] == pytest.approx(found["second_order"])
     assert result(capsys, "faults", "c.npz", "--idle", "1")["noise"]["three_qubit"] == 10
+    assert result(capsys, "inspect", "c.npz")["second_order"] == found["second_order"]
     again = result(capsys, "cycle", "c.npz", "--p", "0.01", "--shots", "1000", "--threshold")
     low, high = again["samples"][0]["interval"]
     assert low < again["samples"][0]["logical_error_rate"] < high

@@ -129,7 +129,7 @@ def test_a_corrector_without_feed_forward_is_refused_by_its_gate():
         ft.count_faults(to_circuits(model, effort=0.05, seed=0).corrector, model.code)
 
 
-def test_routing_breaks_a_cycle_and_transpiling_alone_does_not(found, survives):
+def test_routing_breaks_a_cycle_and_transpiling_alone_does_not(found):
     cycle = found("steane", True)
     options = {"basis_gates": ["rz", "sx", "x", "cz", "if_else"], "seed_transpiler": 1}
     plain = transpile(cycle.circuit, optimization_level=1, **options)
@@ -141,6 +141,12 @@ def test_routing_breaks_a_cycle_and_transpiling_alone_does_not(found, survives):
     assert not faults.uncorrected
     assert faults.first_order > 0
     assert not faults.fault_tolerant
+    place = routed.layout.routing_permutation()
+    for wire in range(routed.num_qubits):
+        if (other := place[wire]) != wire:
+            routed.swap(wire, other)
+            place[place.index(wire)], place[wire] = other, wire
+    assert set(faults.fatal) < set(ft.count_faults(routed, cycle.code).fatal)
 
 
 def test_other_spellings_of_the_gates_count_alike(published):
