@@ -16,7 +16,7 @@ from qiskit_qgvl.devices.read import read_device
 
 SEED = 1
 DETUNING = 3e3
-# The number of qubits for tailor to choose, or the qubits themselves; and the wait in us.
+# The number of qubits for tailor to choose, or the qubits themselves; and the delay in us.
 CASES = {
     "line": [(3, 8)],
     "boston": [(4, 30), ((13, 14, 15, 19), 30), ((131, 132, 133, 134, 138), 30)],
@@ -24,7 +24,7 @@ CASES = {
     "fez": [(4, 30)],
 }
 HEADER = [
-    *("device", "wait", "qubits", "CZ", "code", "its best bare qubit", "gain"),
+    *("device", "idle window", "qubits", "CZ", "code", "its best bare qubit", "gain"),
     *("chip's best qubit", "forecast off by", "CPU time"),
 ]
 

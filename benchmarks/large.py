@@ -36,8 +36,8 @@ def disguised(code: codes.Code, local: bool) -> codes.Code:
     circuit = QuantumCircuit(code.n)
     for qubit in range(code.n if local else 0):
         circuit.compose(qi.random_clifford(1, rng).to_circuit(), [qubit], inplace=True)
-    turned, order = qi.PauliList(paulis).evolve(circuit), rng.permutation(code.n)
-    shuffled = qi.PauliList.from_symplectic(turned.z[:, order], turned.x[:, order], turned.phase)
+    rotated, order = qi.PauliList(paulis).evolve(circuit), rng.permutation(code.n)
+    shuffled = qi.PauliList.from_symplectic(rotated.z[:, order], rotated.x[:, order], rotated.phase)
     return codes.from_stabilizers(shuffled, name=f"{code.name}, disguised")
 
 
@@ -168,7 +168,7 @@ def matching(options: argparse.Namespace) -> None:
     cases = [(3, FLIPS), (5, FLIPS), (7, FLIPS), (3, DEPOLARIZING), (5, DEPOLARIZING)]
     header = ["code", "noise", "optimum, exact", "optimum, sampled", "PyMatching"]
     rows = (against_matching(*case, options.shots) for case in cases)
-    print_table(f"The chance of a logical error, on {options.shots:,} shots", header, rows)
+    print_table(f"The probability of a logical error, on {options.shots:,} shots", header, rows)
 
 
 SECTIONS = {f.__name__: f for f in (pauli, damping, uneven, files, matching)}

@@ -32,8 +32,8 @@ def rows(seeds: int) -> Iterator[list]:
         delay, hertz = microseconds * 1e-6, size * (-1.0) ** np.arange(code.n)
         device = replace(boston, detuning=dict(zip(qubits, hertz, strict=True)))
         stated = idle_noise(boston, qubits, delay, echo=echo)
-        turns = noise.per_qubit([RZGate(-2 * np.pi * own * delay) for own in hertz])
-        true = noise.sequence([stated, turns])
+        rotations = noise.per_qubit([RZGate(-2 * np.pi * own * delay) for own in hertz])
+        true = noise.sequence([stated, rotations])
         best, options = train(code, true, seed=1).fidelity, {"shots": SHOTS, "echo": echo}
         measured = (measure_noise(device, qubits, delay, seed=s, **options) for s in range(seeds))
         losses = [best - train(code, own, seed=1).evaluate(true) for own in measured]

@@ -46,11 +46,11 @@ def dense_code(n: int):
     return codes.from_codewords(random_isometry(2**n, 2, np.random.default_rng(0)))
 
 
-def certify(code, source, **options) -> dict:
+def certify(code, channel, **options) -> dict:
     """Time training from the code and the noise to the bound."""
 
     def work():
-        model = train(code, source, seed=0, **options)
+        model = train(code, channel, seed=0, **options)
         return model, model.bound
 
     first = timed(work)
@@ -73,8 +73,8 @@ def product_seconds(n: int) -> float:
     return apart(product, n)["seconds"]
 
 
-def cost_row(code, source) -> list:
-    run = apart(certify, code, source)
+def cost_row(code, channel) -> list:
+    run = apart(certify, code, channel)
     return [
         f"{run['fidelity']:.8f}",
         f"{run['gap']:.0e}",

@@ -1,9 +1,10 @@
 """The paper's fidelity on Aer: a noisy corrector between perfect preparation and measurement.
 
-For each state of a 2-design, one unitary without noise prepares the encoded state. The wait and the
-corrector follow with all their noise. The inverse unitary and a perfect measurement of the code's
-qubits then read all zeros with the probability ``<psi|rho|psi>``, where ``rho`` is the corrector's
-output. So an output that has left the code space counts as wrong, even if a decoder could mend it.
+For each state of a 2-design, one unitary without noise prepares the encoded state. The idle window
+and the corrector follow with all their noise. The inverse unitary and a perfect measurement of the
+code's qubits then read all zeros with the probability ``<psi|rho|psi>``, where ``rho`` is the
+corrector's output. So an output that has left the code space counts as wrong, even if a decoder
+could mend it.
 """
 
 from collections.abc import Iterable, Mapping
@@ -89,16 +90,17 @@ def run_corrector(
     callback: Callback | None = None,
     echo: bool | None = None,
 ) -> CorrectorResult:
-    """Simulate one wait and the corrector, and compare the output with the encoded state.
+    """Simulate one idle window and the corrector, and compare the output with the encoded state.
 
-    This is the paper's fidelity. Only the wait and the corrector are noisy: encoding, the final
-    comparison and its readout are perfect, so hardware cannot run it.
+    This is the paper's fidelity. Only the idle window and the corrector are noisy: encoding, the
+    final comparison and its readout are perfect, so hardware cannot run it.
 
     Args:
         circuits: From ``to_circuits`` or ``tailor``.
         backend: An ``AerSimulator``, a fake backend, or a name for ``get_backend``.
-        noise: The noise of the wait. On an ``AerSimulator`` it is by default that of the circuits.
-        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        noise: The noise of the idle window. On an ``AerSimulator`` it is by default that of the
+            circuits.
+        delay: One idle window in seconds, under the backend's idle noise and ZZ.
         network_noise: Noise after each trained unitary of ``method="unitary"`` circuits.
         noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
         shots: The shots of each state, or None for the exact mean, by a density matrix.

@@ -30,7 +30,7 @@ def fewest_operators(
     rank: int | None = None,
     cutoff: float | None = None,
 ) -> Array:
-    """Return the same map with orthogonal operators, the heaviest first, less the lightest.
+    """Return the same map with orthogonal operators by falling weight, less the smallest.
 
     The weight of an operator is its squared norm. Leaving out more than rounding loses trace,
     which ``polar`` of the ``stacked`` operators restores.

@@ -22,7 +22,7 @@ from qiskit_qgvl.recovery.starts import SMALL, nearest_channel, on_physical, war
 _SADDLE = 3
 """If the bound's top eigenvalue is this many times the gradient, a Kraus operator is missing."""
 
-_DISPLACING_STEPS = 50  # Steps with too many Kraus operators, before the lightest are cut.
+_DISPLACING_STEPS = 50  # Steps with too many Kraus operators, before the smallest are cut.
 _WORTH_ADDING = 1e-3  # An operator is added if it rises by this fraction of the steepest.
 _IN_USE = 1e-8  # A lighter operator may make room for a new one.
 _PATIENCE = 30  # The most steps by which a due check of the bound is put off.

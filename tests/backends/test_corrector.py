@@ -43,7 +43,7 @@ def test_a_memory_takes_network_noise_in_its_decoder(flip_model):
 
 
 @pytest.mark.filterwarnings("ignore:the noise model has errors on unitary")
-def test_source_check_and_readout_are_perfect_under_any_noise_model(lopsided):
+def test_preparation_check_and_readout_are_perfect_under_any_noise_model(lopsided):
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(1, 3), "unitary")
     model.add_all_qubit_readout_error(ReadoutError([[0.5, 0.5], [0.5, 0.5]]))

@@ -153,7 +153,7 @@ def test_a_dead_coupler_is_avoided_or_named(uneven_device, flip_circuits):
         run_memory(flip_circuits, device, delay=1e-6, qubits=[0, 1, 2])
 
 
-def test_a_device_needs_a_wait_and_enough_qubits(uneven_device, flip_circuits):
+def test_a_device_needs_an_idle_window_and_enough_qubits(uneven_device, flip_circuits):
     with pytest.raises(ValueError, match="idle window must be given"):
         run_memory(flip_circuits, uneven_device())
     with pytest.raises(ValueError, match="needs 3 connected qubits"):

@@ -53,7 +53,7 @@ def test_the_bare_qubit_undoes_the_rotation_of_a_noise_model(flip_circuits):
     assert result.bare_fidelity == 1
 
 
-def test_zz_ruins_a_wait_without_dynamical_decoupling(phase_circuits):
+def test_zz_ruins_an_idle_window_without_dynamical_decoupling(phase_circuits):
     options = {"delay": 8e-6, "shots": None}
     ideal = run_memory(phase_circuits, simple_device(3, **DEPHASING), **options)
     device = simple_device(3, zz=20e3, **DEPHASING)
@@ -223,7 +223,7 @@ def test_the_bare_lifetime_is_that_of_one_qubit():
     assert result.lifetime.rounds == pytest.approx(result.bare_lifetime.rounds)
 
 
-def test_a_filter_without_a_code_is_named_under_any_wait():
+def test_a_filter_without_a_code_is_named_in_any_idle_window():
     model = train(codes.from_stabilizers(["ZI"]), noise.amplitude_damping(0.2), acceptance=0.6)
     circuits = to_circuits(model, seed=1)
     runs = [("aer", {"noise": noise.amplitude_damping(0.21)})]

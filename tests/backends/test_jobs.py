@@ -40,7 +40,7 @@ def split(manila, flip_circuits, monkeypatch):
     return plan_memory(flip_circuits, manila, **SHORT)
 
 
-def test_a_run_is_priced_before_it_is_sent_and_keeps_its_counts(
+def test_a_run_shows_its_cost_before_it_is_sent_and_keeps_its_counts(
     cloud, manila, flip_circuits, capsys, monkeypatch
 ):
     said, run = [], cloud.program_run

@@ -59,8 +59,8 @@ def distance(first, second):
 
 
 def detuned(channel, hertz, delay):
-    turns = noise.per_qubit([RZGate(-2 * np.pi * own * delay) for own in hertz])
-    return noise.sequence([channel, turns])
+    rotations = noise.per_qubit([RZGate(-2 * np.pi * own * delay) for own in hertz])
+    return noise.sequence([channel, rotations])
 
 
 def test_training_on_the_measurement_is_as_good_as_on_the_truth(boston, measured):

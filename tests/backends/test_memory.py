@@ -42,7 +42,7 @@ def test_rounds_follow_majority_vote(flip_circuits):
     assert result.summary()["points"][0]["rounds"] == 1
 
 
-def test_a_corrector_stands_between_waits_and_never_before_the_decoder(skewed_model):
+def test_a_corrector_stands_between_idle_windows_and_never_before_the_decoder(skewed_model):
     circuits, model = to_circuits(skewed_model, method="unitary"), skewed_model
     wait, correct = model.noise.to_channel(3), model.network.to_channel()
     three_rounds = qi.SuperOp(np.linalg.matrix_power(wait.compose(correct).data, 3))

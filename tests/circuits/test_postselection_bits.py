@@ -43,7 +43,7 @@ def test_circuits_that_keep_nothing_are_refused():
 
 
 @pytest.mark.parametrize("backend", [None, "fake_boston"])
-def test_flags_are_saved_and_exported(detecting, tmp_path, backend):
+def test_post_selection_bits_are_saved_and_exported(detecting, tmp_path, backend):
     circuits = detecting(device=backend and read_device(backend).on([22, 23, 21]))
     circuits.save(tmp_path / "c.npz")
     again = load_circuits(tmp_path / "c.npz")

@@ -90,8 +90,8 @@ def test_compiled_circuits_in_native_gates_and_in_small_chunks(monkeypatch, five
 
 def test_interference_within_a_degenerate_code_counts():
     circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.1)), seed=1)
-    turned = noise.per_qubit([qi.random_quantum_channel(2, seed=seed) for seed in range(3)])
-    agreed(circuits.encoder, circuits.decoder, circuits.code, turned)
+    rotated = noise.per_qubit([qi.random_quantum_channel(2, seed=seed) for seed in range(3)])
+    agreed(circuits.encoder, circuits.decoder, circuits.code, rotated)
 
 
 def test_each_gate_of_a_decoder_is_read(five):

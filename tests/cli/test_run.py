@@ -131,7 +131,7 @@ def test_an_acceptance_is_trained_compiled_and_measured(run):
     assert found["fidelity"] == pytest.approx(found["trained_fidelity"], abs=4 * found["stderr"])
 
 
-def test_flagged_circuits_show_each_fidelity_with_its_acceptance(run, detecting, capsys):
+def test_post_selected_circuits_show_each_fidelity_with_its_acceptance(run, detecting, capsys):
     detecting().save("flagged.npz")
     found = run("flagged.npz")
     assert found["circuit_acceptance"] == pytest.approx(0.9**3 + 0.1**3)

@@ -180,9 +180,9 @@ def test_tiny_infidelities_under_damping_keep_their_digits():
 
 def test_a_product_and_the_same_noise_as_one_channel_agree_on_many_stabilizers(random_generators):
     code = codes.from_stabilizers(random_generators(10, 1, 3))
-    turn = qi.Operator.from_label("H").power(0.1)
-    whole = functools.reduce(qi.Operator.tensor, [turn] * 10)
-    each, joint = (unrotated(code, noise.from_kraus(u.data)) for u in (turn, whole))
+    rotation = qi.Operator.from_label("H").power(0.1)
+    whole = functools.reduce(qi.Operator.tensor, [rotation] * 10)
+    each, joint = (unrotated(code, noise.from_kraus(u.data)) for u in (rotation, whole))
     assert each == pytest.approx(joint)
 
 

@@ -61,11 +61,11 @@ def test_violations_against_every_error(paulis):
 
 
 def test_local_rotations_keep_the_distance_and_the_tolerance_decides():
-    turn = qi.random_unitary(2, seed=0)
+    rotation = qi.random_unitary(2, seed=0)
     for seed in range(1, 5):
-        turn = turn.tensor(qi.random_unitary(2, seed=seed))
+        rotation = rotation.tensor(qi.random_unitary(2, seed=seed))
     nudge = 1e-5 * np.random.default_rng(0).normal(size=(32, 2))
-    code = learned_code(np.linalg.qr(turn.data @ codes.five_qubit().codewords + nudge)[0])
+    code = learned_code(np.linalg.qr(rotation.data @ codes.five_qubit().codewords + nudge)[0])
     assert (codes.distance(code), codes.distance(code, tolerance=1e-8)) == (3, 1)
 
 

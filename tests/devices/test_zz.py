@@ -65,7 +65,7 @@ def test_idle_noise_solves_the_master_equation_in_the_given_order():
     )
 
 
-def test_an_echo_pulses_neighbours_in_turn():
+def test_dynamical_decoupling_pulses_neighbours_in_turn():
     quarter = qi.SuperOp(scipy.linalg.expm(7.5e-6 * generator(TIMES, ZZ)))
     wanted = qi.SuperOp(np.eye(256))
     for label in ("IIXI", "XXIX") * 2:
@@ -108,7 +108,7 @@ def test_pulses_of_different_orders_cancel_detuning_and_zz():
     assert (walsh_pulses(1), walsh_pulses(2)) == ((0.5, 1), (0.25, 0.75))
 
 
-def test_the_echo_is_that_of_qiskits_pass(boston):
+def test_the_decoupling_is_that_of_qiskits_pass(boston):
     device, wait = read_device(boston).on([23, 22, 21, 20]), Wait(delay=30e-6, echo=True)
     plain = QuantumCircuit(4)
     plain.sx(range(4))
@@ -159,7 +159,7 @@ def test_a_calibration_without_zz_says_so(boston):
             idle_noise(backend, [0, 1], 1e-5)
 
 
-def test_a_model_trained_for_a_wait_survives_a_file(tmp_path):
+def test_a_model_trained_for_an_idle_window_survives_a_file(tmp_path):
     model = train(codes.leung(), idle_noise(star(), range(4), 1e-5, echo=True), seed=1)
     model.save(tmp_path / "model.npz")
     loaded = load(tmp_path / "model.npz")

@@ -62,20 +62,20 @@ def test_only_the_stabilizers_that_the_noise_respects_are_kept(source, count):
 
 
 @given(SIZES, SEEDS)
-def test_noise_in_the_frame_is_the_dense_noise(size, seed):
+def test_noise_in_the_syndrome_basis_is_the_dense_noise(size, seed):
     n, k = size
     rng, codewords = np.random.default_rng(seed), stabilizer_code(n, k, seed)
     parts = [noise.pauli(*rng.dirichlet([1] * 4)[:3]) for _ in range(n)]
     parts[seed % n] = noise.thermal_relaxation(1, 0.7, 0.3)
     channel = noise.sequence([noise.per_qubit(parts), noise.pair_flip(0.2)]).factors(n)
-    frame = Problem(codewords, channel).basis
-    basis = frame.leave(np.eye(2**n))
-    assert np.allclose(frame.enter(basis), np.eye(2**n))
+    syndromes = Problem(codewords, channel).basis
+    basis = syndromes.leave(np.eye(2**n))
+    assert np.allclose(syndromes.enter(basis), np.eye(2**n))
     assert np.allclose(basis.conj().T @ basis, np.eye(2**n))
 
     state = np.outer(codewords[:, 0], codewords[:, 0].conj())
-    parts = frame.enter(codewords[:, :1]).reshape(-1, frame.size, 1)
-    blocks = frame.apply(channel, parts @ parts.conj().swapaxes(1, 2))
+    parts = syndromes.enter(codewords[:, :1]).reshape(-1, syndromes.size, 1)
+    blocks = syndromes.apply(channel, parts @ parts.conj().swapaxes(1, 2))
     expected = basis.conj().T @ apply_channel(channel, state[None])[0] @ basis
     assert np.allclose(block_diag(*blocks), expected, rtol=0, atol=1e-13)
 

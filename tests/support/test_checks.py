@@ -30,7 +30,7 @@ def test_an_integer_too_large_for_a_float_is_a_bad_value():
         checks.probability("rate", 10**400)
 
 
-def test_an_acceptance_is_a_share_of_the_runs():
+def test_an_acceptance_is_a_fraction_of_the_runs():
     assert [checks.acceptance(value) for value in (1e-9, 0.7, 1)] == [1e-9, 0.7, 1.0]
     for value in (0, -0.1, 101, math.nan):
         with pytest.raises(ValueError, match=r"^acceptance must be .* at most 1, got [^%]*$"):

@@ -51,8 +51,8 @@ def test_shuffled_codes_under_unequal_noise(code, channel, tolerance, disguised,
 
 @pytest.mark.parametrize("feed_forward", [False, True])
 def test_known_rotations_after_damping_cost_no_syndrome(feed_forward):
-    turns = noise.per_qubit([random_unitary(2, seed=seed) for seed in range(6)])
-    model = train(TWO_GROUPS, noise.sequence([DAMPING, turns]))
+    rotations = noise.per_qubit([random_unitary(2, seed=seed) for seed in range(6)])
+    model = train(TWO_GROUPS, noise.sequence([DAMPING, rotations]))
     circuits = block(model, tolerance=1e-4, feed_forward=feed_forward)
     assert circuits.fidelity > train(TWO_GROUPS, DAMPING).fidelity - 1e-4
     assert circuits.two_qubit_gates < 60

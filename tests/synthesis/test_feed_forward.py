@@ -54,9 +54,12 @@ def test_pauli_noise_gets_the_usual_decoder(n, k, random_code, uneven, confirm):
 
 
 def test_a_code_in_other_bases_is_measured_too(uneven, confirm):
-    turn = qi.random_unitary(2, seed=1).data
-    words = np.kron(np.eye(4), turn) @ codes.repetition(3).codewords @ turn
-    flips = [np.sqrt(0.9) * np.eye(2), np.sqrt(0.1) * turn @ [[0, 1], [1, 0]] @ turn.conj().T]
+    rotation = qi.random_unitary(2, seed=1).data
+    words = np.kron(np.eye(4), rotation) @ codes.repetition(3).codewords @ rotation
+    flips = [
+        np.sqrt(0.9) * np.eye(2),
+        np.sqrt(0.1) * rotation @ [[0, 1], [1, 0]] @ rotation.conj().T,
+    ]
     channel = noise.per_qubit([noise.from_kraus(flips), noise.bit_flip(0.1), noise.bit_flip(0.2)])
     model = train(codes.from_codewords(words), channel, seed=1)
     confirm(measured(model, method="structured"), model.fidelity - 1e-6)

@@ -78,8 +78,8 @@ def test_small_codes_by_the_same_route_agree_with_the_dense_check(
 
 @pytest.mark.parametrize("measured", [False, True])
 def test_known_rotations_are_undone_first(all_large, measured):
-    turns = noise.per_qubit([qi.random_unitary(2, seed=seed) for seed in range(5)])
-    model = train(codes.five_qubit(), noise.sequence([DEPOLARIZING, turns]))
+    rotations = noise.per_qubit([qi.random_unitary(2, seed=seed) for seed in range(5)])
+    model = train(codes.five_qubit(), noise.sequence([DEPOLARIZING, rotations]))
     circuits = to_circuits(model, feed_forward=measured, effort=0.1, seed=1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(simulate, "DENSE_QUBITS", 11)
@@ -139,9 +139,9 @@ def test_files_hold_the_circuits_and_are_checked_again(tmp_path, circuits):
     assert (loaded.corrector, loaded.fidelity) == (circuits.corrector, circuits.fidelity)
     loaded.export(tmp_path / "decoder.qasm", "decoder")
     assert qasm3.load(tmp_path / "decoder.qasm").count_ops() == circuits.decoder.count_ops()
-    turned = circuits.decoder.copy()
-    turned.rz(0.01, 0)
-    dataclasses.replace(circuits, decoder=turned).save(path)
+    rotated = circuits.decoder.copy()
+    rotated.rz(0.01, 0)
+    dataclasses.replace(circuits, decoder=rotated).save(path)
     with pytest.raises(ValueError, match="its circuits give"):
         load_circuits(path)
 

@@ -157,7 +157,7 @@ def test_an_instruction_measures_its_post_selection_bits(partial):
     assert counts[0] / kept == pytest.approx(1.5 * partial.infidelity, abs=0.008)
 
 
-def test_export_writes_the_flags(partial, tmp_path, capsys):
+def test_export_writes_the_post_selection_bits(partial, tmp_path, capsys):
     partial.save(model := tmp_path / "model.npz")
     out = tmp_path / "corrector.qasm2"
     assert main(["export", str(model), "--out", str(out), "--format", "qasm2", "--seed", "1"]) == 0

@@ -50,8 +50,8 @@ def test_random_codes_keep_their_fidelity(confirm, random_code, uneven, n, k, se
 
 @pytest.mark.parametrize("k", [1, 2])
 def test_a_stabilizer_space_in_any_logical_basis(confirm, random_code, uneven, k):
-    turned = random_code(4, k, 5).codewords @ qi.random_unitary(2**k, seed=1).data
-    model = train(codes.from_codewords(turned), uneven(4), seed=1)
+    rotated = random_code(4, k, 5).codewords @ qi.random_unitary(2**k, seed=1).data
+    model = train(codes.from_codewords(rotated), uneven(4), seed=1)
     assert model.code.stabilizers is None
     confirm(to_circuits(model, method="structured", effort=0.1, seed=1), model.fidelity - 1e-6)
 
@@ -60,9 +60,11 @@ def test_a_stabilizer_space_in_any_logical_basis(confirm, random_code, uneven, k
 @given(st.integers(3, 5), st.integers(1, 2), SEEDS)
 def test_a_stabilizer_code_and_its_noise_behind_one_qubit_gates(confirm, random_code, n, k, seed):
     rng = np.random.default_rng(seed)
-    frames = [qi.random_unitary(2, seed=rng) for _ in range(n)]
-    turned = functools.reduce(qi.Operator.expand, frames).data @ random_code(n, k, seed).codewords
-    model = train(codes.from_codewords(turned), noise.amplitude_damping(0.1), seed=1)
+    local_gates = [qi.random_unitary(2, seed=rng) for _ in range(n)]
+    rotated = (
+        functools.reduce(qi.Operator.expand, local_gates).data @ random_code(n, k, seed).codewords
+    )
+    model = train(codes.from_codewords(rotated), noise.amplitude_damping(0.1), seed=1)
     circuits = to_circuits(model, method="structured", tolerance=0.2, effort=0.05, seed=1)
     assert circuits.code is model.code
     confirm(circuits, model.fidelity - 0.2)
@@ -144,7 +146,7 @@ def test_the_repetition_encoder_is_the_textbook_one_and_no_gate_is_wasted(flip_m
 
 
 def test_the_corrections_suit_the_noise(through):
-    """Where flips are likelier than not, the decoder undoes two flips and not one."""
+    """Where flips are more likely than not, the decoder undoes two flips and not one."""
     circuits = to_circuits(train(codes.repetition(3), noise.bit_flip(0.8), seed=1), seed=1)
     decoded = through(circuits.decoder, np.diag(np.eye(8)[0b011]), 1)
     assert decoded[0, 0].real == pytest.approx(1)

@@ -213,8 +213,8 @@ def test_plain_post_selection_is_the_projection_on_the_code(code):
 
 
 def test_the_baselines_get_their_rotations():
-    turned = noise.sequence([FLIPS, noise.from_kraus(RXGate(0.7).to_matrix())])
-    rivals = train(codes.repetition(3), turned, acceptance=0.9).rivals
+    rotated = noise.sequence([FLIPS, noise.from_kraus(RXGate(0.7).to_matrix())])
+    rivals = train(codes.repetition(3), rotated, acceptance=0.9).rivals
     assert rivals == pytest.approx((1 - 2 / 3 / 730, 0.73, 1 - 2 / 3 * 0.02, 1 - 2 / 3 * 0.1))
 
 
@@ -255,8 +255,8 @@ def test_the_slope_of_the_search_is_that_of_its_fidelity():
     point = [random_isometry(4, 2, rng), random_isometry(12, 4, rng)]
     _, gradients = objective.gradient(point)
     for which in range(2):
-        turn = rng.normal(size=(len(point[which]),) * 2)
-        step = 1e-6j * (turn + turn.T) @ point[which]
+        rotation = rng.normal(size=(len(point[which]),) * 2)
+        step = 1e-6j * (rotation + rotation.T) @ point[which]
         up, down = (
             objective.fidelity([v + s * step if i == which else v for i, v in enumerate(point)])
             for s in (1, -1)

@@ -54,7 +54,7 @@ def unitary(labels, angles):
     return scipy.linalg.expm(-0.5j * qi.SparsePauliOp(labels, angles).to_matrix())
 
 
-def turn(labels, angles):
+def pauli_rotation(labels, angles):
     return noise.from_kraus(unitary(labels, angles))
 
 
@@ -64,14 +64,14 @@ def brute_force(channel, n, k, rounds):
     paulis = np.array([qi.Pauli(letter).to_matrix() for letter in "XYZ"])
 
     def loss(angles, kept, start, read):
-        turns = dict(
+        by_qubit = dict(
             zip(
                 kept,
                 scipy.linalg.expm(1j * np.tensordot(angles.reshape(k, 3), paulis, 1)),
                 strict=True,
             )
         )
-        whole = functools.reduce(np.kron, [turns.get(q, np.eye(2)) for q in reversed(range(n))])
+        whole = functools.reduce(np.kron, [by_qubit.get(q, np.eye(2)) for q in reversed(range(n))])
         step = np.kron(whole.conj(), whole) @ channel.data
         return -np.vdot(read, np.linalg.matrix_power(step, rounds) @ start).real / d**2
 
@@ -97,8 +97,8 @@ def brute_force(channel, n, k, rounds):
         [UNEVEN, noise.collective_dephasing(0.5)],
         [WIDE],
         [UNEVEN, WIDE, noise.single_flip(0.2), UNEVEN],
-        [turn(["ZZI", "IZZ", "IIX"], [0.5, 0.9, 0.2])],
-        [turn(["ZZI", "IZZ"], [0.5, 0.9]), noise.amplitude_damping(0.1)],
+        [pauli_rotation(["ZZI", "IZZ", "IIX"], [0.5, 0.9, 0.2])],
+        [pauli_rotation(["ZZI", "IZZ"], [0.5, 0.9]), noise.amplitude_damping(0.1)],
     ],
 )
 def test_the_best_qubits_against_simulation_and_brute_force(parts, k, rounds):
@@ -122,9 +122,9 @@ def test_a_bare_qubit_undoes_a_known_rotation():
 @pytest.mark.parametrize("seed", range(20))
 def test_no_rotation_beats_the_best_one(seed):
     bloch = qi.PTM(qi.random_quantum_channel(2, rank=1 + seed % 4, seed=seed)).data[1:, 1:].real
-    turned = qi.PTM(qi.Operator(best_rotation(bloch))).data[1:, 1:].real @ bloch
+    rotated = qi.PTM(qi.Operator(best_rotation(bloch))).data[1:, 1:].real @ bloch
     signs = [1, 1, np.sign(np.linalg.det(bloch))]
-    assert np.trace(turned) == pytest.approx(np.linalg.svd(bloch)[1] @ signs, abs=1e-13)
+    assert np.trace(rotated) == pytest.approx(np.linalg.svd(bloch)[1] @ signs, abs=1e-13)
 
 
 def test_a_likely_flip_is_undone():
@@ -134,9 +134,9 @@ def test_a_likely_flip_is_undone():
 
 
 @pytest.mark.parametrize("angle", [0, 1e-8, 0.4])
-@pytest.mark.parametrize(("flips", "share"), [(noise.bit_flip, 1), (noise.single_flip, 1 / 16)])
-def test_tiny_rates_keep_their_digits_over_many_rounds(angle, flips, share):
-    channel = noise.sequence([noise.from_kraus(RXGate(angle).to_matrix()), flips(1e-15 / share)])
+@pytest.mark.parametrize(("flips", "fraction"), [(noise.bit_flip, 1), (noise.single_flip, 1 / 16)])
+def test_tiny_rates_keep_their_digits_over_many_rounds(angle, flips, fraction):
+    channel = noise.sequence([noise.from_kraus(RXGate(angle).to_matrix()), flips(1e-15 / fraction)])
     assert 1 - best_bare(channel, 16, rounds=10_000).fidelity == pytest.approx(
         2e-11 / 3, rel=1e-4, abs=0
     )
@@ -144,8 +144,8 @@ def test_tiny_rates_keep_their_digits_over_many_rounds(angle, flips, share):
 
 @pytest.mark.parametrize("rest", [[], [noise.depolarizing(1e-6)]])
 @pytest.mark.parametrize("rounds", [4, 1000])
-def test_the_rotation_may_echo_a_coupling_away(rest, rounds):
-    channel = noise.sequence([turn(["XX"], [0.3]), *rest])
+def test_the_rotation_may_cancel_a_coupling(rest, rounds):
+    channel = noise.sequence([pauli_rotation(["XX"], [0.3]), *rest])
     expected = (1 + (1 - 4e-6 / 3) ** rounds) / 2 if rest else 1
     assert best_bare(channel, 2, rounds=rounds).fidelity == pytest.approx(expected, abs=2e-5)
 

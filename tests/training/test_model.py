@@ -40,7 +40,7 @@ def test_a_saved_model_comes_back_whole(name, tmp_path):
 
 
 @pytest.mark.parametrize("source", [noise.depolarizing(0.1), noise.amplitude_damping(0.1)])
-def test_a_loaded_model_has_the_frame_and_the_table_of_the_trained_one(source, tmp_path):
+def test_a_loaded_model_has_the_syndrome_basis_and_the_table_of_the_trained_one(source, tmp_path):
     model = train(codes.steane(), source)
     model.save(tmp_path / "model")
     own, loaded = recovery_of(model), recovery_of(load(tmp_path / "model"))

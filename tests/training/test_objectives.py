@@ -30,7 +30,7 @@ from qiskit_qgvl.training.model import recovery_of
 
 DAMPING = noise.amplitude_damping(0.1)
 DRIFT = noise.sequence([DAMPING, noise.mixture([RZGate(a) for a in (-0.05, 0, 0.15)])])
-RIVAL_FLIPS = [noise.bit_flip(0.3), noise.pauli(0, 0.25, 0), noise.phase_flip(0.1)]
+OTHER_FLIPS = [noise.bit_flip(0.3), noise.pauli(0, 0.25, 0), noise.phase_flip(0.1)]
 PAULIS = qi.pauli_basis(1).to_matrix(array=True)
 
 
@@ -114,11 +114,11 @@ def test_known_optima(code, channel, objective, expected):
     ("code", "noises", "objective"),
     [
         (random_code(2, 1, 1), [DAMPING], "worst_state"),
-        (random_code(3, 1, 2), [noise.per_qubit([DAMPING, *RIVAL_FLIPS[1:]])], "worst_state"),
+        (random_code(3, 1, 2), [noise.per_qubit([DAMPING, *OTHER_FLIPS[1:]])], "worst_state"),
         (codes.repetition(3), [noise.sequence([DAMPING, RXGate(0.2)])], "worst_state"),
-        (random_code(3, 1, 3), [*RIVAL_FLIPS, DAMPING], "worst_noise"),
+        (random_code(3, 1, 3), [*OTHER_FLIPS, DAMPING], "worst_noise"),
         (random_code(3, 2, 4), [noise.bit_flip(0.05), DAMPING], "worst_noise"),
-        (codes.repetition(3), RIVAL_FLIPS, "worst_noise"),
+        (codes.repetition(3), OTHER_FLIPS, "worst_noise"),
         (
             codes.repetition(3),
             [noise.on(0, RXGate(a)) for a in (0.9, -0.9)] + [DRIFT],
@@ -157,7 +157,7 @@ def test_coherences_that_cancel_in_the_mixture_still_count():
 
 
 def test_the_parts_of_nested_mixtures_add_up_to_the_noise():
-    either = noise.mixture([DAMPING, noise.mixture(RIVAL_FLIPS[:2])], [0.2, 0.8])
+    either = noise.mixture([DAMPING, noise.mixture(OTHER_FLIPS[:2])], [0.2, 0.8])
     whole = noise.sequence([noise.per_qubit([either, DAMPING]), noise.on([1, 0], DRIFT)])
     parts = alternatives(whole)
     assert len(parts) == 9
@@ -269,14 +269,14 @@ def test_discover_and_three_logical_qubits_are_refused():
 
 @pytest.mark.parametrize(
     ("channel", "objective"),
-    [(DAMPING, "worst_state"), (noise.mixture(RIVAL_FLIPS), "worst_noise")],
+    [(DAMPING, "worst_state"), (noise.mixture(OTHER_FLIPS), "worst_noise")],
 )
 def test_compiling_keeps_the_objective(channel, objective, tmp_path):
     code = random_code(3, 1, 7) if channel == DAMPING else codes.repetition(3)
     model = train(code, channel, objective=objective)
     circuits, mean = to_circuits(model, effort=0.05, seed=1), train(model.code, channel)
     assert circuits.objective_fidelity >= model.objective_fidelity - 1e-6
-    plain = mean.worst_fidelity if channel == DAMPING else min(map(mean.evaluate, RIVAL_FLIPS))
+    plain = mean.worst_fidelity if channel == DAMPING else min(map(mean.evaluate, OTHER_FLIPS))
     assert plain < model.objective_fidelity - 1e-4
     decoder = qi.SuperOp(circuits.decoder)
     ancillas = qi.DensityMatrix.from_int(0, 2 ** (decoder.num_qubits - 3)).data
@@ -291,7 +291,7 @@ def test_compiling_keeps_the_objective(channel, objective, tmp_path):
     if objective == "worst_state":
         expected = searched_worst(images(channel))
     else:
-        expected = min((np.trace(images(p).reshape(4, 4)).real / 2 + 1) / 3 for p in RIVAL_FLIPS)
+        expected = min((np.trace(images(p).reshape(4, 4)).real / 2 + 1) / 3 for p in OTHER_FLIPS)
     circuits.save(tmp_path / "circuits.npz")
     for each in (circuits, load_circuits(tmp_path / "circuits.npz")):
         assert each.summary()["objective_fidelity"] == pytest.approx(expected, abs=1e-8)

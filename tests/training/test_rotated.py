@@ -22,7 +22,7 @@ def unitary(labels, angles):
     return scipy.linalg.expm(-0.5j * qi.SparsePauliOp(labels, angles).to_matrix())
 
 
-def turns(n, seed):
+def rotations(n, seed):
     return noise.per_qubit([qi.random_unitary(2, seed=seed + q) for q in range(n)])
 
 
@@ -92,14 +92,14 @@ def test_the_decoder_against_simulation_brute_force_and_training(generators, kin
     assert model.stabilizer_fidelity == pytest.approx(simulated, abs=1e-12)
     assert model.stabilizer_fidelity <= model.fidelity + 1e-8
     # Under Pauli noise, what physical rotations could add is in the maximum-likelihood decoder.
-    rival = best_paulis if kind in ("biased", "pairs") else model.stabilizer_fidelity
-    assert brute_force(code, channel) - 1e-6 <= rival
+    baseline = best_paulis if kind in ("biased", "pairs") else model.stabilizer_fidelity
+    assert brute_force(code, channel) - 1e-6 <= baseline
 
 
 @pytest.mark.parametrize("n", [3, 13])
 def test_a_different_rotation_on_each_qubit_is_undone(n):
     code, flips = codes.repetition(n), noise.bit_flip(1e-3)
-    found = stabilizer_infidelity(code, noise.sequence([flips, turns(n, 5)]))
+    found = stabilizer_infidelity(code, noise.sequence([flips, rotations(n, 5)]))
     assert found == pytest.approx(stabilizer_infidelity(code, flips), rel=1e-6, abs=0)
 
 
@@ -147,7 +147,9 @@ def test_the_most_likely_decoder_is_shown_where_it_is_better():
 
 
 def test_discovery_is_never_below_the_rotated_bare_qubit():
-    model = discover(2, noise.sequence([turns(2, 0), noise.depolarizing(0.1)]), restarts=1, seed=0)
+    model = discover(
+        2, noise.sequence([rotations(2, 0), noise.depolarizing(0.1)]), restarts=1, seed=0
+    )
     assert model.bare_fidelity == pytest.approx(1 - 0.2 / 3)
     assert model.fidelity >= model.bare_fidelity - 1e-9
 

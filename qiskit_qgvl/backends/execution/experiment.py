@@ -1,4 +1,4 @@
-"""The set-up that every experiment shares: its device, qubits and wait, and how circuits run."""
+"""The set-up of every experiment: its device, qubits and idle window, and how circuits run."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ class Body(NamedTuple):
     Attributes:
         circuit: The gates and waits.
         outputs: The wires that hold the output.
-        waits: The code's wires in each wait.
+        waits: The code's wires in each idle window.
         at: Where the content of each wire is at the end.
     """
 
@@ -72,7 +72,7 @@ class Executor:
     """Some qubits of a device, and the ways in which a native circuit runs on them.
 
     A native circuit has one wire for each of the qubits, and only the device's gates. It has no
-    noise, and delays only for its waits. ``scheduled`` makes of it what hardware runs,
+    noise, and delays only for its idle windows. ``scheduled`` makes of it what hardware runs,
     ``simulation`` what Aer runs, and ``lowered`` the exact channel. All three use one schedule.
 
     Attributes:
@@ -249,7 +249,7 @@ class Experiment(Executor):
 
     @property
     def wait_text(self) -> str | None:
-        """One wait in words, or None if the experiment has no wait."""
+        """One idle window in words, or None if the experiment has no idle window."""
         return None if self.wait == Wait() else str(self.wait)
 
     @property
@@ -327,7 +327,7 @@ def simulator_seed(chip: Device, seed: int | None) -> int | None:
 def wait_for(
     circuits: Circuits, chip: Device, noise: NoiseLike, delay: float | None, echo: bool | None
 ) -> Wait:
-    """Return the wait that was asked for.
+    """Return the idle window that was asked for.
 
     Tailored circuits were made for a delay and for pulses of dynamical decoupling. Those are the
     defaults of ``delay`` and ``echo``.
@@ -369,7 +369,7 @@ def set_up(
         seed: As for ``run_memory``.
         qubits: As for ``run_memory``.
         network_noise: As for ``run_memory``.
-        must_wait: If False, an experiment with neither ``noise`` nor ``delay`` has no wait.
+        must_wait: If False, an experiment with neither ``noise`` nor ``delay`` has no idle window.
 
     Raises:
         ValueError: If the backend cannot run these circuits, or cannot wait in this way.

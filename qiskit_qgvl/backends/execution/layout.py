@@ -1,9 +1,9 @@
 """From a code's circuits to native gates on the qubits of a device.
 
-``timeline_of`` puts the parts and the waits of an experiment in a row, on wires that have no qubits
-yet. It also settles what becomes of ancillas between rounds: they are reset, or on a device without
-``reset`` each round takes fresh ones. ``choose_qubits`` finds a qubit for each wire. ``translated``
-then writes one piece in the device's gates, with swaps where a coupler is missing.
+``timeline_of`` puts the parts and the idle windows of an experiment in a row, on wires that have no
+qubits yet. It also settles what becomes of ancillas between rounds: they are reset, or on a device
+without ``reset`` each round takes fresh ones. ``choose_qubits`` finds a qubit for each wire.
+``translated`` then writes one piece in the device's gates, with swaps where a coupler is missing.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +25,7 @@ from qiskit_qgvl.noise import Noise
 
 @dataclass(frozen=True)
 class Pause:
-    """A wait on some wires."""
+    """An idle window on some wires."""
 
     wires: tuple[int, ...]
     wait: Wait
@@ -39,7 +39,7 @@ class Timeline:
     """An experiment as a row of circuits and waits, before its wires have qubits.
 
     Attributes:
-        pieces: The circuits and the waits in order. The input is on the first wires.
+        pieces: The circuits and the idle windows in order. The input is on the first wires.
         width: The number of wires.
         outputs: The wires that hold the output.
     """
@@ -83,7 +83,7 @@ def _with_network_noise(circuit: QuantumCircuit, n: int, noise: Noise) -> list[P
 def pieces_of(
     circuits: Circuits, part: str, wait: Wait, network_noise: Noise | None
 ) -> list[Piece]:
-    """Return a wait, or one of the circuits so that it leaves every wire but its output in |0>."""
+    """Return an idle window, or a circuit that leaves every wire but its output in |0>."""
     n = circuits.code.n
     if part == "wait":
         return [Pause(tuple(range(n)), wait)]

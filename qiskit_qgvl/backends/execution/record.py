@@ -53,7 +53,7 @@ class JobSettings:
         qubits: The physical qubit of each wire.
         shots: The shots of each circuit, or None for an exact result.
         seed: The simulator's seed, or None on hardware.
-        echo: Whether the wait has dynamical decoupling.
+        echo: Whether the idle window has dynamical decoupling.
     """
 
     backend: str

@@ -1,10 +1,11 @@
 """From the counts of ``measure_noise`` to each qubit's channel, to ZZ, and to one noise.
 
-1. Tomography of one qubit gives a Pauli transfer matrix ``R(t)`` for no wait and for the wait. The
-   channel of the wait alone is ``R(0)^-1 R(delay)``. Each is fitted in a simpler form, unless a
-   chi-squared test rejects that form.
+1. Tomography of one qubit gives a Pauli transfer matrix ``R(t)`` for no idle window and for the
+idle window. The
+   channel of the idle window alone is ``R(0)^-1 R(delay)``. Each is fitted in a simpler form,
+   unless a chi-squared test rejects that form.
 2. A qubit that waits in ``|+>`` gains the phase ``2 pi zz t`` if its neighbour is in ``|1>``. The
-   phase is known only modulo ``2 pi``, so each wait resolves that of the next longer one.
+   phase is known only modulo ``2 pi``, so each idle window resolves that of the next longer one.
 3. Each channel is split into the fastest decay that it can hold and a rest. The noise is that decay
    and the ZZ acting together, and then each qubit's rest.
 
@@ -37,9 +38,9 @@ _BLOCH = np.array(list(transfer.BLOCH.values()))
 _LEAST_CONTRAST = 0.2
 # The probability that shot noise alone makes a channel of a simple form fail the test of that form.
 _FALSE_ALARM = 1e-3
-# The most T1 that are fitted into a wait. Undoing more would mostly amplify shot noise.
+# The most T1 that are fitted into an idle window. Undoing more would mostly amplify shot noise.
 _MOST_DECAYS = 3.0
-# These find the number of T1 in a wait to 2e-4, well below shot noise.
+# These find the number of T1 in an idle window to 2e-4, well below shot noise.
 _BISECTIONS = 14
 # Smaller singular values and probabilities are rounding.
 _ROUNDING = 1e-9
@@ -152,10 +153,10 @@ def _physical(ptm: Array) -> tuple[Array, Array]:
 def _split_off_decay(
     ptm: Array, delay: float, pulses: Sequence[float], slack: float
 ) -> tuple[float, Array, Array]:
-    """Write a channel as the fastest decay during the wait, and then some other channel.
+    """Write a channel as the fastest decay during the idle window, and then some other channel.
 
-    A decay stops the ZZ on its neighbours, so it has to happen within the wait. Dephasing and
-    detuning commute with both, so they can follow.
+    A decay stops the ZZ on its neighbours, so it has to happen within the idle window. Dephasing
+    and detuning commute with both, so they can follow.
 
     Returns:
         T1, the Kraus operators of what follows, and the transfer matrix of the two together.
@@ -183,7 +184,7 @@ def _shift(fractions: Array, shots: Array, offset: Array, times: Array) -> tuple
         fractions: Of ones, by wait, by the neighbour's state, and by the basis X or Y.
         shots: What each of those is worth.
         offset: The X and the Y that the readout gives to a mixed state.
-        times: How long ZZ acted in each wait.
+        times: How long ZZ acted in each idle window.
     """
     means = 1 - 2 * fractions - offset
     points = means[..., 0] + 1j * means[..., 1]

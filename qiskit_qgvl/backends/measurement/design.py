@@ -1,4 +1,4 @@
-"""Which circuits measure a wait, and in what order."""
+"""Which circuits measure an idle window, and in what order."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ RamseyPair = tuple[int, int]
 
 # The phase of ZZ stays below pi in this time if ZZ is under 250 kHz, as on all IBM's devices.
 _SHORTEST_RAMSEY = 2e-6
-# Each wait predicts to within pi the phase of one this much longer, even from 100 shots.
+# Each idle window predicts to within pi the phase of one this much longer, even from 100 shots.
 _LADDER_STEP = 4
 
 
@@ -47,11 +47,11 @@ class NoiseSettings(JobSettings):
     """Everything that is needed to read the counts of ``measure_noise``, beyond ``JobSettings``.
 
     Attributes:
-        delay: The wait in seconds, as the device does it.
-        pulses: The times of the pulses on each wire, as fractions of the wait.
+        delay: The idle window in seconds, as the device does it.
+        pulses: The times of the pulses on each wire, as fractions of the idle window.
         groups: Wires that are no neighbours, and whose channels are measured together.
         pairings: Pairs whose ZZ is measured together.
-        ladder: The waits with which ZZ is measured, ascending.
+        ladder: The idle windows with which ZZ is measured, ascending.
         gate_time: How much longer ZZ acts in them: half a pulse before, and half a pulse after.
         t1: The calibration's T1 of each wire, or None.
         t2: Its T2, cut to 2 T1, or None.
@@ -80,7 +80,7 @@ class NoiseSettings(JobSettings):
             raise ValueError("its lists do not match its qubits")
 
     def channel_probes(self, group: tuple[int, ...]) -> list[Probe]:
-        """Return tomography of each wire of a group: with no wait, and then with the wait."""
+        """Return tomography of each wire of a group: without the idle window, then with it."""
         pulses = tuple(self.pulses[wire] for wire in group)
         return [
             Probe(group, (state,) * len(group), (basis,) * len(group), wait)

@@ -1,4 +1,4 @@
-"""Measuring the noise of a wait: its plan, its job, and the call that does both."""
+"""Measuring the noise of an idle window: its plan, its job, and the call that does both."""
 
 import math
 import statistics
@@ -80,10 +80,10 @@ def plan_noise_measurement(
     Args:
         backend: An IBM device, a fake backend, ``simple_device(...)`` or a name.
         qubits: Physical qubits. The first becomes qubit 0 of the noise, and so on.
-        delay: The wait in seconds.
+        delay: The idle window in seconds.
         shots: The shots of each circuit.
         seed: The simulator's seed.
-        echo: Whether the wait has dynamical decoupling, as in ``run_memory``.
+        echo: Whether the idle window has dynamical decoupling, as in ``run_memory``.
         noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
 
     Returns:
@@ -149,21 +149,21 @@ def measure_noise(
     channel is ``R(0)^-1 R(delay)``, which takes out the errors of preparation and readout as if all
     were the readout's. ``R(0)`` is fitted as wrong bits alone, and the channel as symmetric about
     Z, unless a chi-squared test at the level of 0.1% rejects that. Each coupler's ZZ is the phase
-    that one qubit in |1> gives the other, at waits that grow fourfold from under 2 us, which
+    that one qubit in |1> gives the other, at idle windows that grow fourfold from under 2 us, which
     resolves multiples of 2 pi up to 250 kHz. Qubits that are no neighbours are measured together.
 
-    In the noise, ZZ and decay act together through the wait and its pulses, as in ``idle_noise``,
-    and the rest of each qubit's channel follows, made physical. Other correlations are not
-    measured. On hardware the job is recorded before the call waits, so after Ctrl-C ``load_job``
-    collects it.
+    In the noise, ZZ and decay act together through the idle window and its pulses, as in
+    ``idle_noise``, and the rest of each qubit's channel follows, made physical. Other correlations
+    are not measured. On hardware the job is recorded before the call waits, so after Ctrl-C
+    ``load_job`` collects it.
 
     Args:
         backend: An IBM device, a fake backend, ``simple_device(...)`` or a name.
         qubits: Physical qubits. The first becomes qubit 0 of the noise, and so on.
-        delay: The wait in seconds.
+        delay: The idle window in seconds.
         shots: The shots of each circuit.
         seed: The simulator's seed.
-        echo: Whether the wait has dynamical decoupling, as in ``run_memory``.
+        echo: Whether the idle window has dynamical decoupling, as in ``run_memory``.
         noise_model: An Aer ``NoiseModel`` in place of the backend's, on physical qubits.
         callback: Called with a ``Progress``.
 

@@ -161,7 +161,7 @@ def _best_on_chip(experiment: Experiment, rounds: int) -> tuple[int, float] | No
 
 
 def _order(rounds: int) -> list[str]:
-    """Return the parts and the waits of a memory of so many rounds."""
+    """Return the parts and the idle windows of a memory of so many rounds."""
     return ["encoder", "wait", *["corrector", "wait"] * (rounds - 1), "decoder"]
 
 
@@ -185,9 +185,9 @@ def plan_memory(
     Args:
         circuits: From ``to_circuits`` or ``tailor``.
         backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
-        noise: The noise of one wait. Not for hardware.
-        delay: One wait in seconds, under the backend's idle noise and ZZ.
-        rounds: The number of waits, or a list of them to fit a lifetime.
+        noise: The noise of one idle window. Not for hardware.
+        delay: One idle window in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of idle windows, or a list of them to fit a lifetime.
         shots: The shots of each circuit. On a simulator None gives the exact result.
         seed: The simulator's seed.
         qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
@@ -202,7 +202,7 @@ def plan_memory(
 
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
-        ValueError: If the backend cannot run these circuits or this wait.
+        ValueError: If the backend cannot run these circuits or this idle window.
         TooLargeError: If a simulation would not fit in memory, or would take over an hour.
 
     Example:
@@ -293,9 +293,9 @@ def submit_memory(
     Args:
         circuits: From ``to_circuits`` or ``tailor``.
         backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
-        noise: The noise of one wait. Not for hardware.
-        delay: One wait in seconds, under the backend's idle noise and ZZ.
-        rounds: The number of waits, or a list of them to fit a lifetime.
+        noise: The noise of one idle window. Not for hardware.
+        delay: One idle window in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of idle windows, or a list of them to fit a lifetime.
         shots: The shots of each circuit. On a simulator None gives the exact result.
         seed: The simulator's seed.
         qubits: A physical qubit for each wire, by default ``circuits.qubits`` or a good choice.
@@ -310,7 +310,7 @@ def submit_memory(
 
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
-        ValueError: If the backend cannot run these circuits or this wait.
+        ValueError: If the backend cannot run these circuits or this idle window.
         TooLargeError: If a simulation would not fit in memory, or would take over an hour.
         OSError: If IBM cannot be reached.
 
@@ -341,20 +341,20 @@ def run_memory(
     """Measure how well a code keeps a state, beside the best bare qubit in the same job.
 
     Each state of a 2-design is encoded, waits ``rounds`` times with the corrector between the
-    waits, and is decoded and measured. The fidelity is the fraction of shots in which it came back.
-    The bare qubits get the free rotation that helps them most, and on a device dynamical
+    idle windows, and is decoded and measured. The fidelity is the fraction of shots in which it
+    came back. The bare qubits get the free rotation that helps them most, and on a device dynamical
     decoupling. With post-selection, a shot counts only if its register ``flags`` is 0 in every
     round, and the fraction of such shots is the result's ``acceptance``.
 
-    A wait is ``noise`` or ``delay``. With neither, tailored circuits wait as they were made to.
-    Others take the model's noise on an ``AerSimulator``, and are refused on a device.
+    An idle window is ``noise`` or ``delay``. With neither, tailored circuits wait as they were made
+    to. Others take the model's noise on an ``AerSimulator``, and are refused on a device.
 
     Args:
         circuits: From ``to_circuits`` or ``tailor``. Those made for no backend get swaps here.
         backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
-        noise: The noise of one wait. Not for hardware.
-        delay: One wait in seconds, under the backend's idle noise and ZZ.
-        rounds: The number of waits, at most 10,000, or a list of them to fit a lifetime.
+        noise: The noise of one idle window. Not for hardware.
+        delay: One idle window in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of idle windows, at most 10,000, or a list of them to fit a lifetime.
         shots: The shots of each circuit. On a simulator None gives the exact result, with
             ``error_per_round``, and many rounds cost little more than two.
         seed: The simulator's seed.
@@ -372,8 +372,8 @@ def run_memory(
 
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
-        ValueError: If the backend cannot run these circuits or this wait, or post-selection keeps
-            no shot.
+        ValueError: If the backend cannot run these circuits or this idle window, or post-selection
+            keeps no shot.
         TooLargeError: If a simulation would not fit in memory, or would take over an hour.
         OSError: If IBM cannot be reached, or the job ends without data.
 

@@ -40,7 +40,7 @@ class Lifetime:
         stderr: Its standard error, widened where the points scatter by more than their errors.
             It is 0 for exact points on one exponential.
         seconds: The lifetime as waiting time, the correctors' time left out. None where the
-            wait is a noise and not a delay.
+            idle window is a noise and not a delay.
         amplitude: What preparation, encoding, decoding and readout leave of ``1 - floor``.
         floor: ``1 / 2**k``, the fidelity of a state that is forgotten.
         resolved: Whether the rate of decay is at least twice its standard error.
@@ -88,7 +88,7 @@ def fit_lifetime(
         rounds: Two or more different numbers of rounds.
         points: The fidelity after each. Exact ones have no error, and are weighted equally.
         k: The number of logical qubits.
-        delay: One wait in seconds, or None if the wait is a noise.
+        delay: One idle window in seconds, or None if the idle window is a noise.
     """
     floor, steps = 2.0**-k, np.array(rounds, float) - min(rounds)
     heights, errors = (np.array(points) - (floor, 0)).T

@@ -33,10 +33,10 @@ class MemorySettings(JobSettings):
     Attributes:
         code: The code's name.
         k: Its logical qubits.
-        noise: The noise of one wait, in words, or None.
-        delay: One wait in seconds, as the device does it, or None.
+        noise: The noise of one idle window, in words, or None.
+        delay: One idle window in seconds, as the device does it, or None.
         network_noise: The noise after each trained unitary, in words, or None.
-        rounds: The numbers of waits, ascending.
+        rounds: The numbers of idle windows, ascending.
         bare_groups: For each number of rounds, the groups of bare qubits that wait together. A
             group that is run with and without dynamical decoupling is listed twice.
         correlated: Whether the noise couples qubits, so that the one group is read as a whole.
@@ -47,8 +47,8 @@ class MemorySettings(JobSettings):
         round_errors: Without shots, the error a round of the code and of the bare qubits.
         flags: The post-selection bits of one round. A circuit's bits are its outcome, and then
             those of all rounds.
-        filtered: The fidelity and the acceptance of bare qubits with a filter, after one wait, if
-            the code does no better even with perfect gates.
+        filtered: The fidelity and the acceptance of bare qubits with a filter, after one idle
+            window, if the code does no better even with perfect gates.
     """
 
     code: str
@@ -91,7 +91,7 @@ class MemorySettings(JobSettings):
 
     @property
     def wait(self) -> str:
-        """One wait, in words."""
+        """One idle window, in words."""
         return self.noise or str(Wait(delay=self.delay, echo=self.echo))
 
 
@@ -100,7 +100,7 @@ class MemoryPoint:
     """The code and the best bare qubits after ``rounds`` waits, each with a standard error.
 
     Attributes:
-        rounds: The number of waits.
+        rounds: The number of idle windows.
         fidelity: The code's mean fidelity among the kept shots, readout errors included.
         stderr: One standard error of it, or 0 for an exact run.
         bare_fidelity: The same for the best bare qubits, which keep every shot.
@@ -195,7 +195,7 @@ class MemoryResult(Tabulated):
 
     @property
     def error_per_round(self) -> float | None:
-        """With ``shots=None``, the logical error a round: what a corrector and a wait add.
+        """With ``shots=None``, the logical error a round: what a corrector and an idle window add.
 
         It is the mean infidelity of the channel that turns the logical channel of one round into
         that of two, so preparation, encoding, decoding and readout are not in it. With
@@ -206,7 +206,7 @@ class MemoryResult(Tabulated):
 
     @property
     def bare_error_per_round(self) -> float | None:
-        """The same for the best bare qubits, which is the mean infidelity of one wait."""
+        """The same for the best bare qubits, which is the mean infidelity of one idle window."""
         return self.settings.round_errors[1] if self.settings.round_errors else None
 
     @property

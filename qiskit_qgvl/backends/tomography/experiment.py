@@ -36,9 +36,9 @@ def plan_tomography(
         backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
         part: ``"logical"``, ``"encoder"``, ``"corrector"`` or ``"decoder"``.
         inputs: ``"all"``, or ``"logical"`` for code states alone.
-        rounds: The number of waits, with the corrector between them.
-        noise: The noise of one wait. Not for hardware.
-        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of idle windows, with the corrector between them.
+        noise: The noise of one idle window. Not for hardware.
+        delay: One idle window in seconds, under the backend's idle noise and ZZ.
         network_noise: Noise after each trained unitary of ``method="unitary"`` circuits.
         shots: The shots of each circuit, or on a simulator None for exact probabilities.
         mitigate_readout: Whether to undo the readout errors that the backend states.
@@ -54,7 +54,7 @@ def plan_tomography(
 
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
-        ValueError: If the backend cannot run these circuits or this wait.
+        ValueError: If the backend cannot run these circuits or this idle window.
         TooLargeError: If it takes over 25,000 circuits, or too much memory or time to simulate.
 
     Example:
@@ -110,16 +110,16 @@ def process_tomography(
     Args:
         circuits: From ``to_circuits`` or ``tailor``.
         backend: An ``AerSimulator``, a fake backend, an IBM device, or a name for ``get_backend``.
-        part: ``"logical"`` is encoder, wait and decoder, with the wait as in ``run_memory``.
+        part: ``"logical"`` is encoder, wait and decoder, with the idle window as in ``run_memory``.
             ``"encoder"``, ``"corrector"`` and ``"decoder"`` are that circuit alone. They wait only
             if ``noise`` or ``delay`` is given: after the encoder, or before the other two.
         inputs: ``"all"`` prepares states of every input qubit. ``"logical"`` prepares only code
             states for the corrector or the decoder, so the channel starts from the ``k`` logical
             qubits. The encoder prepares them, and its errors count.
-        rounds: The number of waits, with the corrector between them and the part after the last.
-            The encoder has only one.
-        noise: The noise of one wait. Not for hardware.
-        delay: One wait in seconds, under the backend's idle noise and ZZ.
+        rounds: The number of idle windows, with the corrector between them and the part after the
+            last. The encoder has only one.
+        noise: The noise of one idle window. Not for hardware.
+        delay: One idle window in seconds, under the backend's idle noise and ZZ.
         network_noise: Noise after each trained unitary of ``method="unitary"`` circuits. The exact
             channel has it too. Not for hardware.
         shots: The shots of each circuit. On a simulator, None gives the exact probabilities, with
@@ -139,8 +139,8 @@ def process_tomography(
 
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
-        ValueError: If the backend cannot run these circuits or this wait, or post-selection keeps
-            no shot.
+        ValueError: If the backend cannot run these circuits or this idle window, or post-selection
+            keeps no shot.
         TooLargeError: If it takes over 25,000 circuits, or too much memory or time to simulate.
         OSError: If IBM cannot be reached, or the job ends without data.
 

@@ -187,7 +187,7 @@ class CorrectorTomography(ProcessTomography):
 
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
-        ValueError: If the backend cannot run these circuits or this wait.
+        ValueError: If the backend cannot run these circuits or this idle window.
         TooLargeError: If it takes over 25,000 circuits.
 
     Example:
@@ -339,7 +339,7 @@ class CorrectorTomography(ProcessTomography):
 
         Raises:
             QiskitError: If there is no backend.
-            ValueError: If the backend cannot run these circuits or this wait.
+            ValueError: If the backend cannot run these circuits or this idle window.
         """
         experiment = self.copy()
         experiment.set_run_options(**run_options)

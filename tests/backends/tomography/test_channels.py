@@ -66,7 +66,7 @@ def test_the_encoder_matches_the_codewords_and_the_librarys_own_analysis(skewed_
     np.testing.assert_allclose(result.choi.data, states.iloc[0].value.data, atol=1e-9)
 
 
-def test_a_wait_comes_before_the_decoder(skewed_model, skewed_circuits):
+def test_an_idle_window_comes_before_the_decoder(skewed_model, skewed_circuits):
     wait = skewed_model.noise
     result = process_tomography(skewed_circuits, "aer", part="decoder", noise=wait, seed=1)
     logical = qi.Kraus([skewed_model.code.codewords]).compose(qi.SuperOp(result.exact))

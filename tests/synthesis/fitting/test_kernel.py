@@ -186,7 +186,7 @@ def test_descent_solves_an_ill_conditioned_problem_and_newton_finishes_it():
 
 
 @given(seeds, st.sampled_from([(3, 1, {2: 0.1}), (3, 1, {1: 0.0, 2: 0.03}), (3, 2, {2: 0.05})]))
-def test_flagged_runs_against_qiskit_and_finite_differences(seed, case):
+def test_post_selected_runs_against_qiskit_and_finite_differences(seed, case):
     (n, k, misreads), rng = case, np.random.default_rng(seed)
     lost = noise.per_qubit([qi.random_quantum_channel(2, seed=rng) for _ in range(n)])
     post_selection = tasks.PostSelectionPenalty(misreads, acceptance=0.9, stiffness=3.0)
