@@ -28,11 +28,11 @@ DETUNING = 3e3
 # The lines that get an exact forecast of the hand-made code, after a quick ranking of all.
 LINES = 24
 HEADER = [
-    *("device", "idle window", "chip's best qubit", "by hand", "acceptance"),
+    *("device", "idle window", "chip's best qubit", "hand-made", "acceptance"),
     *(
         "tailored",
         "acceptance",
-        "error over by hand",
+        "error ratio",
         "qubits",
         "CZ",
         "forecast off by",
@@ -95,20 +95,26 @@ def rows(names: list[str], waits: list[float]) -> Iterator[list]:
 
 
 def draw(table: list[list], path: str) -> None:
-    """Draw the error of each device's best qubit and of its tailored code, at the middle delay."""
+    """Draw the error of each device's best qubit and of both codes, at the middle delay."""
     from matplotlib.figure import Figure
 
     waits = list(dict.fromkeys(row[1] for row in table))
     wait = waits[len(waits) // 2]
-    names, _, bare, _, _, coded, kept, *_ = zip(
+    names, _, bare, hand, hand_kept, tailored, tailored_kept, *_ = zip(
         *(row for row in table if row[1] == wait), strict=True
     )
     figure = Figure(figsize=(7.2, 3.1), layout="constrained")
     ax, places = figure.subplots(), np.arange(len(names))
-    errors = [1 - np.array(column, float) for column in (bare, coded)]
-    ax.bar(places - 0.2, errors[0], 0.4, color="0.6", label="best bare qubit of the chip")
-    bars = ax.bar(places + 0.2, errors[1], 0.4, label="tailored code, with its acceptance")
-    ax.bar_label(bars, [f"{float(fraction):.0%}" for fraction in kept], size="small")
+    width = 0.3
+    errors = 1 - np.array(bare, float)
+    ax.bar(places - width, errors, width, color="0.6", label="best bare qubit of the chip")
+    for shift, name, color, fidelities, acceptances in (
+        (0, "hand-made", "C1", hand, hand_kept),
+        (width, "learned", "C0", tailored, tailored_kept),
+    ):
+        errors, label = 1 - np.array(fidelities, float), f"{name} code, with its acceptance"
+        bars = ax.bar(places + shift, errors, width, color=color, label=label)
+        ax.bar_label(bars, [f"{float(each):.0%}" for each in acceptances], size="x-small")
     ax.set_xticks(places, names)
     ax.set(
         ylabel="mean infidelity", title=f"One qubit idle for {wait.replace('us', 'µs')}, simulated"
