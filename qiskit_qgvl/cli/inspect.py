@@ -18,10 +18,12 @@ from qiskit_qgvl.cli.inputs import (
 from qiskit_qgvl.cli.options import Acceptance
 from qiskit_qgvl.codes.detection import TOLERANCE
 from qiskit_qgvl.fault_tolerance import load_cycle
+from qiskit_qgvl.logical.group import transversal_gates
 from qiskit_qgvl.noise.measured_wait import load_measured
 from qiskit_qgvl.support.archive import holds, is_archive
 from qiskit_qgvl.support.printing import kept_text
 from qiskit_qgvl.support.progress import Callback
+from qiskit_qgvl.support.resources import TooLargeError
 from qiskit_qgvl.training.diagnostics import diagnose
 from qiskit_qgvl.training.model import Model, with_decoders
 
@@ -57,7 +59,7 @@ def command(
     form: FormOption = None,
     as_json: Json = False,
 ) -> None:
-    """Show a code or a saved file: codewords, distance, and the Knill-Laflamme conditions.
+    """Show a code or a saved file: codewords, distance, Knill-Laflamme conditions and gates.
 
     Example: qgvl inspect leung --noise amplitude_damping:0.1
     """
@@ -103,4 +105,9 @@ def command(
         summary["circuits"] = saved.summary()
         if chosen is None:
             summary |= {"fidelity": saved.fidelity, "acceptance": saved.acceptance}
-    emit(summary, shown, as_json)
+    try:
+        gates = transversal_gates(subject)
+        summary["transversal_gates"], listing = gates.summary(), str(gates)
+    except TooLargeError as error:
+        summary["transversal_gates"], listing = None, f"No transversal gates are listed: {error}"
+    emit(summary, f"{shown}\n{listing}", as_json)

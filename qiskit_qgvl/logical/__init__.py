@@ -11,7 +11,7 @@ use ``discover(n, noise, transversal=...)``. In reading order:
 - ``permutations``: the searches that also move qubits.
 - ``block``: all of these for one code, with its encoder.
 - ``decoded``: any operation, on qubits that are decoded for it.
-- ``find`` and ``group``: the first two public functions.
+- ``find`` and ``group``: the first two public functions. ``names`` names the gates of a group.
 - ``instructions``, ``correction`` and ``encode``: the third.
 """
 

@@ -66,7 +66,7 @@ class Congruences:
     equations should come with the most accurate first, and a solution has to be checked.
 
     >>> equations = Congruences(np.array([[4, 0], [1, 1]]), np.zeros(2))
-    >>> [(theta / np.pi).round(9).tolist() for theta in equations.homogeneous()]
+    >>> [((theta / np.pi).round(9) + 0).tolist() for theta in equations.homogeneous()]
     [[2.0, 0.0], [0.5, -0.5]]
     """
 

@@ -22,18 +22,19 @@ import numpy as np
 from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.linalg import Array, dagger, polar, random_isometry, svd
-from qiskit_qgvl.core.products import distance_up_to_phase, fit_layer, random_layer
+from qiskit_qgvl.core.products import fit_layer, random_layer
 from qiskit_qgvl.logical.block import CodeBlock, block_of
 from qiskit_qgvl.logical.cliffords import UndecidedError, clifford_matrix, logical_part, pauli_layer
 from qiskit_qgvl.logical.decoded import on_qubit
-from qiskit_qgvl.logical.find import checked_local
+from qiskit_qgvl.logical.find import checked_local, local_gate
 from qiskit_qgvl.logical.gate import TRANSVERSAL, LogicalGate, PlacedGate
 from qiskit_qgvl.logical.layers import TOLERANCE, LocalGate
-from qiskit_qgvl.stabilizer.paulis import Pauli, expanded, pauli_matrices
+from qiskit_qgvl.logical.names import gate_name, hamiltonian_name, short_name
+from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.support.printing import Rows, Tabulated, counted
 from qiskit_qgvl.support.resources import TooLargeError, blas_threads
 from qiskit_qgvl.training.model import Model
-from qiskit_qgvl.training.transversal.gates import angle_text, read_gate
+from qiskit_qgvl.training.transversal.gates import read_gate
 
 MAX_GROUP_QUBITS = 8
 """The most logical qubits of a code whose gates are listed, since each comes with its matrix."""
@@ -43,30 +44,7 @@ _ENTRIES = 2**22  # And so is one whose matrices have more entries in all.
 _STARTS = 64  # Starts of the search. A few random elements generate a group, so this is ample.
 _LARGE_STATE = 2**13  # From so many amplitudes on, the search gets an eighth of the starts.
 _SAME = 1e-4  # Gates of a finite group are much further apart than this, and errors much smaller.
-_NAMES = {1: ("x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg"), 2: ("cx", "cz", "swap")}
 _SHOWN = 16  # The most names in a table.
-
-
-def _name(matrix: Array) -> str:
-    """Return a short name for a logical gate, up to its phase."""
-    k = len(matrix).bit_length() - 1
-    coefficients = abs(expanded(matrix))
-    if coefficients.max() > 1 - _SAME**2:
-        label = Pauli.hermitian(*divmod(int(coefficients.argmax()), len(matrix))).label(k)
-        return label if k > 1 else {"I": "id"}.get(label, label.lower())
-    for name in _NAMES.get(k, ()):
-        if distance_up_to_phase(read_gate(name).matrix, matrix)[0] < _SAME:
-            return name
-    if k == 1 and abs(matrix[0, 1]) < _SAME:
-        return f"p({angle_text(np.angle(matrix[1, 1] / matrix[0, 0]))})"
-    if k > 1:
-        return "diagonal gate" if abs(matrix - np.diag(matrix.diagonal())).max() < _SAME else "gate"
-    special = matrix / np.sqrt(np.linalg.det(matrix))
-    special *= math.copysign(1, special.trace().real)
-    axis = (1j * np.einsum("pab,ba->p", pauli_matrices("XYZ"), special)).real / 2
-    angle = 2 * math.atan2(np.linalg.norm(axis), special.trace().real / 2)
-    direction = ", ".join(f"{part:.3g}" for part in (axis / abs(axis).max()).round(6) + 0.0)
-    return f"rotation by {angle_text(angle)} about ({direction})"
 
 
 def _hamiltonians(block: CodeBlock) -> list[Array]:
@@ -207,9 +185,17 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
         (layer, matrix), code = self._elements[index], self._block.code
         leading = matrix.flat[abs(matrix).round(6).argmax()]
         matrix = polar(matrix * abs(leading) / leading)
-        placed = PlacedGate(_name(matrix), matrix, tuple(range(code.k)), code.k, 1)
+        placed = PlacedGate(gate_name(matrix), matrix, tuple(range(code.k)), code.k, 1)
         circuit, error = checked_local(self._block, placed, LocalGate(layer, matrix))
         return LogicalGate(placed.name, circuit, TRANSVERSAL, error, code.name, True, placed)
+
+    @functools.cached_property
+    def between_blocks(self) -> tuple[str, ...]:
+        """Which of ``"cx"`` and ``"cz"`` were found transversal between two blocks, if k is 1."""
+        if self._block.code.k > 1:
+            return ()
+        gates = (PlacedGate(*read_gate(name), (0, 1), 1, 2) for name in ("cx", "cz"))
+        return tuple(gate.name for gate in gates if local_gate(self._block, gate)[0] is not None)
 
     def __len__(self) -> int:
         return len(self._elements)
@@ -225,15 +211,17 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
     def summary(self) -> dict[str, Any]:
         """Return as JSON data the ``order``, ``proven``, ``listed``, and the names of the gates.
 
-        ``continuous`` is the number of continuous directions, and an infinite order is None.
+        ``gates`` holds those that have a short name. ``continuous`` is the number of continuous
+        directions, and an infinite order is None.
         """
         return {
             "order": None if self.continuous else self.order,
             "continuous": len(self.continuous),
             "proven": self.proven,
             "listed": self.listed,
-            "gates": [_name(matrix) for _, matrix in self._elements],
-            "generators": [_name(matrix) for _, matrix in self._generators],
+            "gates": [name for _, matrix in self._elements if (name := short_name(matrix))],
+            "between_blocks": list(self.between_blocks),
+            "generators": [gate_name(matrix) for _, matrix in self._generators],
         }
 
     def _table(self) -> tuple[str, Rows]:
@@ -241,8 +229,8 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
         size = "too many to list" if self.order is None else str(self.order)
         if self.continuous:
             size = f"infinitely many, with {counted(len(self.continuous), 'continuous angle')}"
-        axes = ", ".join(_hamiltonian_text(matrix) for matrix in self.continuous)
-        known = [name for name in names["gates"][1:] if " " not in name and name != "gate"]
+        axes = ", ".join(hamiltonian_name(matrix) for matrix in self.continuous)
+        known = names["gates"][1:]
         shown = ", ".join(known[:_SHOWN]) + (", ..." if len(known) > _SHOWN else "")
         return f"Transversal gates of {self._block.code.name}", [
             ("gates, up to a phase", size),
@@ -253,18 +241,8 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
                 "; ".join(names["generators"]) if len(known) < len(self) - 1 else None,
             ),
             ("complete", "yes, proven" if self.proven else "not proven: a search found these"),
+            ("between two blocks", ", ".join(self.between_blocks) or None),
         ]
-
-
-def _hamiltonian_text(matrix: Array) -> str:
-    """Write a Hermitian matrix as a sum of Pauli operators."""
-    coefficients, terms = expanded(matrix), {}
-    for x, z in np.argwhere(abs(coefficients) > _SAME).tolist():
-        pauli = Pauli.hermitian(x, z)
-        terms[pauli.label(len(matrix).bit_length() - 1)] = (coefficients[x, z] / pauli.factor).real
-    if len(terms) == 1:
-        return next(iter(terms))
-    return " ".join(f"{size:+.3g} {label}" for label, size in terms.items())
 
 
 def transversal_gates(
@@ -300,6 +278,7 @@ def transversal_gates(
           any rotation about    Z
           among them            x
           complete              yes, proven
+          between two blocks    cx, cz
     """
     block, stored = block_of(code, seed)
     n, k = block.code.n, block.code.k

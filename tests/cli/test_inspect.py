@@ -78,3 +78,13 @@ for code in ("repetition:41", "Z" * 16, "repetition:16"):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["2"] * 3
     assert (done.stderr.count("the limit is 16"), done.stderr.count("needs about")) == (1, 2)
+
+
+def test_it_lists_a_codes_transversal_gates(capsys):
+    gates = inspect(capsys, "steane")[0]["transversal_gates"]
+    assert (gates["order"], gates["proven"], gates["between_blocks"]) == (24, True, ["cx", "cz"])
+    assert {"h", "s"} <= set(gates["gates"])
+    assert "t" not in gates["gates"]
+    assert inspect(capsys, "iceberg:12")[0]["transversal_gates"] is None
+    assert main(["inspect", "repetition:3"]) == 0
+    assert "any rotation about    Z" in capsys.readouterr().out
