@@ -148,6 +148,11 @@ def plot_pseudo_threshold(
         )
     ax.plot(rates, rates, color=style.BASELINE, linestyle="--", linewidth=1, label="bare qubit")
     ax.set(xscale="log", yscale="log")
+    if rates[-1] > 3 * rates[0]:
+        from matplotlib.ticker import LogLocator
+
+        # Within two decades Matplotlib labels the minor ticks, and all eight would overlap.
+        ax.xaxis.set_minor_locator(LogLocator(subs=(2, 5)))
     if len(noises) == 1:
         (shared,) = noises
         ax.set_title("Uniform noise" if shared == GateNoise() else repr(shared), fontsize="medium")
