@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from qiskit_qgvl.cli.common import Json, Seed, option, progress
+from qiskit_qgvl.cli.common import Json, Seed, option, progress, say
 from qiskit_qgvl.cli.inputs import (
     FormOption,
     NoiseOption,
@@ -24,8 +24,12 @@ def command(
     qubits: Annotated[int | None, option("N", "", hidden=True)] = None,
     out: ModelOut = None,
     k: Annotated[int, option("K", "The number of logical qubits.", "--k", "-k", "--logical")] = 1,
+    family: Annotated[
+        str | None,
+        option("NAME", "stabilizer or css, for a code of that kind only, as qgvl cycle needs."),
+    ] = None,
     restarts: Annotated[
-        int | None, option("N", "Starts to try; by default 24, and fewer past 5 qubits.")
+        int | None, option("N", "Random starts at each size; by default fewer for larger codes.")
     ] = None,
     start: Annotated[
         str | None, option("CODE", "Search around this code: a name, a file or a model.")
@@ -53,6 +57,7 @@ def command(
             size,
             channel,
             k=k,
+            family=family,
             restarts=restarts,
             start=origin,
             seed=seed,
@@ -62,3 +67,7 @@ def command(
             objective=objective,
         )
     deliver(model, out, as_json)
+    if out is not None:
+        say(f"For its circuits, run: qgvl export {out} --out corrector.qasm")
+        if model.code.stabilizers:
+            say(f"For a fault-tolerant cycle, if its distance is 3, run: qgvl cycle {out}")

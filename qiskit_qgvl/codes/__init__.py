@@ -9,6 +9,7 @@ In reading order:
 - ``subsystem``: the gauge operators of a subsystem code.
 - ``named``: the textbook codes.
 - ``detection``: the distance, and the Hamming bound.
+- ``local_equivalence``: the stabilizer code that one-qubit gates hide in a code.
 - ``formats``: codes from text and from other programs' files.
 - ``spec``: a code as the command line names it.
 """

@@ -18,4 +18,5 @@ The rest serve that table:
 - ``pauli_noise`` reads a Pauli noise as independent error mechanisms.
 - ``convolution`` sums those into small independent tables, for codes of any size.
 - ``minimum_weight`` lists the errors of least weight, and ``twirl`` ranks them.
+- ``annealing`` scores many codes at once by their tables, and searches for the best.
 """

@@ -2,8 +2,8 @@
 
 The twirl of a channel applies ``P`` with the probability ``sum over K of |trace(P K)|**2 / 4**w``,
 for its Kraus operators ``K`` on ``w`` wires. It leaves a Pauli noise as it is. For other noise it
-is an approximation, which serves only to break ties between corrections: no fidelity depends on it.
-Errors are integers in base 4, as in ``classes``.
+is an approximation, which serves only to break ties between corrections and to propose codes: no
+fidelity depends on it. Errors are integers in base 4, as in ``classes``.
 """
 
 import functools
@@ -11,11 +11,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Mixture
+from qiskit_qgvl.core.channels import Channel, Diagonal, Factor, Kraus, Mixture
 from qiskit_qgvl.core.factors import by_wire, has_random_branch, wires_of
 from qiskit_qgvl.core.linalg import Array
-from qiskit_qgvl.stabilizer.gf2 import all_sums, walsh
-from qiskit_qgvl.stabilizer.pauli_noise import NEVER
+from qiskit_qgvl.stabilizer.gf2 import all_sums, combined, walsh
+from qiskit_qgvl.stabilizer.pauli_noise import NEVER, ErrorMechanism, MixtureComponent
 from qiskit_qgvl.stabilizer.paulis import pauli_coefficients
 
 Distribution = tuple[Array, Array]
@@ -62,6 +62,18 @@ def _twirled(factor: Factor) -> Distribution:
 def twirled_errors(channel: Channel) -> Distribution:
     """Return the errors of a channel with each factor twirled. Their number must be modest."""
     return functools.reduce(_convolve, map(_twirled, channel), (np.zeros(1, np.int64), np.ones(1)))
+
+
+def twirled_component(channel: Channel, n: int) -> MixtureComponent:
+    """Return the Pauli noise made of the twirl on each qubit, and that of each wider factor."""
+    factors: list[Factor] = [Kraus(kraus, (q,)) for q, kraus in enumerate(by_wire(channel, n))]
+    factors += [factor for factor in channel if len(wires_of(factor)) > 1]
+    bits = [1 << shift + qubit for qubit in range(n) for shift in (0, n)]
+    mechanisms = (
+        ErrorMechanism(tuple(combined(bits, e) for e in errors.tolist()), tuple(rates.tolist()))
+        for errors, rates in map(_twirled, factors)
+    )
+    return MixtureComponent(1.0, tuple(mechanisms))
 
 
 def _product(rates: list[Array]) -> Array:

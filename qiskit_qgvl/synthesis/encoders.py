@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit_qgvl.circuits.gates import plain
 from qiskit_qgvl.circuits.simulate import check_encoder
 from qiskit_qgvl.codes.code import Code, as_code, group_of
+from qiskit_qgvl.codes.local_equivalence import stabilizer_form
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.devices.unitaries import synthesize
 from qiskit_qgvl.support import checks
@@ -16,7 +17,6 @@ from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.candidates import Candidate
 from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.synthesis.structured.encoder import clifford_encoder
-from qiskit_qgvl.synthesis.structured.recognize import stabilizer_form
 from qiskit_qgvl.synthesis.structured.route import structured_encoder
 from qiskit_qgvl.synthesis.swaps import swapped
 from qiskit_qgvl.training.model import Model

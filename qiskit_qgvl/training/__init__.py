@@ -4,7 +4,7 @@ The files, in reading order:
 
 The public calls
     - ``train``: a corrector for a given code. Start here.
-    - ``discover``: the code too, by the search in ``code_search``.
+    - ``discover``: the code too, by the search in the folder ``discovery``.
     - ``fit``: any network on any pairs of states, which ``states`` reads.
     - ``diagnostics``: how good a code is, without keeping a model.
 

@@ -16,6 +16,7 @@ from qiskit_qgvl.support.archive import read_archive
 from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training import objectives
+from qiskit_qgvl.training.discovery.report import stored_discovery
 from qiskit_qgvl.training.model import FORMAT_VERSION, Model
 from qiskit_qgvl.training.network import Network
 
@@ -68,6 +69,7 @@ def load(path: StrPath) -> Model:
         acceptance = 1.0 if content["version"] == 1 else checks.acceptance(content["acceptance"])
         source = _stored_source(content, code, network_noise, acceptance)
         noise.factors(code.n)
+        stored_discovery(dict(content["settings"]))
         optional = {
             name: None if content[name] is None else checks.probability(name, content[name])
             for name in ("bound", "train_fidelity", "test_fidelity")

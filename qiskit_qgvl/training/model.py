@@ -40,6 +40,7 @@ from qiskit_qgvl.training import baselines, objectives, postselected_baselines, 
 from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.corrections import CorrectionTable, corrections_of
+from qiskit_qgvl.training.discovery.report import Discovery, discovery_rows, stored_discovery
 from qiskit_qgvl.training.network import Network
 from qiskit_qgvl.training.recovery import from_layer, infidelity_of, kept_by, optimal_recovery
 
@@ -119,6 +120,11 @@ class Model(Tabulated):
     def post_selects(self) -> bool:
         """Whether the recovery discards some runs, so that its ``acceptance`` is below 1."""
         return self.acceptance < 1
+
+    @property
+    def discovery(self) -> Discovery | None:
+        """How good the code is, if ``discover`` found it: see ``Discovery``. Otherwise None."""
+        return stored_discovery(self.settings)
 
     @functools.cached_property
     def network(self) -> Network:
@@ -422,6 +428,9 @@ class Model(Tabulated):
                 rows.append((name, fidelity_text(fidelity, acceptance=acceptance)))
         rows += self._decoders.missing()
         rows += self._objective_rows()
+        if self.discovery is not None:
+            rows.append(("stabilizers", " ".join(code.stabilizers or ()) or "none"))
+            rows += discovery_rows(self.discovery)
         rows += [("caution", text) for text in uneven_text(*self.acceptance_range)]
         rows.append(("training", ending_text(self.converged, self.steps, self.stop_reason)))
         return f"Model: {shape_of(self)}", rows

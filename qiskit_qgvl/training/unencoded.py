@@ -112,12 +112,12 @@ def _narrow(factor: Factor, kept: Wires) -> Factor:
     return Diagonal(rows[0], kept) if abs(grams - grams[0]).max() < 1e-13 else factor
 
 
-def _pinned(channel: Channel, kept: Wires) -> Channel | None:
+def pinned(channel: Channel, kept: Wires) -> Channel | None:
     """Return the channel on ``kept`` alone, if it never takes the other wires out of |0>."""
     result: list[Factor] = []
     for factor in channel:
         if isinstance(factor, Mixture):
-            found = [_pinned(branch, kept) for branch in factor.branches]
+            found = [pinned(branch, kept) for branch in factor.branches]
             branches = tuple(branch for branch in found if branch is not None)
             if len(branches) < len(found):
                 return None
@@ -142,8 +142,8 @@ def _reached(channel: Channel, kept: Wires) -> tuple[Channel, int]:
     while (restricted := restrict(channel, wires)) is None:
         near = {w for leaf in leaves(channel) if set(leaf.wires) & set(wires) for w in leaf.wires}
         wires = (*wires, *sorted(near - set(wires)))
-    pinned = _pinned(restricted, tuple(range(len(kept)))) if wires != kept else None
-    return (restricted, len(wires)) if pinned is None else (pinned, len(kept))
+    narrow = pinned(restricted, tuple(range(len(kept)))) if wires != kept else None
+    return (restricted, len(wires)) if narrow is None else (narrow, len(kept))
 
 
 def _operators(channel: Channel, width: int, k: int) -> Array:

@@ -29,7 +29,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
         ("run five_qubit --noise bit_flip:0.1", "write --code five_qubit"),
         (f"train {TASK} --start randon", "Did you mean 'random'?"),
         (f"run {TASK} --backend fake_bostn", "is not known. Did you mean 'fake_boston'?"),
-        ("discover -n 50 --noise bit_flip:0.1", "more memory than any machine has"),
+        ("discover -n 50 --noise bit_flip:0.1", "The largest n that works is 15"),
     ],
 )
 def test_a_slip_gets_one_short_line(capsys, line, message):

@@ -75,7 +75,7 @@ def test_discover_saves_an_ordinary_model(capsys):
         ([*TRAIN, "--ansatz", "deep"], "global, qae"),
         ([*TRAIN, "--start", "kept.npz"], "not a qiskit-qgvl model"),
         ([*TRAIN, "--start", "missing.npz"], "missing.npz"),
-        (["discover", "--size", "16", "--noise", "bit_flip:0.1"], "of memory"),
+        (["discover", "--size", "16", "--noise", "damping:0.1"], "of memory"),
     ],
 )
 def test_bad_input_gets_one_line_and_changes_nothing(arguments, cause, capsys, tmp_path):

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from qiskit_qgvl import ConvergenceWarning, TooLargeError, codes, discover, noise, train
+from qiskit_qgvl import ConvergenceWarning, TooLargeError, codes, discover, load, noise, train
 
 DAMPING = noise.amplitude_damping(0.1)
 RELAXATION = noise.thermal_relaxation(180e-6, 120e-6, 10e-6)
+BIASED = noise.pauli(0.001, 0.001, 0.05)
 
 
 def slow(*values):
@@ -20,6 +21,10 @@ def slow(*values):
         (4, DAMPING, 0.993019),
         (4, RELAXATION, 0.973827),
         (5, noise.depolarizing(0.05), 0.985112),
+        (6, BIASED, 0.995705),
+        slow(9, noise.depolarizing(0.01), 0.99962),
+        slow(11, noise.depolarizing(0.01), 0.999923),
+        slow(9, BIASED, 0.997404),
         slow(5, DAMPING, 0.994196),
         slow(5, RELAXATION, 0.985647),
         slow(6, DAMPING, 0.996697),
@@ -31,7 +36,8 @@ def test_the_defaults_reach_the_best_known_codes(n, channel, best_known):
     assert model.fidelity > best_known - 1e-6
     assert model.code.learned
     assert model.history[-1] == model.fidelity
-    again = train(codes.from_codewords(model.code.codewords), channel, start="random", seed=0)
+    start = "random" if n <= 5 else None
+    again = train(codes.from_codewords(model.code.codewords), channel, start=start, seed=0)
     assert again.fidelity == pytest.approx(model.fidelity, abs=1e-6)
 
 
@@ -97,6 +103,8 @@ def test_ctrl_c_keeps_the_best_of_all_starts():
         ({"restarts": 0}, "restarts must be at least 1"),
         ({"start": codes.leung()}, "n = 3 and k = 1, got n = 4"),
         ({"start": "random"}, "qiskit_qgvl.codes"),
+        ({"family": "surface"}, "family.*stabilizer"),
+        ({"n": 5, "family": "css", "start": codes.five_qubit()}, "cannot go with family='css'"),
     ],
 )
 def test_bad_input_names_its_cause(options, cause):
@@ -105,10 +113,85 @@ def test_bad_input_names_its_cause(options, cause):
 
 
 def test_a_search_that_is_too_large_is_refused_with_its_size():
-    with pytest.raises(TooLargeError, match="16 qubits needs about"):
+    with pytest.raises(TooLargeError, match=r"16 qubits needs about.*largest n that works is 1\d"):
         discover(16, DAMPING)
+    with pytest.raises(TooLargeError, match="largest n that works is 13"):
+        discover(10**6, BIASED, k=3)
 
 
 def test_learned_codewords_come_in_a_readable_basis():
     words = discover(2, noise.collective_dephasing(), seed=0).code.codewords
     np.testing.assert_allclose(words, np.eye(4)[:, 1:3], atol=1e-6)
+
+
+def test_more_qubits_never_give_less_even_with_few_starts():
+    found = [discover(n, RELAXATION, restarts=1, seed=3).fidelity for n in (2, 3, 4, 5)]
+    assert all(np.diff(found) >= -1e-12)
+
+
+def test_a_smaller_code_goes_on_the_best_qubits_and_the_report_is_saved(tmp_path):
+    rates = [0.1, 0.45, 0.1, 0.1]
+    model = discover(4, noise.per_qubit([noise.bit_flip(p) for p in rates]), seed=0)
+    assert model.fidelity == pytest.approx(1 - 2 / 3 * 0.028, abs=1e-12)
+    assert model.discovery.unused_qubits == (1,)
+    assert (model.discovery.known_code, model.discovery.known_fidelity) == (
+        "repetition:3",
+        pytest.approx(model.fidelity),
+    )
+    assert 1 < model.discovery.reached <= model.discovery.starts
+    model.save(tmp_path / "model.npz")
+    loaded = load(tmp_path / "model.npz")
+    assert (loaded.discovery, loaded.code, str(loaded)) == (model.discovery, model.code, str(model))
+    assert "unused qubits" in str(loaded)
+    assert train(model.code, model.noise).discovery is None
+
+
+def test_the_five_qubit_code_comes_with_light_stabilizers():
+    code = discover(6, noise.depolarizing(0.01), family="stabilizer", restarts=4, seed=0).code
+    assert sorted(6 - label.count("I") for label in code.stabilizers) == [1, 4, 4, 4, 4]
+    assert codes.distance(code) == 3
+
+
+def test_a_css_code_is_one_and_costs_something():
+    css, free = (discover(5, BIASED, family=f, restarts=8, seed=0) for f in ("css", "stabilizer"))
+    assert all(len(set(label) - {"I"}) == 1 for label in css.code.stabilizers)
+    repetition = train(codes.from_stabilizers(["IIIXX", "IIXXI", "IXXII", "XXIII"]), BIASED)
+    assert repetition.fidelity - 1e-12 <= css.fidelity < free.fidelity
+
+
+def test_a_family_under_other_noise_is_judged_by_that_noise():
+    model = discover(4, DAMPING, family="css", restarts=4, seed=0)
+    assert model.fidelity >= train(codes.leung(), DAMPING).fidelity - 1e-9
+    # The twirl cannot tell ZZ from -ZZ, and only the second is untouched.
+    model = discover(2, noise.collective_dephasing(), family="stabilizer", seed=0)
+    assert (model.code.stabilizers, model.fidelity) == (("-ZZ",), pytest.approx(1))
+
+
+def test_a_learned_stabilizer_code_loses_its_disguise():
+    model = discover(2, DAMPING, acceptance=0.8, seed=0)
+    assert (model.code.stabilizers, model.discovery.source) == (("-ZZ",), "dense search")
+
+
+def test_a_family_may_post_select():
+    channel = noise.depolarizing(0.05)
+    model = discover(4, channel, k=2, family="css", acceptance=0.8, seed=0)
+    assert model.fidelity >= train(codes.iceberg(4), channel, acceptance=0.8).fidelity - 1e-12
+    assert model.acceptance >= 0.8
+
+
+def test_codes_are_told_apart_far_below_rounding():
+    weak = noise.pauli(2e-11, 2e-11, 1e-9)
+    model = discover(6, weak, family="stabilizer", restarts=8, seed=0)
+    assert 0 < model.infidelity < train(codes.five_qubit(), weak).infidelity / 2
+
+
+@pytest.mark.parametrize("stage", ["n = 3, annealing", "n = 4, start", "n = 5, annealing"])
+def test_a_stopped_search_still_has_every_qubit_and_every_named_code(stage):
+    def stop(report):
+        if stage in report.stage:
+            raise StopIteration
+
+    channel = noise.depolarizing(0.01)
+    model = discover(6, channel, seed=0, callback=stop)
+    assert (model.code.n, model.stop_reason) == (6, "stopped by the callback")
+    assert model.fidelity == pytest.approx(train(codes.five_qubit(), channel).fidelity)

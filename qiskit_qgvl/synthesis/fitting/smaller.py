@@ -1,7 +1,7 @@
 """Moving a learned code to one on fewer of its qubits, whose circuits are far shorter.
 
 A learned code on many qubits has no structure, and its circuits are long. Within a budget, a code
-that ``discover`` learns on the best few of those qubits often does better.
+that is learned anew on the best few of those qubits often does better.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,13 +19,14 @@ from qiskit_qgvl.support.warning import silenced
 from qiskit_qgvl.synthesis.candidates import Candidate
 from qiskit_qgvl.synthesis.request import Request
 from qiskit_qgvl.synthesis.swaps import renumbered
-from qiskit_qgvl.training.discover import discover
+from qiskit_qgvl.training.discovery.seesaw_search import seesaw_code
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.options import ConvergenceWarning
+from qiskit_qgvl.training.train import train
 from qiskit_qgvl.training.unencoded import bare_codewords, bare_operators, each_alone
 
 _LARGEST = 5  # On more qubits, no fit comes near a learned code's fidelity.
-# At an effort of 1, as for ``discover``. A code that has not converged needs far longer circuits.
+# At an effort of 1. A code that has not converged needs far longer circuits.
 _RESTARTS, _STEPS = 24, 3000
 _LOSS = 1e-4  # The fraction by which the infidelity of a code that misses the target may grow.
 
@@ -55,10 +56,10 @@ def _learned(request: Request, wires: tuple[int, ...]) -> Model:
     restarts = 1 if request.report.stopped else max(2, round(_RESTARTS * request.effort))
     steps = max(300, round(_STEPS * min(request.effort, 1)))
     noise, k = _noise_on(request, wires), request.model.code.k
+    n = len(wires)
+    code = seesaw_code(noise.factors(n), n, k, restarts=restarts, steps=steps, seed=request.seed)
     with silenced(ConvergenceWarning):
-        return uninterrupted(
-            discover(len(wires), noise, k=k, restarts=restarts, max_steps=steps, seed=request.seed)
-        )
+        return uninterrupted(train(code, noise, seed=request.seed))
 
 
 def _widened(request: Request, found: Candidate, places: Sequence[int]) -> Candidate:

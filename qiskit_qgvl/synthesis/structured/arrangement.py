@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.codes.local_equivalence import stabilizer_form
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.devices.instructions import on_wires
@@ -17,7 +18,6 @@ from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.synthesis.structured.encoder import elements, is_listed, quick_encoder
 from qiskit_qgvl.synthesis.structured.moves import Moves
-from qiskit_qgvl.synthesis.structured.recognize import stabilizer_form
 from qiskit_qgvl.synthesis.swaps import gathering_costs
 
 _STARTS = 6  # Exchanging pairs has local optima, so it starts from several orders.

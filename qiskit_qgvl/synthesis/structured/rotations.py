@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_qgvl.codes.local_equivalence import Form
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.synthesis.structured.corrections import Corrections
-from qiskit_qgvl.synthesis.structured.recognize import Form
 from qiskit_qgvl.training.rotated import rotated_decoder
 from qiskit_qgvl.training.unencoded import Rotations, as_channel, side_by_side, undoing_rotations
 

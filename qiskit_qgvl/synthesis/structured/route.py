@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qiskit_qgvl.codes.local_equivalence import Form, stabilizer_form
 from qiskit_qgvl.devices.graph import Graph
 from qiskit_qgvl.devices.unitaries import synthesize, tidy
 from qiskit_qgvl.stabilizer.group import Group
@@ -41,7 +42,6 @@ from qiskit_qgvl.synthesis.structured.postselection import (
     kept_fractions,
     post_selected_plans,
 )
-from qiskit_qgvl.synthesis.structured.recognize import Form, stabilizer_form
 from qiskit_qgvl.synthesis.structured.rotations import Decoding, best_decoding, plain_decoding
 from qiskit_qgvl.synthesis.swaps import renumbered, swapped
 

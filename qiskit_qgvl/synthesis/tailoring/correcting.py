@@ -15,8 +15,6 @@ from qiskit_qgvl import codes
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise import Noise, depolarizing
-from qiskit_qgvl.support.stopping import uninterrupted
-from qiskit_qgvl.support.warning import silenced
 from qiskit_qgvl.synthesis.compiler import gate_frontier
 from qiskit_qgvl.synthesis.effort import Effort
 from qiskit_qgvl.synthesis.fitting.ansatz import (
@@ -31,9 +29,8 @@ from qiskit_qgvl.synthesis.fitting.problem import CircuitProblem, shorten
 from qiskit_qgvl.synthesis.fitting.search import GateSearch
 from qiskit_qgvl.synthesis.tailoring.designs import Design, Score, polished
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
-from qiskit_qgvl.training.discover import discover
+from qiskit_qgvl.training.discovery.seesaw_search import seesaw_code
 from qiskit_qgvl.training.model import Model
-from qiskit_qgvl.training.options import ConvergenceWarning
 from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.train import train
 
@@ -83,10 +80,9 @@ def _phase_flip(n: int) -> Array:
 
 
 def _learned_for(n: int, noise: Noise, rng: np.random.Generator) -> Array:
-    """Return the codewords from a brief ``discover``."""
-    with silenced(ConvergenceWarning):
-        model = discover(n, noise, restarts=4, max_steps=120, seed=int(rng.integers(2**31)))
-    return uninterrupted(model).code.codewords
+    """Return the codewords from a brief search."""
+    seed = int(rng.integers(2**31))
+    return seesaw_code(noise.factors(n), n, 1, restarts=4, steps=120, seed=seed).codewords
 
 
 def known_codes(n: int) -> Iterator[tuple[str, int, Array]]:

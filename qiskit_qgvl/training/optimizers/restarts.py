@@ -35,11 +35,12 @@ def best_of(
     tolerance: float = 1e-8,
     ceiling: float = 1.0,
     on_step: OnStep = lambda *_: None,
+    on_end: Callable[[float], object] = lambda _: None,
 ) -> Ascent:
     """Optimize each start loosely, then refine the best few to ``tolerance`` with L-BFGS.
 
     The search ends early at ``ceiling``, a fidelity that nothing exceeds. If the user stops it,
-    the best point of all starts is returned.
+    the best point of all starts is returned. ``on_end`` gets the fidelity at which each one ends.
     """
     finalists: list[Ascent] = []
     done = 0
@@ -67,6 +68,7 @@ def best_of(
         for start in starts:
             latest = climb(start, (), _SCREENING)
             done += 1
+            on_end(latest.fidelity)
             finalists = sorted([*finalists, latest], key=lambda ascent: -ascent.fidelity)[
                 :_FINALISTS
             ]

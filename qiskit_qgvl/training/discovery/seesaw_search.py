@@ -1,4 +1,4 @@
-"""The search over a code and its recovery together, with or without post-selection.
+"""The search over a code and its recovery together, under any noise and with post-selection.
 
 The fidelity of ``recovery(noise(encoding(state)))`` is a positive quadratic form in each end, so
 polar steps on the two in turn never lower it (``core.seesaw``). It has local optima, so several
@@ -9,21 +9,25 @@ the square of a shortfall in acceptance. The same search then runs under a risin
 """
 
 import functools
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from qiskit_qgvl.codes.code import Code, learned_code
 from qiskit_qgvl.core.channels import Channel, is_real
 from qiskit_qgvl.core.kraus import stacked, unstacked
-from qiskit_qgvl.core.linalg import Array, perturb, polar, random_isometry
+from qiskit_qgvl.core.linalg import Array, dagger, perturb, polar, random_isometry
 from qiskit_qgvl.core.seesaw import PostSelectedSeeSaw, SeeSaw
-from qiskit_qgvl.support.progress import Callback, Progress
-from qiskit_qgvl.support.resources import require_memory
+from qiskit_qgvl.support.progress import Callback, Progress, reporter
+from qiskit_qgvl.support.resources import blas_threads
+from qiskit_qgvl.support.stopping import uninterrupted
+from qiskit_qgvl.training.discovery.report import agree
 from qiskit_qgvl.training.optimizers.ascent import Ascent, maximize
 from qiskit_qgvl.training.optimizers.restarts import OnStep, best_of, start_reports
 
-_LARGE = 7  # From so many qubits on, the search economises: see CodeSearch.
+_LARGE = 7  # From so many qubits on, the search economises: see SeeSawSearch.
 _ADAPTING_STEPS = 12  # Fit a random recovery to a given code before it can pull the code away.
 
 _SWEEPING, _RANKING, *_SETTLING = 0.5, 10.0, 1e3, 1e5
@@ -41,7 +45,25 @@ _PERFECT = 1e-9  # A code with a smaller infidelity counts as perfect.
 _FADING = 0.3, 1e-3, 1e-6  # Penalties on every discarded run, which fade to leave a code perfect.
 
 
-class CodeSearch:
+def search_bytes(n: int, k: int) -> float:
+    """Return the memory that a search over all codes of this size needs at its peak."""
+    return 16 * (6 * 4.0 ** (n + k) + (24 if n >= _LARGE else 56) * 2.0**k * 4**n)
+
+
+def plain_basis(codewords: Array) -> Array:
+    """Return the change of the logical basis, which a search leaves random, to readable codewords.
+
+    They become eigenvectors of a diagonal operator within the code. Codewords that can have
+    no basis state in common then have none.
+    """
+    spread = np.sqrt(np.arange(len(codewords)))[:, None]
+    basis = np.linalg.eigh(dagger(codewords) @ (spread * codewords))[1]
+    rotated = codewords @ basis
+    leading = rotated[abs(rotated).argmax(axis=0), range(len(basis))]
+    return np.asarray(basis * (abs(leading) / leading))
+
+
+class SeeSawSearch:
     """A search for ``k`` logical qubits in ``n``. Its points are ``[codewords, recovery]``.
 
     Small searches use complex numbers and every Kraus operator, which leaves the fewest local
@@ -55,8 +77,8 @@ class CodeSearch:
         rng: The source of the starts.
         report: Gets a ``Progress`` after each step, and may raise ``StopIteration``.
 
-    Raises:
-        TooLargeError: If the search would not fit in memory.
+    Attributes:
+        agreeing: After ``best``, how many starts ended at about the best one's fidelity.
     """
 
     def __init__(
@@ -69,23 +91,39 @@ class CodeSearch:
         report: Callback,
     ) -> None:
         large = n >= _LARGE
-        entries = 6 * 4.0 ** (n + k) + (24 if large else 56) * 2.0**k * 4**n
-        require_memory(16 * entries, f"a search on {n} qubits")
         self._channel, self._side, self._d = channel, 2**n, 2**k
         self._max_steps, self._rng, self._report = max_steps, rng, report
         self._tolerance = 1.0 if large else 1e-8
         self._real = large and is_real(channel)
         self._rank = -(-5 * self._side // (4 * self._d)) if large else self._side
         self._stop_reason: str | None = None
+        self.agreeing = 1
 
-    def best(self, origin: Array | None, count: int, acceptance: float) -> tuple[Ascent, float]:
+    def best(
+        self, origin: Array | None, count: int, acceptance: float, seeds: Sequence[Array] = ()
+    ) -> tuple[Ascent, float]:
         """Return the best of ``count`` starts, which are random or around the codewords ``origin``.
+
+        One more start is near each of the codewords ``seeds``.
 
         Returns:
             The best code with the operators of its kept runs, and the acceptance to train it for.
             That is more than was asked where a perfect code was found that keeps more.
         """
-        starts = (self._start(origin, number) for number in range(count))
+        starts = itertools.chain(
+            (self._start(origin, number) for number in range(count)),
+            (self._start(seed, 0) for seed in seeds),
+        )
+        with blas_threads(self._side):
+            best, acceptance = self._searched(starts, count + len(seeds), acceptance)
+        codewords, recovery = best.parameters
+        basis = plain_basis(codewords)
+        decoder = (dagger(basis) @ recovery.reshape(self._d, -1)).reshape(recovery.shape)
+        return replace(best, parameters=[codewords @ basis, decoder]), acceptance
+
+    def _searched(
+        self, starts: Iterable[list[Array]], count: int, acceptance: float
+    ) -> tuple[Ascent, float]:
         if acceptance == 1:
             return self._best_of(SeeSaw(self._channel, self._d), starts, count), 1.0
         swept = (self._swept(start, i, count, acceptance) for i, start in enumerate(starts))
@@ -133,13 +171,17 @@ class CodeSearch:
         return start_reports(report, "searching", count)
 
     def _best_of(self, objective: SeeSaw, starts: Iterable[list[Array]], count: int) -> Ascent:
+        ends: list[float] = []
         best = best_of(
             objective,
             starts,
             max_steps=self._max_steps,
             tolerance=self._tolerance,
             on_step=self._reports(objective, count),
+            on_end=ends.append,
         )
+        if count and ends:
+            self.agreeing = sum(agree(1 - end, 1 - max(ends)) for end in ends)
         if self._stop_reason is None:
             return best
         return replace(best, converged=False, stop_reason=self._stop_reason)
@@ -168,3 +210,9 @@ class CodeSearch:
             if not best.cancelled:
                 best = self._best_of(self._penalised(acceptance, stiffness), [best.parameters], 0)
         return best
+
+
+def seesaw_code(channel: Channel, n: int, k: int, *, restarts: int, steps: int, seed: int) -> Code:
+    """Return the best code of this search alone, as a start for a fit of its circuits."""
+    search = SeeSawSearch(channel, n, k, steps, np.random.default_rng(seed), reporter(None))
+    return learned_code(uninterrupted(search.best(None, restarts, 1.0)[0]).parameters[0])
