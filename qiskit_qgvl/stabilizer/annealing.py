@@ -80,7 +80,7 @@ class CodeScores:
         self._blocks = list(itertools.pairwise(n * block // count for block in range(count + 1)))
         self._terms = [self._tabulated(*component) for component in components]
         if count == 1:
-            self._terms = [([sum(tables[0] for tables, _ in self._terms)], [])]
+            self._terms = [([np.sum([tables[0] for tables, _ in self._terms], axis=0)], [])]
 
     def _tabulated(
         self, probability: float, mechanisms: Sequence[ErrorMechanism]

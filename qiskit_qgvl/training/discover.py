@@ -125,7 +125,7 @@ def discover(
     if options.acceptance == 1:
         history = (min(value, model.fidelity) for value in record.history)
         model = replace(model, history=(*history, model.fidelity))
-    if reason := record.watch.reason or record.unfinished:
+    if reason := record.stopped or record.unfinished:
         model = replace(model, converged=False, stop_reason=reason)
     warn_unless_converged(model.converged, model.stop_reason, model.fidelity, model.acceptance)
     return model

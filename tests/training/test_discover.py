@@ -182,7 +182,9 @@ def test_a_family_may_post_select():
 def test_codes_are_told_apart_far_below_rounding():
     weak = noise.pauli(2e-11, 2e-11, 1e-9)
     model = discover(6, weak, family="stabilizer", restarts=8, seed=0)
-    assert 0 < model.infidelity < train(codes.five_qubit(), weak).infidelity / 2
+    resolved = discover(6, noise.pauli(2e-6, 2e-6, 1e-4), family="stabilizer", restarts=8, seed=0)
+    assert 0 < model.infidelity <= train(resolved.code, weak).infidelity * (1 + 1e-6)
+    assert model.infidelity < train(codes.five_qubit(), weak).infidelity
 
 
 @pytest.mark.parametrize("stage", ["n = 3, annealing", "n = 4, start", "n = 5, annealing"])

@@ -2,7 +2,7 @@
 
 import contextlib
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class SearchRecord:
     """What has happened in a search, over all its sizes.
 
     Attributes:
-        watch: Whether the user has stopped it.
+        stopped: How the user has stopped it, or None while it may go on.
         history: The best fidelity so far, after each step.
         ends: The number of qubits and the final infidelity of each start.
         restarts: The number of random starts that was last taken.
@@ -47,7 +47,8 @@ class SearchRecord:
     """
 
     def __init__(self, callback: Callback) -> None:
-        self.callback, self.watch = callback, Watch()
+        self.callback = callback
+        self.stopped: str | None = None
         self.history: list[float] = []
         self.ends: list[tuple[int, float]] = []
         self.restarts = 0
@@ -55,8 +56,15 @@ class SearchRecord:
 
     def stop(self, reason: str | None) -> None:
         """End the search if ``reason``, for which a part of it ended, is that the user said so."""
-        if reason in BY_USER and not self.watch.stopped:
-            self.watch.reason = reason
+        if reason in BY_USER:
+            self.stopped = self.stopped or reason
+
+    @contextlib.contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """Run a block that the user may end at any step, which then ends the search."""
+        with Watch() as watch:
+            yield
+        self.stop(watch.reason)
 
 
 class CodeCandidate(NamedTuple):
@@ -145,7 +153,7 @@ class Candidates:
         Raises:
             StopIteration: If the user has stopped the search.
         """
-        if self.record.watch.stopped:
+        if self.record.stopped:
             raise StopIteration
         fidelity, history = progress.fidelity or 0.0, self.record.history
         if self.options.acceptance == 1:

@@ -142,7 +142,7 @@ class CodeObjective:
 
     def __init__(self, errors: ProbableErrors, codewords: Array, rank: float) -> None:
         codewords = codewords if errors.real else codewords + 0j
-        self._errors, self._support = errors, codewords.any(axis=1)
+        self._errors, self._support = errors, np.asarray(codewords.any(axis=1))
         self._type, self._d = codewords.dtype, codewords.shape[1]
         self._blocks = _blocks(errors.images(codewords), rank)
         self._scale = (_STIFFNESS * errors.rate) ** 0.5

@@ -17,7 +17,6 @@ from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.core.linalg import Array, perturb, retract
 from qiskit_qgvl.recovery.search import Solution
 from qiskit_qgvl.support.resources import available_memory, blas_threads
-from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.training.discovery.candidates import Candidates, CodeCandidate
 from qiskit_qgvl.training.discovery.dense_objective import CodeObjective, ProbableErrors, climb
 from qiskit_qgvl.training.discovery.report import agree
@@ -132,13 +131,15 @@ class _Climbs:
         """Offer the best ends, with ``polish`` after another climb with more errors."""
         candidates, record = self._candidates, self._candidates.record
         ends, self._ends = sorted(self._ends, key=lambda end: -end.fidelity), []
+        if ends and len(ends[0].history) >= self._limit:
+            record.unfinished = ends[0].stop_reason
         for _ in range(_FINALISTS if polish else 1):
             # The omitted errors were counted as failures, and some of them are none.
             reach = _REACH * candidates.best.infidelity + self._errors.omitted
             if not ends or (error := 1 - ends[0].fidelity) > reach:
                 break
             codewords = ends[0].parameters[0]
-            if polish and not record.watch.stopped:
+            if polish and not record.stopped:
                 errors = ProbableErrors(
                     candidates.channel, self._n, max(_FINISHING_ERRORS, 2**self._n)
                 )
@@ -157,17 +158,16 @@ class _Climbs:
         """Take a few brief starts, and return whether a code without stabilizers then leads."""
         kind = "real" if self._n <= _SMALL + 1 else "parity"
         count = _TRIALS.get(self._n, 1)
-        with Watch() as watch:
+        with self._candidates.record.stoppable():
             for number in range(1, 1 + count):
                 self._start(self._random(kind), _SHORT_STEPS, f"start {number} of {count}")
-        self._candidates.record.stop(watch.reason)
         self._finish(polish=False)
         return self._candidates.best.code.stabilizers is None
 
     def run(self, origin: Code | None, seeds: Sequence[CodeCandidate]) -> None:
         """Climb from the ``seeds``, and from random starts or from those around ``origin``."""
         least, rng = self._candidates.best.infidelity, self._rng
-        with Watch() as watch:
+        with self._candidates.record.stoppable():
             for seed in seeds:
                 promising = seed.infidelity < _PROMISING * least and not unused_qubits(seed.code)
                 if promising or self._n < _LARGE:
@@ -181,7 +181,6 @@ class _Climbs:
             for number, start in enumerate(starts, 1):
                 if agree(self._start(start, self._steps, f"start {number} of {len(starts)}"), 0):
                     break
-        self._candidates.record.stop(watch.reason)
         self._finish(polish=True)
 
 
@@ -191,7 +190,8 @@ def _by_seesaw(
     options, channel, record = candidates.options, candidates.channel, candidates.record
     rng, limit = np.random.default_rng(options.seed), step_limit(options.max_steps)
     search = SeeSawSearch(channel, candidates.n, candidates.k, limit, rng, candidates.pass_on)
-    around, known = origin and origin.codewords, [seed.code.codewords for seed in seeds]
+    around = None if origin is None else origin.codewords
+    known = [seed.code.codewords for seed in seeds]
     best, kept = search.best(around, count, options.acceptance, known)
     record.stop(best.stop_reason)
     record.unfinished = None if best.converged else best.stop_reason
@@ -228,5 +228,5 @@ def search_codewords(
         climbs = _Climbs(candidates, count)
         if asked or not candidates.components:
             climbs.run(origin, seeds)
-        elif climbs.trial() and not candidates.record.watch.stopped:
+        elif climbs.trial() and not candidates.record.stopped:
             climbs.run(None, [candidates.best])

@@ -87,7 +87,7 @@ def _search_size(candidates: Candidates, origin: Code | None, codes: list[CodeCa
     seeds = [codes[0]]
     if candidates.n > candidates.k:
         seeds.append(search_stabilizers(candidates, [each.code for each in codes]))
-    if candidates.options.family is None and not candidates.record.watch.stopped:
+    if candidates.options.family is None and not candidates.record.stopped:
         distinct = {each.code: each for each in (*seeds, candidates.best)}
         search_codewords(candidates, origin, list(distinct.values()))
 
@@ -107,7 +107,7 @@ def best_code(
 
     If the user stops the search, the named codes of the sizes that are left are still compared.
     """
-    channel, watch, unencoded = noise.factors(n), record.watch, code_of(light_group([], k))
+    channel, unencoded = noise.factors(n), code_of(light_group([], k))
     code, source, used = unencoded, "no encoding", None
     known: tuple[float, str] | None = None
     for wires, part in _sizes(channel, n, k):
@@ -121,12 +121,12 @@ def best_code(
             starts.append(
                 candidates.offer(replace(given, name="learned", learned=True), "the start")
             )
-        with watch:
+        with record.stoppable():
             for name, named in offer_named(candidates).items():
                 starts.append(named)
                 if known is None or named.infidelity < known[0] * (1 - TIE):
                     known = named.infidelity, name
-            if not watch.stopped:
+            if not record.stopped:
                 _search_size(candidates, given, starts)
         code, source, used = candidates.best.code, candidates.best.source, wires
     solution = candidates.best.solution

@@ -131,13 +131,16 @@ def widened(code: Code, places: Sequence[int], n: int) -> Code:
     return code_of(Group(n, stabilizers, xs, zs))
 
 
-def rotated(code: Code, axes: Iterable[tuple[str, int]], quarter_turns: int = 1) -> Code:
-    """Return a stabilizer code after rotations, each about a letter on a qubit."""
+def rotated(code: Code, axes: Iterable[Pauli], quarter_turns: int = 1) -> Code:
+    """Return a stabilizer code after a rotation about each of some Pauli operators."""
     stabilizers = [Pauli.from_label(label) for label in code.stabilizers or ()]
-    for letter, qubit in axes:
-        axis = Pauli.from_label(letter + "I" * qubit)
+    for axis in axes:
         stabilizers = [before_rotation(pauli, axis, quarter_turns) for pauli in stabilizers]
     return code_of(light_group(stabilizers, code.n))
+
+
+def _on_each(letters: str, n: int) -> list[Pauli]:
+    return [Pauli.from_label(letter + "I" * qubit) for letter in letters for qubit in range(n)]
 
 
 def named_codes(n: int, k: int, family: str | None) -> Iterator[tuple[str, list[Code]]]:
@@ -155,8 +158,7 @@ def named_codes(n: int, k: int, family: str | None) -> Iterator[tuple[str, list[
                     and in_family(code, family)
                 ):
                     turns = _AXES[: 2 if family == "css" else None]
-                    axes = (itertools.product(letters, range(n)) for letters in turns)
-                    yield code.name, [rotated(code, each) for each in axes]
+                    yield code.name, [rotated(code, _on_each(letters, n)) for letters in turns]
 
 
 @functools.cache

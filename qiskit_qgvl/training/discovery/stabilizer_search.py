@@ -22,6 +22,7 @@ from qiskit_qgvl.training.discovery.report import agree
 from qiskit_qgvl.training.discovery.stabilizer_codes import (
     code_cost,
     code_of,
+    in_family,
     light_group,
     named_codes,
     rotated,
@@ -33,6 +34,7 @@ _STEPS = 8  # The steps of a run, per n**3: there are about 10 * n**2 different 
 _WORK, _MOST_WORK = 19, 29  # The entries that a size scores: 2**(n - k/2 + 19), up to 10 s.
 _TWIRLED = 8  # Winners that are only starts for the dense search get one part in so many of that.
 _DRAWS = 2**15  # The operators that are tried as generators of a cyclic code, at each length.
+_SMALL = 5  # Up to so many qubits, an optimal recovery takes milliseconds.
 _REPORTED = 100  # The steps between reports.
 _COMPARED = 24  # The most equally good codes among which the simplest is chosen.
 _STRENGTHENINGS = 4  # The most times that a noise is made stronger, which reaches a rate of 1e-30.
@@ -99,7 +101,7 @@ def _search(
 
     walk = annealing.annealed(scores, np.array(starts), steps, rng, css=css)
     checks, failures = next(walk)
-    with candidates.record.watch:
+    with candidates.record.stoppable():
         for step, (checks, failures) in enumerate(walk, 1):  # noqa: B007 (used after the loop)
             if step % _REPORTED == 0:
                 exact = components is candidates.components
@@ -109,14 +111,23 @@ def _search(
     return candidates.offer(winner, "annealing"), failures
 
 
-def _turn_qubits(candidates: Candidates) -> None:
-    """Offer the best code with one qubit after another rotated about each axis."""
-    # A half turn changes only signs, and so keeps a CSS code one.
-    angles = (2,) if candidates.options.family == "css" else (2, 1)
-    turns = itertools.product(range(candidates.n), angles, "XYZ")
-    for step, (qubit, quarter_turns, letter) in enumerate(turns, 1):
-        best = candidates.best
-        candidates.offer(rotated(best.code, [(letter, qubit)], quarter_turns), best.source)
+def _descend(candidates: Candidates, current: CodeCandidate) -> None:
+    """Rotate a code about one Pauli after another, wherever the noise itself says it is no worse.
+
+    Each trial costs an optimal recovery, so only a small code is rotated about pairs of qubits.
+    """
+    n, rng = candidates.n, candidates.rng("rotations")
+    singles = [Pauli.from_label(letter + "I" * qubit) for qubit in range(n) for letter in "XYZ"]
+    moves = [(axis, quarter_turns) for axis in singles for quarter_turns in (2, 1)]
+    if n <= _SMALL:
+        pairs = [a.times(b) for a, b in itertools.combinations(singles, 2) if a.commutes(b)]
+        moves += [(pairs[i], way) for i in rng.permutation(len(pairs)) for way in (1, 3)] + moves
+    for step, (axis, quarter_turns) in enumerate(moves[: candidates.options.max_steps], 1):
+        code = rotated(current.code, [axis], quarter_turns)
+        if code != current.code and in_family(code, candidates.options.family):
+            trial = candidates.offer(code, current.source)
+            if trial.infidelity <= current.infidelity * (1 + TIE):
+                current = trial
         candidates.report("rotating qubits", step)
 
 
@@ -128,7 +139,7 @@ def search_stabilizers(candidates: Candidates, seeds: list[Code]) -> CodeCandida
         if (
             scores.min() > annealing.RESOLUTION
             or not winner.infidelity
-            or candidates.record.watch.stopped
+            or candidates.record.stopped
         ):
             break
         # Codes whose failure rates are lost in rounding are told apart under a stronger noise.
@@ -136,5 +147,7 @@ def search_stabilizers(candidates: Candidates, seeds: list[Code]) -> CodeCandida
     if candidates.components or candidates.options.family:
         candidates.count(winner.infidelity if agree(s / scores.min(), 1) else 1.0 for s in scores)
     if candidates.options.family and not candidates.components:
-        _turn_qubits(candidates)
+        _descend(candidates, winner)
+        if candidates.n <= _SMALL or candidates.best.source != winner.source:
+            _descend(candidates, candidates.best)
     return winner
