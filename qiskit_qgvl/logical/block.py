@@ -11,6 +11,7 @@ from qiskit_qgvl.circuits.result import Circuits
 from qiskit_qgvl.codes.build import from_group
 from qiskit_qgvl.codes.code import Code, as_code, fingerprint, group_of
 from qiskit_qgvl.codes.gates import circuit_gates, circuit_isometry
+from qiskit_qgvl.codes.local_equivalence import stabilizer_form
 from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.products import apply_layer, distance_up_to_phase
@@ -25,7 +26,6 @@ from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.synthesis.encoders import to_encoder
 from qiskit_qgvl.synthesis.fitting import fit_encoder
-from qiskit_qgvl.synthesis.structured.recognize import stabilizer_form
 from qiskit_qgvl.training.model import Model
 from qiskit_qgvl.training.transversal.gates import MAX_GATE_QUBITS, stored_layers
 

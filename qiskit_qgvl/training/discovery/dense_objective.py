@@ -104,14 +104,14 @@ class ProbableErrors:
         return np.asarray(terms.sum(axis=0).reshape(d, -1).T)
 
 
-class _Block(NamedTuple):
+class _ErrorBlock(NamedTuple):
     """Some operators' images: their places in ``ProbableErrors.images``, and a first ``W``."""
 
     places: Array
     weights: Array
 
 
-def _blocks(images: Array, rank: float) -> list[_Block]:
+def _blocks(images: Array, rank: float) -> list[_ErrorBlock]:
     """Split the operators into sets whose images have no basis state in common."""
     count, d, _ = images.shape
     reaches = scipy.sparse.csr_array(images.any(axis=1))
@@ -123,7 +123,7 @@ def _blocks(images: Array, rank: float) -> list[_Block]:
         places = index[labels[:count] == label][:, :, states].reshape(-1, d * states.sum())
         left, values, _ = svd(images.take(places))
         kept = int(np.ceil(rank * states.sum() / d))
-        blocks.append(_Block(places, dagger(left * values)[:kept] / d**0.5))
+        blocks.append(_ErrorBlock(places, dagger(left * values)[:kept] / d**0.5))
     return blocks
 
 
