@@ -67,7 +67,7 @@ class SearchRecord:
         self.stop(watch.reason)
 
 
-class CodeCandidate(NamedTuple):
+class JudgedCode(NamedTuple):
     """A code with its exact figures, and its optimal recovery if that was needed for them."""
 
     code: Code
@@ -76,7 +76,7 @@ class CodeCandidate(NamedTuple):
     acceptance: float
     solution: Solution | None
 
-    def beats(self, other: "CodeCandidate") -> bool:
+    def beats(self, other: "JudgedCode") -> bool:
         """Return whether it has fewer errors, or else keeps more runs, or else is simpler."""
         margin = TIE * other.infidelity + (_ROUNDING if self.solution or other.solution else 0)
         if abs(self.infidelity - other.infidelity) > margin:
@@ -95,7 +95,7 @@ def components_of(channel: Channel, n: int) -> list[MixtureComponent] | None:
     return None
 
 
-class Candidates:
+class CodeCandidates:
     """The best of the codes of one size that have been offered, of which ``first`` is the first.
 
     Attributes:
@@ -120,17 +120,17 @@ class Candidates:
         """Return random numbers that depend only on the seed, the size and their purpose."""
         return np.random.default_rng([self.options.seed, self.n, zlib.crc32(purpose.encode())])
 
-    def judged(self, code: Code, source: str, solution: Solution | None = None) -> CodeCandidate:
+    def judged(self, code: Code, source: str, solution: Solution | None = None) -> JudgedCode:
         """Return a code with the figures of its optimal recovery, which may be given."""
         acceptance, group = self.options.acceptance, group_of(code)
         if group is not None and self.components is not None:
             tally = maximum_likelihood_table(group, self.components, acceptance, None)[1]
-            return CodeCandidate(code, source, tally.error / (1 + 2.0**-self.k), tally.kept, None)
+            return JudgedCode(code, source, tally.error / (1 + 2.0**-self.k), tally.kept, None)
         solution = solution or optimal_recovery(code, self.channel, acceptance)
         self.record.stop(solution.stop_reason)
-        return CodeCandidate(code, source, solution.infidelity, solution.acceptance, solution)
+        return JudgedCode(code, source, solution.infidelity, solution.acceptance, solution)
 
-    def offer(self, code: Code, source: str, solution: Solution | None = None) -> CodeCandidate:
+    def offer(self, code: Code, source: str, solution: Solution | None = None) -> JudgedCode:
         """Keep a code if it is the best so far, and return it with its figures."""
         candidate = self.judged(code, source, solution)
         if candidate.beats(self.best):

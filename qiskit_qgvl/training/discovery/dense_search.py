@@ -17,7 +17,7 @@ from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.core.linalg import Array, perturb, retract
 from qiskit_qgvl.recovery.search import Solution
 from qiskit_qgvl.support.resources import available_memory, blas_threads
-from qiskit_qgvl.training.discovery.candidates import Candidates, CodeCandidate
+from qiskit_qgvl.training.discovery.candidates import CodeCandidates, JudgedCode
 from qiskit_qgvl.training.discovery.dense_objective import CodeObjective, ProbableErrors, climb
 from qiskit_qgvl.training.discovery.report import agree
 from qiskit_qgvl.training.discovery.seesaw_search import SeeSawSearch, plain_basis, search_bytes
@@ -70,7 +70,7 @@ def _random_codewords(n: int, k: int, kind: str, rng: np.random.Generator) -> Ar
     return retract(amplitudes)
 
 
-def _offer(candidates: Candidates, code: Code, solution: Solution | None = None) -> float:
+def _offer(candidates: CodeCandidates, code: Code, solution: Solution | None = None) -> float:
     """Offer a learned code, and the stabilizer code that it may be. Return its infidelity."""
     infidelity = candidates.offer(code, _SOURCE, solution).infidelity
     if candidates.best.code is code and (found := recognized(code, candidates.channel)):
@@ -81,7 +81,7 @@ def _offer(candidates: Candidates, code: Code, solution: Solution | None = None)
 class _Climbs:
     """The starts of one size under a noise on each qubit alone, and where they have ended."""
 
-    def __init__(self, candidates: Candidates, count: int) -> None:
+    def __init__(self, candidates: CodeCandidates, count: int) -> None:
         self._candidates, self._count = candidates, count
         self._n, self._rng = candidates.n, candidates.rng(_SOURCE)
         self._limit = step_limit(candidates.options.max_steps)
@@ -164,7 +164,7 @@ class _Climbs:
         self._finish(polish=False)
         return self._candidates.best.code.stabilizers is None
 
-    def run(self, origin: Code | None, seeds: Sequence[CodeCandidate]) -> None:
+    def run(self, origin: Code | None, seeds: Sequence[JudgedCode]) -> None:
         """Climb from the ``seeds``, and from random starts or from those around ``origin``."""
         least, rng = self._candidates.best.infidelity, self._rng
         with self._candidates.record.stoppable():
@@ -185,7 +185,7 @@ class _Climbs:
 
 
 def _by_seesaw(
-    candidates: Candidates, origin: Code | None, seeds: Sequence[CodeCandidate], count: int
+    candidates: CodeCandidates, origin: Code | None, seeds: Sequence[JudgedCode], count: int
 ) -> None:
     options, channel, record = candidates.options, candidates.channel, candidates.record
     rng, limit = np.random.default_rng(options.seed), step_limit(options.max_steps)
@@ -206,7 +206,7 @@ def _by_seesaw(
 
 
 def search_codewords(
-    candidates: Candidates, origin: Code | None, seeds: Sequence[CodeCandidate]
+    candidates: CodeCandidates, origin: Code | None, seeds: Sequence[JudgedCode]
 ) -> None:
     """Offer the best of all codes: from ``seeds``, and from random starts or around ``origin``."""
     n, k, options = candidates.n, candidates.k, candidates.options

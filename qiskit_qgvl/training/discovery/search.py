@@ -23,8 +23,8 @@ from qiskit_qgvl.support.resources import TooLargeError, available_memory, forma
 from qiskit_qgvl.support.stopping import BY_USER
 from qiskit_qgvl.training.baselines import best_bare
 from qiskit_qgvl.training.discovery.candidates import (
-    Candidates,
-    CodeCandidate,
+    CodeCandidates,
+    JudgedCode,
     SearchOptions,
     SearchRecord,
     components_of,
@@ -80,7 +80,7 @@ def _sizes(channel: Channel, n: int, k: int) -> Iterator[tuple[Wires, Channel]]:
     yield tuple(range(n)), channel
 
 
-def _search_size(candidates: Candidates, origin: Code | None, codes: list[CodeCandidate]) -> None:
+def _search_size(candidates: CodeCandidates, origin: Code | None, codes: list[JudgedCode]) -> None:
     """Offer the winners of both searches at one size. The first of ``codes`` is the smaller one."""
     if (candidates.best.infidelity, candidates.best.acceptance) == (0, 1) or candidates.n == 1:
         return
@@ -92,7 +92,7 @@ def _search_size(candidates: Candidates, origin: Code | None, codes: list[CodeCa
         search_codewords(candidates, origin, list(distinct.values()))
 
 
-def _report(candidates: Candidates, known: tuple[float, str] | None) -> Discovery:
+def _report(candidates: CodeCandidates, known: tuple[float, str] | None) -> Discovery:
     best, unused = candidates.best, unused_qubits(candidates.best.code)
     ends = [end for size, end in candidates.record.ends if size >= candidates.n - len(unused)]
     reached = sum(agree(end, best.infidelity) for end in ends)
@@ -113,7 +113,7 @@ def best_code(
     for wires, part in _sizes(channel, n, k):
         size, record.unfinished = len(wires), None
         places = range(k) if used is None else [wires.index(wire) for wire in used]
-        candidates = Candidates(part, widened(code, places, size), source, options, record)
+        candidates = CodeCandidates(part, widened(code, places, size), source, options, record)
         starts, given = [candidates.best], origin if size == n else None
         if size == n:
             candidates.offer(widened(unencoded, best_bare(noise, n, k).qubits, n), "no encoding")

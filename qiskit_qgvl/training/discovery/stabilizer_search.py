@@ -17,7 +17,7 @@ from qiskit_qgvl.stabilizer.pauli_noise import ErrorMechanism, MixtureComponent
 from qiskit_qgvl.stabilizer.paulis import Pauli
 from qiskit_qgvl.stabilizer.syndromes import TIE
 from qiskit_qgvl.stabilizer.twirl import twirled_component
-from qiskit_qgvl.training.discovery.candidates import Candidates, CodeCandidate
+from qiskit_qgvl.training.discovery.candidates import CodeCandidates, JudgedCode
 from qiskit_qgvl.training.discovery.report import agree
 from qiskit_qgvl.training.discovery.stabilizer_codes import (
     code_cost,
@@ -40,7 +40,7 @@ _COMPARED = 24  # The most equally good codes among which the simplest is chosen
 _STRENGTHENINGS = 4  # The most times that a noise is made stronger, which reaches a rate of 1e-30.
 
 
-def offer_named(candidates: Candidates) -> dict[str, CodeCandidate]:
+def offer_named(candidates: CodeCandidates) -> dict[str, JudgedCode]:
     """Offer the named codes of this size, and return the best variant of each by its name."""
     found = {}
     for name, variants in named_codes(candidates.n, candidates.k, candidates.options.family):
@@ -72,8 +72,8 @@ def _simplest(checks: Array, failures: Array, n: int, k: int) -> Code:
 
 
 def _search(
-    candidates: Candidates, components: Sequence[MixtureComponent], seeds: list[Code]
-) -> tuple[CodeCandidate, Array]:
+    candidates: CodeCandidates, components: Sequence[MixtureComponent], seeds: list[Code]
+) -> tuple[JudgedCode, Array]:
     """Offer the best code for a Pauli noise. Return it, and each run's score."""
     n, k, options = candidates.n, candidates.k, candidates.options
     rng, css = candidates.rng("annealing"), options.family == "css"
@@ -111,7 +111,7 @@ def _search(
     return candidates.offer(winner, "annealing"), failures
 
 
-def _descend(candidates: Candidates, current: CodeCandidate) -> None:
+def _descend(candidates: CodeCandidates, current: JudgedCode) -> None:
     """Rotate a code about one Pauli after another, wherever the noise itself says it is no worse.
 
     Each trial costs an optimal recovery, so only a small code is rotated about pairs of qubits.
@@ -131,7 +131,7 @@ def _descend(candidates: Candidates, current: CodeCandidate) -> None:
         candidates.report("rotating qubits", step)
 
 
-def search_stabilizers(candidates: Candidates, seeds: list[Code]) -> CodeCandidate:
+def search_stabilizers(candidates: CodeCandidates, seeds: list[Code]) -> JudgedCode:
     """Offer the best stabilizer code from random starts and from ``seeds``, and return it."""
     components = candidates.components or [twirled_component(candidates.channel, candidates.n)]
     for _ in range(_STRENGTHENINGS + 1):
