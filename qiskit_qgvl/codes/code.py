@@ -184,8 +184,8 @@ def as_code(code: object, name: str = "code", *, subsystem: bool = False) -> Cod
     if code.gauges and not subsystem:
         raise ValueError(
             f"{code.name} is a subsystem code, and this would count a change of its gauge qubits "
-            "as an error. Only fault_tolerance (qgvl cycle, qgvl faults), codes.distance and "
-            "to_encoder take one. codes.from_codewords(code.codewords) fixes its gauge."
+            "as an error. Only fault_tolerance (qgvl cycle, qgvl faults), logical, codes.distance "
+            "and to_encoder take one. codes.from_codewords(code.codewords) fixes its gauge."
         )
     return code
 
