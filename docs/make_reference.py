@@ -18,6 +18,8 @@ MODULES = [
     "qiskit_qgvl",
     "qiskit_qgvl.codes",
     "qiskit_qgvl.noise",
+    "qiskit_qgvl.fault_tolerance",
+    "qiskit_qgvl.logical",
     "qiskit_qgvl.backends",
     "qiskit_qgvl.studies",
 ]
