@@ -117,7 +117,9 @@ def to_aer(
             model.add_all_qubit_readout_error(ReadoutError([[1 - rate, rate], [rate, 1 - rate]]))
             continue
         faults = _faults(rates, kind, len(item.qubits), p) | {"I" * len(item.qubits): 1 - rate}
-        terms = [(letters[::-1], chance) for letters, chance in faults.items() if chance]
+        terms = [
+            (letters[::-1], probability) for letters, probability in faults.items() if probability
+        ]
         model.add_all_qubit_quantum_error(pauli_error(terms), [name])
     _write(padded := source.copy_empty_like(), operations, bool(rates.idle))
     return padded, model

@@ -52,8 +52,8 @@ def on_qubit(letter: int, qubit: int) -> Pauli:
     return Pauli.hermitian((letter & 1) << qubit, (letter >> 1) << qubit)
 
 
-def _lightest(pauli: Pauli, stabilizers: Sequence[Pauli], n: int) -> Pauli:
-    """Return a light product of an operator with stabilizers: the lightest, if they are few."""
+def _low_weight(pauli: Pauli, stabilizers: Sequence[Pauli], n: int) -> Pauli:
+    """Return a low-weight product with stabilizers, of minimum weight if they are few."""
     if len(stabilizers) <= _LISTED and 2 * n < 63:
         forms = all_sums(each.vector(n) for each in stabilizers) ^ pauli.vector(n)
         weights = np.bitwise_count((forms | forms >> n) & (1 << n) - 1)
@@ -73,7 +73,7 @@ def _by_cliffords(group: Group, needs: Sequence[Need]) -> DecodedWires:
     def current(logical: Pauli) -> Pauli:
         images = circuit_images(circuit)
         stabilizers = [conjugated(images, pauli) for pauli in group.stabilizers]
-        return _lightest(conjugated(images, conjugated(logicals, logical)), stabilizers, n)
+        return _low_weight(conjugated(images, conjugated(logicals, logical)), stabilizers, n)
 
     for need in needs:
         z = current(need[0])

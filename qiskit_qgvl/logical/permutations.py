@@ -3,7 +3,7 @@
 Both searches choose a place for one qubit after another, its own first, and go back as soon as
 the qubits placed so far disagree with something that the gate must keep.
 
-For a stabilizer code that is a table of Pauli operators: the lightest stabilizers and the lightest
+For a stabilizer code that is a table of Pauli operators: the minimum-weight stabilizers, and such
 forms of each logical X and Z. The gate must take it to the like table of their images, so the two
 must hold the same rows on the placed qubits. If the group is too large to list, the table is the
 given generators, and only a symmetry of those is found.

@@ -74,12 +74,12 @@ def _by_weight(paulis: Sequence[Pauli], n: int, offset: int = 0) -> list[int]:
 def light_group(stabilizers: Sequence[Pauli], n: int) -> Group:
     """Return the code of some stabilizers, with generators of the least weights there are.
 
-    Taking the lightest independent products one by one gives that. Each logical operator is the
-    lightest of its class, and the first codeword holds the lowest basis state of the code.
+    Taking independent products in order of weight gives that. Each logical operator has the
+    minimum weight of its class, and the first codeword holds the lowest basis state of the code.
     """
     span, masks = Span(), _by_weight(stabilizers, n)
-    lightest = itertools.islice(filter(span.add, masks), len(stabilizers))
-    generators = [product(stabilizers, mask) for mask in lightest]
+    chosen = itertools.islice(filter(span.add, masks), len(stabilizers))
+    generators = [product(stabilizers, mask) for mask in chosen]
     zs = diagonal_logicals(generators, n)
     xs = conjugate_logicals(generators, zs, n)
     lowest = int(Group(n, generators, xs, zs).codewords().any(axis=1).argmax())

@@ -1,4 +1,4 @@
-"""A quick estimate of a code's fidelity: that of the Petz recovery, for the likeliest errors.
+"""A quick estimate of a code's fidelity: the Petz recovery's, for the most probable errors.
 
 For errors ``E_a`` and codewords ``C``, let ``M`` be the Gram matrix of the columns of all the
 ``E_a C``. The Petz recovery has the entanglement fidelity ``|tr_L sqrt(M)|**2 / d**2``, where the
@@ -26,7 +26,7 @@ _FLOOR = 1e-14  # Added to the Gram matrix, whose square root has no slope where
 
 
 def qubit_errors(channel: Channel, n: int) -> list[Array]:
-    """Return Kraus operators for each qubit alone, with the others mixed, the likeliest first."""
+    """Return Kraus operators for each qubit alone, with the others mixed, by probability."""
     units, found = np.eye(4).reshape(4, 2, 2), []
     for qubit in range(n):
         others = tuple(wire for wire in range(n) if wire != qubit)
@@ -39,7 +39,7 @@ def qubit_errors(channel: Channel, n: int) -> list[Array]:
 
 
 def likeliest_errors(operators: Sequence[Array]) -> list[Array]:
-    """Return the ``3 n + 1`` likeliest products of one operator a qubit, and any that tie."""
+    """Return the ``3 n + 1`` most probable products of one operator a qubit, and any that tie."""
     n, layers = len(operators), []
     for qubits in (q for count in range(3) for q in itertools.combinations(range(n), count)):
         for chosen in itertools.product(*(operators[qubit][1:] for qubit in qubits)):
