@@ -15,6 +15,7 @@ The files, in reading order:
 - ``threshold``: ``gate_threshold``, the gate error up to which correction pays.
 - ``circuit``: ``run_circuit``, any transpiled circuit under the device model.
 - ``postselection``: ``drop_flagged``, which post-selects a Sampler's result.
+- ``primitives``: a Sampler and an Estimator that post-select.
 - ``simple``: ``simple_device``, a simulated device from a few numbers.
 - ``pipeline``: from a code to an experiment with suitable defaults, for ``qgvl run``.
 """
@@ -28,6 +29,7 @@ from qiskit_qgvl.backends.measurement.experiment import measure_noise, plan_nois
 from qiskit_qgvl.backends.memory.experiment import MemoryJob, plan_memory, run_memory, submit_memory
 from qiskit_qgvl.backends.memory.result import MemoryResult
 from qiskit_qgvl.backends.postselection import drop_flagged
+from qiskit_qgvl.backends.primitives import PostSelectedEstimator, PostSelectedSampler
 from qiskit_qgvl.backends.simple import simple_device
 from qiskit_qgvl.backends.threshold import gate_threshold
 from qiskit_qgvl.backends.tomography.experiment import plan_tomography, process_tomography
@@ -35,6 +37,7 @@ from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.backends.tomography.transfer import stabilizer_channel
 from qiskit_qgvl.devices.names import get_backend
 from qiskit_qgvl.devices.waits import idle_noise
+from qiskit_qgvl.synthesis.protection.layout import protection_layout
 from qiskit_qgvl.synthesis.protection.protect import ProtectIdleQubits, protect
 from qiskit_qgvl.synthesis.protection.report import protection_of
 from qiskit_qgvl.synthesis.tailoring.tailor import tailor
@@ -47,6 +50,8 @@ __all__ = [
     "CorrectorTomography",
     "MemoryJob",
     "MemoryResult",
+    "PostSelectedEstimator",
+    "PostSelectedSampler",
     "ProtectIdleQubits",
     "TomographyResult",
     "drop_flagged",
@@ -61,6 +66,7 @@ __all__ = [
     "plan_tomography",
     "process_tomography",
     "protect",
+    "protection_layout",
     "protection_of",
     "run_circuit",
     "run_corrector",

@@ -3,51 +3,82 @@
 import itertools
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, Gate
-from qiskit.primitives import SamplerPubResult
+from qiskit.circuit import Gate
+from qiskit.primitives import BitArray, DataBin, SamplerPubResult
+from qiskit.primitives.containers.sampler_pub import SamplerPub
 
 from qiskit_qgvl.backends.execution import aer
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
 from qiskit_qgvl.backends.execution.simulation import AerSimulation
-from qiskit_qgvl.devices.device import NOT_GATES
-from qiskit_qgvl.devices.instructions import PASSIVE, on_wires, put
+from qiskit_qgvl.devices.branches import SWITCH
+from qiskit_qgvl.devices.device import NOT_GATES, Device
+from qiskit_qgvl.devices.dynamic import check_transpiled, scheduled
+from qiskit_qgvl.devices.instructions import NOISE, NoiseInstruction, kind_of, on_wires, put
 from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import reporter
 from qiskit_qgvl.support.warning import warn
-from qiskit_qgvl.synthesis.protection.windows import check_transpiled
 
 
-def _on_used_wires(circuit: QuantumCircuit) -> tuple[QuantumCircuit, list[int]]:
-    """Return a circuit without the qubits that only wait in |0>, and the qubits that are left."""
-    items = list(on_wires(circuit))
-    used = sorted({wire for item, wires in items if item.name not in PASSIVE for wire in wires})
-    # A delay on any other qubit still holds up the barrier after it, so those keep a wire.
-    delayed = sorted({wire for item, wires in items if item.name == "delay" for wire in wires})
-    place = {qubit: wire for wire, qubit in enumerate(dict.fromkeys(used + delayed))}
-    result = QuantumCircuit(len(place))
-    result.add_bits(circuit.clbits)
-    result.add_register(*circuit.cregs)
-    for item, wires in items:
-        if remaining := [place[wire] for wire in wires if wire in place]:
-            put(result, Barrier(len(remaining)) if item.name == "barrier" else item, remaining)
-    return result, list(place)
+def _with_noise(circuit: QuantumCircuit, chip: Device, noise: CircuitNoise) -> QuantumCircuit:
+    """Return a circuit with its noise written in, or refuse what Aer could not run."""
+    flat = scheduled(circuit, chip).flat
+    others = {kind_of(item.name) for item in flat.data if not isinstance(item.operation, Gate)}
+    if unknown := sorted(others - {"barrier", SWITCH, *NOT_GATES}):
+        raise ValueError(f"Aer cannot simulate {', '.join(unknown)}. Use measure and reset.")
+    if "measure" not in others or not circuit.cregs:
+        raise ValueError("the circuit must measure something into a classical register")
+    return noise.written_in(flat)
+
+
+def _for_aer(noisy: QuantumCircuit, qubits: list[int], noise: CircuitNoise) -> QuantumCircuit:
+    """Return a noisy circuit on one wire for each of ``qubits``, in Aer's instructions.
+
+    Aer has one readout error for each wire. So a ``measure_2``, which has its own, reads a copy
+    of its qubit on one more wire, where that error is a flip.
+    """
+    place, copy = {qubit: wire for wire, qubit in enumerate(qubits)}, len(qubits)
+    result = QuantumCircuit(copy + 1)
+    result.add_bits(noisy.clbits)
+    result.add_register(*noisy.cregs)
+    for item, wires in on_wires(noisy):
+        if item.name == "measure" and item.label and kind_of(item.label) != item.label:
+            result.cx(place[wires[0]], copy)
+            put(result, NoiseInstruction(noise.readout(wires[0], item.label), 1), [copy])
+            result.measure(copy, item.clbits[0])
+            result.reset(copy)
+        elif wires or item.name != NOISE:
+            put(result, item, [place[wire] for wire in wires])
+    return aer.with_aer_errors(result)
 
 
 def run_circuit(
-    circuit: QuantumCircuit, backend: Any, *, shots: int = 4096, seed: int | None = None
+    circuit: QuantumCircuit,
+    backend: Any,
+    *,
+    shots: int = 4096,
+    seed: int | None = None,
+    parameter_values: Any = None,
 ) -> SamplerPubResult:
     """Simulate a transpiled circuit on a snapshot, with its static ZZ and all of its idle time.
 
     A Sampler on a fake backend leaves out ZZ, and charges idle time only where there is a delay.
     This runs the circuit under the model of ``run_memory``, with each gate as late as it can be.
 
+    The circuit may hold ``if_else``, ``box``, ``stretch``, ``measure_2`` and ``reset_2``. An
+    ``if_else`` stops its own qubits for 600 ns, until newly measured bits have arrived. After a
+    measurement in the middle, Aer simulates each shot alone, which is slower.
+
     Args:
-        circuit: A measured circuit that was transpiled for ``backend``, without control flow.
+        circuit: A measured circuit that was transpiled for ``backend``, or written in its native
+            gates on physical qubits.
         backend: A fake backend, its name, or ``simple_device(...)``.
         shots: The number of shots.
         seed: The simulator's seed.
+        parameter_values: The values of the circuit's parameters, or an array of such sets, as in
+            a Sampler's PUB.
 
     Returns:
         What a Sampler gives for one circuit: ``.data`` holds the bits of each register.
@@ -55,7 +86,8 @@ def run_circuit(
     Raises:
         TypeError: If an argument has the wrong type, or the backend is of another provider.
         ValueError: If the backend has no calibration, or the circuit is not transpiled for it,
-            measures nothing, has parameters, or holds an instruction that Aer lacks.
+            measures nothing, has parameters without values, or holds an instruction that cannot be
+            timed or simulated, such as a loop.
         TooLargeError: If a simulation would not fit in memory, or would take over an hour.
 
     Example:
@@ -73,24 +105,32 @@ def run_circuit(
             f"run_circuit simulates a calibration, such as fake_boston's. Run on {chip.name} with "
             "a Sampler."
         )
-    check_transpiled(circuit, chip)
-    others = {item.name for item in circuit.data if not isinstance(item.operation, Gate)}
-    if unknown := sorted(others - {"barrier", *NOT_GATES}):
-        raise ValueError(f"Aer cannot simulate {', '.join(unknown)}. Use measure and reset.")
-    if "measure" not in others or not circuit.cregs:
-        raise ValueError("the circuit must measure something into a classical register")
-    if circuit.parameters:
-        raise ValueError("the circuit has parameters. Give them values with assign_parameters.")
-    narrow, qubits = _on_used_wires(circuit)
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(f"circuit must be one QuantumCircuit, got {type(circuit).__name__}")
+    if circuit.parameters and parameter_values is None:
+        raise ValueError(
+            "the circuit has parameters. Give parameter_values, or use assign_parameters."
+        )
+    values = SamplerPub.coerce((circuit, parameter_values), shots).parameter_values
+    if not values.size:
+        raise ValueError("parameter_values holds no set of values")
+    noise, noisy = CircuitNoise.from_device(chip), []
+    for bound in values.bind_all(circuit).flat:
+        check_transpiled(bound, chip)
+        noisy.append(_with_noise(bound, chip, noise))
+    qubits = sorted({wire for each in noisy for _, wires in on_wires(each) for wire in wires})
     device = chip.on(qubits)
-    noisy = CircuitNoise.from_device(device).written_in(narrow)
-    active = chip.on({qubits[wire] for _, wires in on_wires(noisy) for wire in wires})
-    active.warn_of_missing_coherence()
-    if active.lacks_zz:
-        warn(f"ZZ is {active.zz_text()}")
-    ready = aer.with_aer_errors(noisy)
+    device.warn_of_missing_coherence()
+    if device.lacks_zz:
+        warn(f"ZZ is {device.zz_text()}")
+    ready = [_for_aer(each, qubits, noise) for each in noisy]
     # After a measurement in the middle Aer runs each shot alone, even as a density matrix.
-    ending = itertools.dropwhile(lambda item: item.name != "measure", ready.data)
+    ending = itertools.dropwhile(lambda item: item.name != "measure", ready[0].data)
     options = {"method": "statevector"} if any(item.name != "measure" for item in ending) else {}
-    simulation = AerSimulation([ready], aer.readout_model(device), options, shots, seed)
-    return next(simulation.sampler_results(reporter(None)))
+    simulation = AerSimulation(ready, aer.readout_model(device), options, shots, seed)
+    results = list(simulation.sampler_results(reporter(None)))
+    registers = {}
+    for name, first in results[0].data.items():
+        stacked = np.stack([result.data[name].array for result in results])
+        registers[name] = BitArray(stacked.reshape(*values.shape, shots, -1), first.num_bits)
+    return SamplerPubResult(DataBin(**registers, shape=values.shape), results[0].metadata)

@@ -2,9 +2,53 @@
 
 from typing import Any
 
+import numpy as np
 from qiskit.primitives import BitArray, DataBin, PrimitiveResult, PubResult, SamplerPubResult
 
 from qiskit_qgvl.circuits.gates import FLAGS
+from qiskit_qgvl.core.linalg import Array
+
+
+def kept_mask(result: SamplerPubResult) -> Array:
+    """Return which shots of a PUB are kept, by set of parameter values and by shot.
+
+    Raises:
+        ValueError: If a set keeps none.
+    """
+    if FLAGS not in result.data:
+        return np.ones(next(iter(result.data.values())).array.shape[:-1], bool)
+    kept = ~result.data[FLAGS].array.any(axis=-1)
+    if not (some := kept.any(axis=-1)).all():
+        where = f" of entry {np.argwhere(~some)[0].tolist()}" if some.shape else ""
+        raise ValueError(
+            f"post-selection discards all {kept.shape[-1]} shots{where}, so no shot is kept. "
+            "Use more shots, or protect the circuit with a higher acceptance."
+        )
+    return np.asarray(kept)
+
+
+def post_selected(result: SamplerPubResult) -> SamplerPubResult:
+    """Return a PUB's kept shots without ``flags``, each entry cut to the fewest of any."""
+    if not result.data:
+        return SamplerPubResult(result.data, {"acceptance": 1.0, **result.metadata})
+    kept, shape = kept_mask(result), result.data.shape
+    counts = kept.sum(axis=-1)
+    fewest = int(counts.min())
+    chosen = kept & (kept.cumsum(axis=-1) <= fewest)
+    registers = {
+        name: BitArray(bits.array[chosen].reshape(*shape, fewest, -1), bits.num_bits)
+        for name, bits in result.data.items()
+        if name != FLAGS
+    }
+    acceptance = counts / kept.shape[-1]
+    figures = {
+        "acceptance": acceptance if shape else float(acceptance),
+        "kept_shots": counts if shape else fewest,
+        "shots": fewest,
+    }
+    # A result without the register may have been post-selected before, and keeps its figures.
+    metadata = result.metadata | figures if FLAGS in result.data else figures | result.metadata
+    return SamplerPubResult(DataBin(**registers, shape=shape), metadata)
 
 
 def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
@@ -16,8 +60,8 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
     Args:
         result: What a Sampler's job returned, or the part of that for one circuit.
         index: For a circuit that ran with several sets of parameters, the one to take. Each
-            keeps a different number of shots, which one result cannot hold. Other circuits
-            ignore it.
+            keeps a different number of shots, which one result cannot hold, so
+            ``PostSelectedSampler`` cuts them to one length. Other circuits ignore it.
 
     Returns:
         A result of the same kind, without that register, so that it looks like that of the
@@ -46,7 +90,8 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
         isinstance(result, PubResult) and all(isinstance(r, BitArray) for r in result.data.values())
     ):
         raise TypeError(
-            f"result must be the bits from a Sampler's job.result(), got {type(result).__name__}"
+            f"result must be the bits from a Sampler's job.result(), got {type(result).__name__}. "
+            "For expectation values, use PostSelectedEstimator."
         )
     registers = dict(result.data.items())
     if index != () and (shape := result.data.shape):
@@ -56,21 +101,14 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
             raise ValueError(
                 f"index must pick from parameters of shape {shape}, got {index!r}"
             ) from None
-    metadata = {"acceptance": 1.0, **result.metadata}
-    if (flags := registers.pop(FLAGS, None)) is not None:
-        if flags.shape:
-            raise ValueError(
-                f"this circuit ran with parameters of shape {flags.shape}, and each set keeps a "
-                "different number of shots. Take one at a time: drop_flagged(result, index=0)."
-            )
-        if not (kept := ~flags.array.any(axis=-1)).any():
-            raise ValueError(
-                f"post-selection discards all {flags.num_shots} shots, so no shot is kept. "
-                "Use more shots, or protect the circuit with a higher acceptance."
-            )
-        registers = {
-            name: BitArray(bits.array[kept], bits.num_bits) for name, bits in registers.items()
-        }
-        metadata |= {"acceptance": float(kept.mean()), "shots": int(kept.sum())}
     shape = next((bits.shape for bits in registers.values()), ())
-    return SamplerPubResult(DataBin(**registers, shape=shape), metadata)
+    if FLAGS not in registers:
+        metadata = {"acceptance": 1.0, **result.metadata}
+        return SamplerPubResult(DataBin(**registers, shape=shape), metadata)
+    if shape:
+        raise ValueError(
+            f"this circuit ran with parameters of shape {shape}, and each set keeps a different "
+            "number of shots. Take one at a time: drop_flagged(result, index=0). Or use "
+            "PostSelectedSampler."
+        )
+    return post_selected(SamplerPubResult(DataBin(**registers), result.metadata))

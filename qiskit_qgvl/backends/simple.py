@@ -11,6 +11,7 @@ from qiskit.providers import BackendV2, Options, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_qgvl.backends.execution.aer import readout_model, with_aer_errors
+from qiskit_qgvl.devices.dynamic import scheduled
 from qiskit_qgvl.devices.graph import Edge
 from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.read import HasZZ, read_device
@@ -45,7 +46,7 @@ class SimpleBackend(BackendV2, HasZZ):
         """Run circuits that are native to the target.
 
         Without ZZ this is Aer's model of the calibration, which charges idle time only where
-        there is a delay. With ZZ the circuits are scheduled and charged as in ``run_memory``.
+        there is a delay. With ZZ the circuits are scheduled and charged as in ``run_circuit``.
 
         Args:
             run_input: A transpiled circuit, or a list of them.
@@ -63,9 +64,8 @@ class SimpleBackend(BackendV2, HasZZ):
         device = read_device(self)
         noise = CircuitNoise.from_device(device)
         circuits = run_input if isinstance(run_input, list | tuple) else [run_input]
-        return AerSimulator(noise_model=readout_model(device)).run(
-            [with_aer_errors(noise.written_in(c)) for c in circuits], **options
-        )
+        noisy = [with_aer_errors(noise.written_in(scheduled(c, device).flat)) for c in circuits]
+        return AerSimulator(noise_model=readout_model(device)).run(noisy, **options)
 
 
 def _edges(coupling: str | Iterable[tuple[int, int]], count: int) -> list[tuple[int, ...]]:

@@ -7,6 +7,7 @@ In reading order:
 - ``placement``: choosing qubits for a code.
 - ``instructions`` and ``branches``: noise as an instruction, and ``if_else`` as one switch.
 - ``schedule``: when each instruction runs.
+- ``dynamic`` and ``expressions``: a user's circuit in those terms, with its stretches and boxes.
 - ``waits``: the idle window between corrections, and its dynamical decoupling.
 - ``noise``: ``CircuitNoise``, the errors of a circuit's instructions.
 - ``idling`` and ``noise_models``: what it takes from idle time, and from an Aer ``NoiseModel``.

@@ -5,6 +5,8 @@ one by one, each would wait for the measurement again, and would take its time i
 ``with_switches`` gathers them into one ``Switch``, which scheduling, noise and simulation all use.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -17,11 +19,16 @@ from qiskit.circuit import (
     Instruction,
     Qubit,
 )
+from qiskit.circuit.classical import expr
 
 from qiskit_qgvl.core.wires import Wires
+from qiskit_qgvl.devices.expressions import value_of
 from qiskit_qgvl.devices.instructions import on_wires, put
 
 SWITCH = "qgvl_switch"
+
+Tested = Clbit | ClassicalRegister | tuple[Clbit, ...]
+"""What a condition reads: a bit, a register, or the bits of a classical expression."""
 
 
 def condition_of(item: CircuitInstruction) -> tuple[Clbit | ClassicalRegister, int]:
@@ -35,9 +42,28 @@ def condition_of(item: CircuitInstruction) -> tuple[Clbit | ClassicalRegister, i
     return condition[0], int(condition[1])
 
 
-def bits_of(tested: Clbit | ClassicalRegister) -> list[Clbit]:
+def bits_of(tested: Tested) -> list[Clbit]:
     """Return the bits that a condition tests."""
     return [tested] if isinstance(tested, Clbit) else list(tested)
+
+
+def tested_by(item: CircuitInstruction) -> Tested:
+    """Return what the condition of an ``if_else`` reads."""
+    if isinstance(condition := item.operation.condition, tuple):
+        return condition[0]
+    return tuple(dict.fromkeys(b for leaf in expr.iter_vars(condition) for b in bits_of(leaf.var)))
+
+
+def block_taken(item: CircuitInstruction, bits: Mapping[Clbit, int]) -> QuantumCircuit | None:
+    """Return the block of an ``if_else`` that runs for these values of its bits, if any does."""
+
+    def number(tested: Tested) -> int:
+        return sum(bits[bit] << place for place, bit in enumerate(bits_of(tested)))
+
+    condition, (first, second) = item.operation.condition, item.operation.params
+    if isinstance(condition, tuple):
+        return first if number(condition[0]) == condition[1] else second
+    return first if value_of(condition, number) else second
 
 
 def empty_branch(qubits: Sequence[Qubit], tested: Clbit | ClassicalRegister) -> QuantumCircuit:
@@ -66,7 +92,7 @@ class Switch(Instruction):
 
     def __init__(
         self,
-        tested: Clbit | ClassicalRegister,
+        tested: Tested,
         branches: Mapping[int, QuantumCircuit],
         width: int = 0,
         *,
@@ -76,6 +102,10 @@ class Switch(Instruction):
         self.tested, self.branches, self.waits = tested, branches, waits
         distinct = {id(branch): branch for branch in branches.values()}.values()
         self.wires = tuple(sorted({w for b in distinct for _, own in on_wires(b) for w in own}))
+
+    def with_branches(self, branches: Mapping[int, QuantumCircuit]) -> Switch:
+        """Return a switch on the same condition with other branches."""
+        return Switch(self.tested, branches)
 
     def append_to(self, circuit: QuantumCircuit) -> None:
         """Write it as one ``if_else`` for each value, without an ``else``.
@@ -92,9 +122,53 @@ class Switch(Instruction):
                 )
 
 
+class LocalSwitch(Switch):
+    """One ``if_else`` of a user's, on any condition. It stands only on its own wires.
+
+    Branch 1 is its first block, and branch 0 is its ``else``.
+    """
+
+    def __init__(
+        self,
+        item: CircuitInstruction,
+        branches: Mapping[int, QuantumCircuit],
+        *,
+        waits: bool = True,
+    ) -> None:
+        super().__init__(tuple(bits_of(tested_by(item))), branches, len(item.qubits), waits=waits)
+        self._item = item
+
+    @classmethod
+    def of(
+        cls, item: CircuitInstruction, wires: Wires, width: int, arrived: set[Clbit]
+    ) -> LocalSwitch:
+        """Return the switch of an ``if_else`` on some of ``width`` wires, given the bits at hand."""
+        branches = {}
+        for value, block in zip((1, 0), item.operation.blocks, strict=False):
+            branch = QuantumCircuit(width)
+            branch.barrier(wires)
+            branches[value] = moved_to(block, wires, branch)
+        return cls(item, branches, waits=not arrived.issuperset(bits_of(tested_by(item))))
+
+    def with_branches(self, branches: Mapping[int, QuantumCircuit]) -> LocalSwitch:
+        """Return a switch on the same condition with other branches."""
+        return LocalSwitch(self._item, branches)
+
+    def append_to(self, circuit: QuantumCircuit) -> None:
+        """Write it as one ``if_else``."""
+        qubits, bits = [circuit.qubits[wire] for wire in self.wires], bits_of(self.tested)
+        place = {wire: index for index, wire in enumerate(self.wires)}
+        blocks = [
+            moved_to(own, place, QuantumCircuit(qubits, bits)) for own in self.branches.values()
+        ]
+        if qubits:
+            operation = IfElseOp(self._item.operation.condition, *blocks)
+            circuit._append(CircuitInstruction(operation, qubits, bits))
+
+
 def touched(item: CircuitInstruction) -> tuple[Any, ...]:
     """Return an instruction's qubits and bits, with any that only its condition names."""
-    tested = bits_of(condition_of(item)[0]) if item.name == "if_else" else ()
+    tested = bits_of(tested_by(item)) if item.name == "if_else" else ()
     return (*item.qubits, *item.clbits, *tested)
 
 
@@ -115,6 +189,18 @@ def _split(
     return before[::-1], after[::-1]
 
 
+def _blocks_by_value(item: CircuitInstruction) -> Iterator[tuple[int, QuantumCircuit]]:
+    """Yield each value of the tested bits for which a block of an ``if_else`` runs, with it."""
+    condition, bits = item.operation.condition, bits_of(tested_by(item))
+    if isinstance(condition, tuple) and len(item.operation.blocks) == 1:
+        yield int(condition[1]), item.operation.blocks[0]
+        return
+    for value in range(2 ** len(bits)):
+        block = block_taken(item, {bit: value >> place & 1 for place, bit in enumerate(bits)})
+        if block is not None:
+            yield value, block
+
+
 def with_switches(
     circuit: QuantumCircuit, items: Iterable[CircuitInstruction] | None = None
 ) -> list[CircuitInstruction]:
@@ -131,13 +217,11 @@ def with_switches(
 
     def close() -> None:
         """Turn the run of ``if_else`` on one condition into a switch."""
-        tested, branches = condition_of(run[0])[0], dict[int, QuantumCircuit]()
+        tested, branches = tested_by(run[0]), dict[int, QuantumCircuit]()
         for item in run:
-            value, places = condition_of(item)[1], [wire_of[qubit] for qubit in item.qubits]
-            others = (other for other in range(2 ** len(bits_of(tested))) if other != value)
-            for block, values in zip(item.operation.blocks, ([value], others), strict=False):
-                for taken in values:
-                    moved_to(block, places, branches.setdefault(taken, QuantumCircuit(width)))
+            places = [wire_of[qubit] for qubit in item.qubits]
+            for value, block in _blocks_by_value(item):
+                moved_to(block, places, branches.setdefault(value, QuantumCircuit(width)))
         switch = Switch(tested, branches, width, waits=not arrived.issuperset(bits_of(tested)))
         done.append(CircuitInstruction(switch, circuit.qubits, bits_of(tested)))
         arrived.update(bits_of(tested))
@@ -150,7 +234,7 @@ def with_switches(
             waiting.append(item)
             continue
         before, waiting = _split(waiting, touched(item))
-        if run and (before or condition_of(item)[0] != condition_of(run[0])[0]):
+        if run and (before or tested_by(item) != tested_by(run[0])):
             close()
         done += before
         arrived.difference_update(bit for earlier in before for bit in earlier.clbits)

@@ -20,11 +20,11 @@ from qiskit.circuit import CircuitInstruction
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.branches import SWITCH, Switch
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import PASSIVE, NoiseInstruction, put
-from qiskit_qgvl.devices.schedule import end_of, latency_of, schedule, tick
+from qiskit_qgvl.devices.instructions import HOLD, PASSIVE, NoiseInstruction, kind_of, put
+from qiskit_qgvl.devices.schedule import Timed, end_of, latency_of, schedule, tick
 from qiskit_qgvl.noise.idling import phase_shift, relaxation_among
 
-_DIAGONAL = ("rz", "cz")
+_DIAGONAL = ("rz", "cz", HOLD)
 # While the ZZ phase is below so many radians, it is taken to commute with relaxation. That changes
 # a fidelity by under 1% of the probability of a decay in that time, which at 4 kHz is under 1 us.
 _SMALL_PHASE = 0.02
@@ -52,6 +52,12 @@ class IdleNoise:
     def _phase(self, hertz: float, ticks: int, width: int) -> NoiseInstruction:
         return NoiseInstruction((phase_shift(hertz, ticks * tick(self.device), width),), width)
 
+    def _acts_from(self, entry: Timed) -> int:
+        """Return the start of an instruction, or for a switch that of its branches."""
+        if entry.item.name == SWITCH:
+            return entry.start + latency_of(entry.item.operation, self.device)
+        return entry.start
+
     def written_in(
         self, circuit: QuantumCircuit, inputs: Iterable[int], *, goes_on: bool
     ) -> QuantumCircuit:
@@ -61,9 +67,8 @@ class IdleNoise:
         arguments are those of ``CircuitNoise.written_in``.
         """
         timed = schedule(circuit, self.device)
-        gates = [entry for entry in timed if entry.item.name not in PASSIVE]
-        tested = {bit for entry in gates if entry.item.name == SWITCH for bit in entry.item.clbits}
-        last = {wire: entry for entry in gates for wire in entry.wires}
+        gates = sorted((e for e in timed if e.item.name not in PASSIVE), key=self._acts_from)
+        last = {wire: entry for entry in gates for wire in (*entry.wires, *entry.item.clbits)}
         writer = _IdleWriter(self, circuit)
         writer.start(tuple(inputs), 0)
         final_measurements = []
@@ -74,11 +79,11 @@ class IdleNoise:
                 writer.switch(item.operation, start, ticks)
             else:
                 writer.before_gate(item.name, wires, start, ticks)
-                if item.name == "measure" and spent and item.clbits[0] not in tested:
+                if kind_of(item.name) == "measure" and spent and last[item.clbits[0]] is entry:
                     # Aer samples many shots from one run only if the measurements come last.
                     del writer.idle_from[wires[0]]
                     final_measurements.append(entry)
-                else:
+                elif item.name != HOLD:
                     self.append(writer.result, item, wires)
             writer.spent.update(spent)
         if goes_on:
@@ -158,7 +163,7 @@ class _IdleWriter:
             for wire in wires:
                 inner.catch_up(wire, end_of(timed))
             branches[value] = inner.result
-        Switch(switch.tested, branches).append_to(self.result)
+        switch.with_branches(branches).append_to(self.result)
         for wire in wires:
             self._restart(wire, start + ticks)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction
+from qiskit.circuit import CircuitInstruction, Gate, Instruction
 from qiskit.circuit.library import UnitaryGate
 
 from qiskit_qgvl.core.channels import Channel
@@ -13,6 +13,8 @@ from qiskit_qgvl.core.wires import Wires
 
 NOISE = "qgvl_noise"
 """The name of every ``NoiseInstruction``."""
+HOLD = "qgvl_hold"
+"""The name of every ``Hold``."""
 PASSIVE = ("barrier", "delay")
 """The instructions that do nothing to their qubits."""
 
@@ -27,6 +29,20 @@ class NoiseInstruction(Instruction):
     def __init__(self, channel: Channel, width: int, *, bits: bool = False) -> None:
         super().__init__(NOISE, 0 if bits else width, width if bits else 0, [])
         self.channel = channel
+
+
+class Hold(Gate):
+    """An identity gate of so many ticks, during which a qubit has its ZZ but does not relax."""
+
+    def __init__(self, ticks: int) -> None:
+        super().__init__(HOLD, 1, [])
+        self.ticks = ticks
+
+
+def kind_of(name: str) -> str:
+    """Return an instruction's name, without the suffix of ``measure_2`` and ``reset_2``."""
+    kind = name.partition("_")[0]
+    return kind if kind in ("measure", "reset") else name
 
 
 def perfect(matrix: Array) -> UnitaryGate:

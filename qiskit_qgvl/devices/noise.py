@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Clbit
+from qiskit.circuit import CircuitInstruction, Clbit, Measure, Reset
 
 from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.kraus import fewest_operators
@@ -29,7 +29,7 @@ from qiskit_qgvl.devices import noise_models
 from qiskit_qgvl.devices.branches import in_each_branch
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.idling import IdleNoise
-from qiskit_qgvl.devices.instructions import NOISE, NoiseInstruction, on_wires, put
+from qiskit_qgvl.devices.instructions import NOISE, NoiseInstruction, kind_of, on_wires, put
 from qiskit_qgvl.noise import bit_flip
 from qiskit_qgvl.noise.independent import relaxation_operators
 
@@ -45,6 +45,7 @@ class CircuitNoise:
             0, 1, ... of that instruction, or ``()`` for none. The error follows a gate, a delay or
             a reset, and precedes a measurement, as in Aer.
         readout: Given a wire, returns the channel on the classical bit that it is measured into.
+            For a faster measurement, such as ``measure_2``, it is given that name as well.
         device: If given, circuits are scheduled on it, idle qubits relax and static ZZ acts.
             Their delays then count as idle time, and not as instructions.
         prepare: Rewrites a circuit before the errors are added, as a noise model's passes do.
@@ -60,7 +61,7 @@ class CircuitNoise:
     def __init__(
         self,
         gate: Callable[[str, Wires], Channel],
-        readout: Callable[[int], Channel] = lambda _: (),
+        readout: Callable[..., Channel] = lambda *_: (),
         *,
         device: Device | None = None,
         prepare: Callable[[QuantumCircuit], QuantumCircuit] = lambda circuit: circuit,
@@ -75,16 +76,17 @@ class CircuitNoise:
         """Return the noise that a calibration states, for native circuits on the device's wires.
 
         A measurement gives the wrong bit, and a reset leaves |1>, with the mean readout error.
+        For ``measure_2`` and ``reset_2`` that is the error which is stated for ``measure_2``.
         """
 
-        def flip(wire: int) -> Channel:
-            error = device.readout(wire)
+        def flip(wire: int, name: str = "measure") -> Channel:
+            error = device.stated(name, (wire,))[0] or device.readout(wire)
             return bit_flip(error).factors(1) if error else ()
 
         def gate(name: str, wires: Wires) -> Channel:
-            if name == "reset":
-                return flip(wires[0])
-            return () if name == "measure" else _calibrated_error(device, name, wires)
+            if kind_of(name) == "reset":
+                return flip(wires[0], name.replace("reset", "measure"))
+            return () if kind_of(name) == "measure" else _calibrated_error(device, name, wires)
 
         return cls(gate, flip, device=device)
 
@@ -137,13 +139,17 @@ class CircuitNoise:
         """Append an instruction on these wires, with its error."""
         name = item.label if self._by_label and item.label else item.name
         error = () if item.name in ("barrier", NOISE) else self.gate(name, wires)
+        variant = kind_of(item.name) != item.name
+        if variant:  # Simulators know only the usual instruction, so the name becomes its label.
+            usual = Measure if kind_of(item.name) == "measure" else Reset
+            item = item.replace(operation=usual(label=name))
         if item.name != "measure":
             put(circuit, item, wires)
         if error:
             put(circuit, NoiseInstruction(error, len(wires)), wires)
         if item.name == "measure":
             put(circuit, item, wires)
-            if misreading := self.readout(wires[0]):
+            if misreading := self.readout(wires[0], name) if variant else self.readout(wires[0]):
                 on_bit = NoiseInstruction(misreading, 1, bits=True)
                 circuit._append(CircuitInstruction(on_bit, (), item.clbits))
 

@@ -4,20 +4,23 @@ Qiskit's passes give the same times, and the tests hold these against them. They
 ``Target`` and a DAG for each circuit, which the search for a tailored code cannot afford.
 
 They also refuse ``if_else``. Here all the branches on one measurement are a switch, which stops
-every wire for the latency and then for as long as its longest branch.
+every wire for the latency and then for as long as its longest branch. In a user's circuit a switch
+stops only its own wires: see ``dynamic``.
 """
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, Delay
+from qiskit.circuit.classical import expr
 
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.branches import SWITCH, Switch, moved_to, with_switches
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import on_wires, put
+from qiskit_qgvl.devices.expressions import value_of
+from qiskit_qgvl.devices.instructions import HOLD, on_wires, put
 
 # Times are whole ticks, so a device that states no time step gets one too fine to matter.
 _FINEST_TICK = 1e-15
@@ -85,12 +88,25 @@ def ticks_of(item: CircuitInstruction, wires: Wires, device: Device) -> int:
     if item.name == SWITCH:
         ends = (end_of(schedule(branch, device)) for branch in item.operation.branches.values())
         return latency_of(item.operation, device) + max(ends, default=0)
-    if item.name != "delay":
-        return round(device.stated(item.name, wires)[1] / tick(device))
-    delay = item.operation
-    return round(
-        delay.duration * (1 if delay.unit == "dt" else _SECONDS[delay.unit] / tick(device))
-    )
+    if item.name == HOLD:
+        return int(item.operation.ticks)
+    if item.name == "delay":
+        return delay_ticks(item.operation, device)
+    return round(device.stated(item.name, wires)[1] / tick(device))
+
+
+def delay_ticks(delay: Delay, device: Device, stretch: int = 0) -> int:
+    """Return the length of a delay, if any stretch in it has so many ticks."""
+
+    def in_ticks(length: float, unit: str) -> float:
+        return length if unit == "dt" else length * (_SECONDS[unit] / tick(device))
+
+    def look_up(leaf: Any) -> float:
+        return stretch if isinstance(leaf, expr.Stretch) else in_ticks(leaf.value(), leaf.unit())
+
+    if delay.unit == "expr":
+        return max(0, math.floor(value_of(delay.duration, look_up) + 1e-9))
+    return round(in_ticks(delay.duration, delay.unit))
 
 
 def latest(operations: Sequence[tuple[Iterable[Hashable], int]], least: int = 1) -> list[int]:
@@ -115,7 +131,12 @@ def latest(operations: Sequence[tuple[Iterable[Hashable], int]], least: int = 1)
 
 
 def schedule(circuit: QuantumCircuit, device: Device) -> list[Timed]:
-    """Return the instructions of a circuit on a device's wires, in the order of their starts.
+    """Return ``timed_in_order`` in the order of the starts."""
+    return sorted(timed_in_order(circuit, device), key=lambda entry: entry.start)
+
+
+def timed_in_order(circuit: QuantumCircuit, device: Device) -> list[Timed]:
+    """Return the instructions of a circuit on a device's wires, with their times.
 
     Each is as late as it can be, so that qubits stay in |0>, where they suffer nothing, for as long
     as they can. Each starts on the device's grid.
@@ -125,11 +146,10 @@ def schedule(circuit: QuantumCircuit, device: Device) -> list[Timed]:
     items = [(item, w, ticks_of(item, w, device)) for item, w in on_wires(circuit, switched)]
     slots = [((*wires, *item.clbits), t + -t % size) for item, wires, t in items]
     starts = latest(slots, shortest_delay(device))
-    timed = [
+    return [
         Timed(item, item.operation.wires if item.name == SWITCH else wires, start, ticks)
         for (item, wires, ticks), start in zip(items, starts, strict=True)
     ]
-    return sorted(timed, key=lambda entry: entry.start)
 
 
 def _placed(switch: Switch, device: Device, places: Sequence[int]) -> Switch:

@@ -197,15 +197,12 @@ def test_only_a_state_that_is_needed_is_protected():
 
 def test_what_cannot_be_protected_is_refused():
     device = simple_device(4, **LINE)
-    native, branching = transpile(bell(), device, initial_layout=[1, 2]), QuantumCircuit(4, 1)
-    with branching.if_test((0, 1)):
-        branching.x(0)
+    native = transpile(bell(), device, initial_layout=[1, 2])
     vague = QuantumCircuit(4)
     vague.delay(Parameter("t"), 0)
     for circuit, message in [
         (bell(), "not transpiled: it has 2 qubits"),
         (QuantumCircuit(4).compose(bell()), r"h on qubits \[0\] is not native"),
-        (branching, r"control flow \(if_else\)"),
         (vague, "unknown length"),
         (protect(native, device), "only once"),
     ]:
@@ -290,7 +287,8 @@ def test_replaced_pulses_leave_the_state():
         circuit.delay(8, 1, "us")
         circuit.rz(angle, 1)
         circuit.x(1)
-    protected = protect(circuit, device)
+    with pytest.warns(UserWarning, match="PostSelectedEstimator"):
+        protected = protect(circuit, device)
     (stretch,) = protection_of(protected).stretches
     assert stretch.duration == pytest.approx(40e-6, rel=0.01)
     protected.data = [item for item in protected.data if item.name != "measure"]
@@ -365,7 +363,7 @@ def test_an_index_is_for_the_circuits_with_parameters():
         drop_flagged(result, index=2)
 
 
-def test_run_circuit_measures_in_the_middle_and_names_what_it_cannot_run(boston):
+def test_run_circuit_measures_in_the_middle_and_needs_values_for_parameters():
     device, circuit = simple_device(1), QuantumCircuit(1, 2)
     circuit.add_bits([Clbit()])
     for bit in (0, 2, 1):
@@ -375,16 +373,12 @@ def test_run_circuit_measures_in_the_middle_and_names_what_it_cannot_run(boston)
     circuit.rz(Parameter("a"), 0)
     with pytest.raises(ValueError, match="assign_parameters"):
         run_circuit(circuit, device)
-    fast = QuantumCircuit(boston.num_qubits, 1)
-    fast.append(boston.target.operation_from_name("measure_2"), [0], [0])
-    with pytest.raises(ValueError, match="cannot simulate measure_2"):
-        run_circuit(fast, boston)
 
 
 def test_a_neighbour_in_a_basis_state_needs_no_decoupling():
-    device, circuit = simple_device(3, zz=4e3, **LINE), QuantumCircuit(3, 2)
+    device, circuit = simple_device(3, zz=4e3, **LINE), QuantumCircuit(3, 3)
     circuit.sx([1, 2])
-    circuit.measure(2, 1)
+    circuit.measure(2, 2)
     circuit.barrier()
     circuit.delay(30, unit="us")
     circuit.measure([1, 2], [0, 1])

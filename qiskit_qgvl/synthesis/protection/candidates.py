@@ -14,18 +14,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 
-from qiskit_qgvl.circuits.channel import logical_channel
+from qiskit_qgvl.circuits.channel import LogicalChannel, logical_channel
 from qiskit_qgvl.circuits.gates import FLAGS, in_a_row
+from qiskit_qgvl.core.channels import Kraus
+from qiskit_qgvl.core.kraus import kraus_from_choi
+from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import PASSIVE
+from qiskit_qgvl.devices.dynamic import ScheduledCircuit
+from qiskit_qgvl.devices.instructions import PASSIVE, Hold, NoiseInstruction, on_wires, perfect, put
 from qiskit_qgvl.devices.noise import CircuitNoise
-from qiskit_qgvl.devices.schedule import Timed, end_of, on_the_grid, schedule, tick
+from qiskit_qgvl.devices.schedule import end_of, on_the_grid, schedule, tick
 from qiskit_qgvl.devices.waits import NOTICEABLE_PHASE, Wait, staggered
 from qiskit_qgvl.support.search import pareto_front
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
-from qiskit_qgvl.synthesis.protection.windows import IdleWindow
+from qiskit_qgvl.synthesis.protection.drift import LEAST_WINS, Drift
+from qiskit_qgvl.synthesis.protection.windows import IdleWindow, is_unmeasured
 from qiskit_qgvl.synthesis.tailoring.detecting import DetectingCode, detecting_codes
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
@@ -33,6 +39,8 @@ from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 _WORTHWHILE = 0.1
 # Windows whose ends differ by a smaller fraction of their length have their pulses in step.
 _SYNCHRONOUS = 0.02
+# Decoupling is tried in a window that costs so many pulses, and this fraction of the cheapest code.
+_PULSES_WORTH, _SHORTEST_FRACTION = 4, 0.25
 
 
 class Insertion(NamedTuple):
@@ -41,19 +49,52 @@ class Insertion(NamedTuple):
     Attributes:
         window: When and where.
         code: The code, with its figures. One on a single qubit stands for decoupling alone.
-        gain: The infidelity that it saves.
+        gain: The infidelity that it saves, as a mean over the draws of the calibration.
         circuit: The encoder, the delay and the decoder, on the code's wires. Until this is built,
             it is None and the figures are estimates.
+        drifted: For a code, its infidelity in each draw of the calibration.
     """
 
     window: IdleWindow
     code: DetectingCode
     gain: float
     circuit: QuantumCircuit | None = None
+    drifted: Array = np.zeros(0)
+
+
+class _Built(NamedTuple):
+    """A code with its exact figures, its circuit without and with noise, and its channel."""
+
+    code: DetectingCode
+    circuit: QuantumCircuit
+    noisy: QuantumCircuit
+    channel: LogicalChannel
 
 
 def _synchronous(one: IdleWindow, other: IdleWindow) -> bool:
     return max(abs(other.start - one.start), abs(other.end - one.end)) < _SYNCHRONOUS * one.ticks
+
+
+def _unrated(code: DetectingCode) -> DetectingCode:
+    """Return a code without its figures, so that an estimate and its exact twin are equal."""
+    return code._replace(infidelity=0.0, acceptance=0.0, unselected=0.0)
+
+
+def _native_halves(code: DetectingCode, device: Device) -> list[QuantumCircuit]:
+    """Return a code's encoder and decoder in native gates. One transpilation serves for both."""
+    n = len(code.qubits)
+    halves = [QuantumCircuit(n), QuantumCircuit(n)]
+    if code.gates:
+        ansatz = code.ansatz()
+        both = to_circuit(ansatz, ENCODER, n, n)
+        both.barrier()
+        half = halves[0]
+        for item, wires in on_wires(device.native(both.compose(to_circuit(ansatz, DECODER, n, n)))):
+            if item.name == "barrier":
+                half = halves[1]
+            else:
+                put(half, item, wires)
+    return halves
 
 
 class CodeFinder:
@@ -61,12 +102,21 @@ class CodeFinder:
 
     Args:
         chip: The whole device.
-        timed: The circuit's schedule.
+        circuit: The circuit with its schedule.
         size: The most qubits in one code.
+        spread: The drift of the calibration, as for ``Drift``.
+        rng: The source of its draws.
     """
 
-    def __init__(self, chip: Device, timed: Sequence[Timed], size: int) -> None:
-        self.chip, self._size = chip, size
+    def __init__(
+        self,
+        chip: Device,
+        circuit: ScheduledCircuit,
+        size: int,
+        spread: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.chip, self._size, timed = chip, size, circuit.timed
         # The first and the last tick of each qubit that the circuit uses.
         self._in_use: dict[int, tuple[int, int]] = {}
         for item, wires, start, ticks in timed:
@@ -74,11 +124,16 @@ class CodeFinder:
                 for wire in wires:
                     first, _ = self._in_use.get(wire, (start, start))
                     self._in_use[wire] = first, start + ticks
-        if not any(entry.item.clbits for entry in timed):
+        if is_unmeasured(timed):
             last = end_of(timed)
             self._in_use = {wire: (first, last) for wire, (first, _) in self._in_use.items()}
-        self._spare = [qubit for qubit in chip.live if qubit not in self._in_use]
+        self._blocks = circuit.blocks
+        taken = {*self._in_use, *(wire for block in self._blocks for wire in block.wires)}
+        self._spare = [qubit for qubit in chip.live if qubit not in taken]
         self._pool = MemoryProblem.of(chip, 0.0)
+        self.drift = Drift(self._pool, spread, rng)
+        # The windows whose codes gain under the calibration, but not under its drift.
+        self.fragile: set[IdleWindow] = set()
         # One colouring for all codes, so that neighbours in different codes are staggered too.
         reach = chip.graph.among([*self._in_use, *self._spare]).distances(self._in_use)
         near = [qubit for qubit, distance in reach.items() if distance < size]
@@ -89,11 +144,36 @@ class CodeFinder:
         """Return the infidelity of the qubit alone, with decoupling that costs nothing."""
         return self.chip.idle_error(window.qubit, window.ticks * tick(self.chip))
 
+    def bare_drifted(self, window: IdleWindow) -> Array:
+        """Return that infidelity in each draw of the calibration."""
+        return self.drift.bare(window.qubit, window.ticks * tick(self.chip))
+
+    def least_cost(self, qubit: int) -> float:
+        """Return the error of two pulses and two good gates, which any code on a qubit adds."""
+        gates = [c.error for edge, c in self.chip.couplers.items() if qubit in edge]
+        return 2 * (min(gates, default=0) + self._pool.matrices.pulse_error(qubit))
+
     def is_long(self, window: IdleWindow) -> bool:
-        """Return whether a window costs more than its decoupling pulses and two good gates."""
-        gates = [c.error for edge, c in self.chip.couplers.items() if window.qubit in edge]
-        least = min(gates, default=0) + self._pool.matrices.pulse_error(window.qubit)
-        return self.bare(window) > 2 * least
+        """Return whether a window costs more than the cheapest code would."""
+        return self.bare(window) > self.least_cost(window.qubit)
+
+    def is_worth_pulses(self, window: IdleWindow) -> bool:
+        """Return whether a window costs more than a few pulses of decoupling would."""
+        pulse = self._pool.matrices.pulse_error(window.qubit)
+        return self.bare(window) > max(
+            _PULSES_WORTH * pulse, _SHORTEST_FRACTION * self.least_cost(window.qubit)
+        )
+
+    def is_boxed(self, window: IdleWindow) -> bool:
+        """Return whether a window lies in a box, which is passed through as it is."""
+        return any(
+            window.qubit in wires and window.start < start + ticks and start < window.end
+            for _, wires, start, ticks in self._blocks
+        )
+
+    def is_harmless(self, insertion: Insertion) -> bool:
+        """Return whether a code seems no worse than the bare qubit without post-selection too."""
+        return insertion.code.unselected <= self.bare(insertion.window)
 
     def spares(self, window: IdleWindow) -> list[int]:
         """Return the spare qubits that a window can reach, if their ZZ disturbs no other qubit.
@@ -117,10 +197,10 @@ class CodeFinder:
     def options(self, window: IdleWindow) -> list[Insertion]:
         """Return the codes that seem to gain, less those that one on the same qubits beats.
 
-        For each set of qubits these are the Pareto front of infidelity and acceptance. Their
-        figures are estimates.
+        For each set of qubits these are the Pareto front of infidelity and acceptance, and that of
+        the harmless codes. Their figures are estimates, and their gain survives drift.
         """
-        root, bare = window.qubit, self.bare(window)
+        root = window.qubit
         if self._size == 1:
             return [self._decoupling(window)]
         delay = window.ticks * tick(self.chip)
@@ -130,15 +210,31 @@ class CodeFinder:
             for code in detecting_codes(pool, self._size, acceptance, [root]):
                 if self._gains(window, code):
                     places.setdefault(code.qubits, []).append(code)
-        best: list[DetectingCode] = []
-        for codes in places.values():
-            best += pareto_front(codes, cost=lambda c: c.infidelity, loss=lambda c: -c.acceptance)
-        best.sort(key=lambda code: code.infidelity)
-        return [Insertion(window, code, bare - code.infidelity) for code in best]
+        found = [each for codes in places.values() for each in self._robust(window, codes, delay)]
+        if places and not found:
+            self.fragile.add(window)
+        return sorted(found, key=lambda insertion: -insertion.gain)
+
+    def _robust(
+        self, window: IdleWindow, codes: list[DetectingCode], delay: float
+    ) -> Iterator[Insertion]:
+        """Yield the best of some codes on the same qubits, if they gain in most draws too."""
+        harmless = [code for code in codes if code.unselected <= self.bare(window)]
+        best: dict[DetectingCode, None] = {}
+        for some in (codes, harmless):
+            front = pareto_front(some, cost=lambda c: c.infidelity, loss=lambda c: -c.acceptance)
+            best.update(dict.fromkeys(front))
+        drifted = self.drift.coded(list(best), delay)
+        for code, errors, saved in zip(
+            best, drifted, self.bare_drifted(window) - drifted, strict=True
+        ):
+            if np.mean(saved > 0) >= LEAST_WINS:
+                yield Insertion(window, code, float(saved.mean()), None, errors)
 
     def _decoupling(self, window: IdleWindow) -> Insertion:
         """Return decoupling alone. Its gain is set to 1, so that the choice always takes it."""
-        no_code = DetectingCode((window.qubit,), (), (3,), self.bare(window), 1.0)
+        bare = self.bare(window)
+        no_code = DetectingCode((window.qubit,), (), (3,), bare, 1.0, bare)
         return Insertion(window, no_code, 1.0)
 
     def _zz_matters(self, a: int, b: int, ticks: int) -> bool:
@@ -171,10 +267,18 @@ class CodeFinder:
                 del rest[window]
         return found
 
+    def decoupling_beside(
+        self, insertions: Sequence[Insertion], windows: Iterable[IdleWindow]
+    ) -> list[Insertion]:
+        """Return the insertions, and decoupling alone for each of the windows that has none."""
+        taken = {insertion.window for insertion in insertions}
+        rest = (self._decoupling(window) for window in windows if window not in taken)
+        return [*insertions, *(built for each in rest for built in self.built(each))]
+
     def unforeseen(self, insertions: Sequence[Insertion]) -> list[int]:
         """Return the coded qubits that have ZZ with a qubit in use which is not pulsed in step.
 
-        Each code is simulated alone, so its forecast leaves that ZZ out, and the report says so.
+        Each code is simulated alone, so its own figures leave that ZZ out, and the report says so.
         """
         found = set()
         for window in (insertion.window for insertion in insertions if insertion.code.gates):
@@ -192,19 +296,44 @@ class CodeFinder:
 
     def built(self, insertion: Insertion) -> Iterator[Insertion]:
         """Yield an insertion with its circuit and its exact figures, if it fits and still gains."""
-        window = insertion.window
+        window, estimate, gain, _, drifted = insertion
         with contextlib.suppress(_TooShortError):
-            code, circuit = self._built(insertion.code, window.ticks)
-            if self._gains(window, code):
-                gain = self.bare(window) - code.infidelity if code.gates else insertion.gain
+            code, circuit, *_ = self._built(_unrated(estimate), window.ticks)
+            if not code.gates:
                 yield Insertion(window, code, gain, circuit)
+            elif self._gains(window, code):
+                # The draws are estimates, so they move by the factor by which the estimate was off.
+                drifted = drifted * code.infidelity / estimate.infidelity
+                saved = self.bare_drifted(window) - drifted
+                if np.mean(saved > 0) >= LEAST_WINS:
+                    code = code._replace(unselected=estimate.unselected)
+                    yield Insertion(window, code, float(saved.mean()), circuit, drifted)
 
-    def _build(self, code: DetectingCode, ticks: int) -> tuple[DetectingCode, QuantumCircuit]:
-        """Return a code with its exact figures, and its circuit for a window of so many ticks."""
+    def as_channel(self, insertion: Insertion, *, post_selected: bool) -> Insertion:
+        """Return what stands for a built code in a forecast, on the protected qubit alone.
+
+        That is the qubit's pulses, which matter for its ZZ, and then the code's logical channel.
+        """
+        window, code = insertion.window, insertion.code
+        if not code.gates:
+            return insertion
+        built = self._built(_unrated(code), window.ticks)
+        channel = built.channel if post_selected else logical_channel(built.noisy)
+        circuit, held = QuantumCircuit(1), 0
+        for fraction in self._pulses[window.qubit]:
+            until = min(on_the_grid(self.chip, round(fraction * window.ticks)), window.ticks)
+            put(circuit, Hold(until - held), [0])
+            put(circuit, perfect(np.eye(2)[::-1]), [0])
+            held = until
+        put(circuit, Hold(window.ticks - held), [0])
+        choi = channel.images.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3).reshape(4, 4)
+        put(circuit, NoiseInstruction((Kraus(kraus_from_choi(choi, 2), (0,)),), 1), [0])
+        return insertion._replace(code=code._replace(qubits=code.qubits[:1]), circuit=circuit)
+
+    def _build(self, code: DetectingCode, ticks: int) -> _Built:
+        """Return a code's circuit for a window of so many ticks, with its exact figures."""
         device, n = self.chip.on(code.qubits), len(code.qubits)
-        encoder, decoder = (
-            device.native(to_circuit(code.ansatz(), stage, n, n)) for stage in (ENCODER, DECODER)
-        )
+        encoder, decoder = _native_halves(code, device)
         pulses = tuple(self._pulses[qubit] for qubit in code.qubits)
 
         def around(waited: int) -> QuantumCircuit:
@@ -219,12 +348,14 @@ class CodeFinder:
         circuit = around(2 * ticks - on_the_grid(device, length))
         noise = CircuitNoise.from_device(device)
         noisy = noise.written_in(circuit, [0], goes_on=True)
-        noisy.add_register(bits := ClassicalRegister(n - 1, FLAGS))
+        read = noisy.copy()
+        read.add_register(bits := ClassicalRegister(n - 1, FLAGS))
         for wire, bit in enumerate(bits, 1):
-            noisy.measure(wire, bit)
-        channel = logical_channel(noise.on_measurements(noisy, bits[:]))
-        exact = code._replace(infidelity=1 - channel.fidelity, acceptance=channel.acceptance)
-        return exact, circuit
+            read.measure(wire, bit)
+        channel = logical_channel(noise.on_measurements(read, bits[:]))
+        error = 1 - channel.fidelity
+        exact = code._replace(infidelity=error, acceptance=channel.acceptance, unselected=error)
+        return _Built(exact, circuit, noisy, channel)
 
     def free_from(self, insertion: Insertion) -> int:
         """Return the tick by which an insertion's spare qubits have been measured."""

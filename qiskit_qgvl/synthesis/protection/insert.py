@@ -7,6 +7,7 @@ from qiskit.circuit import Barrier, CircuitInstruction, Clbit, Measure
 
 from qiskit_qgvl.circuits.gates import FLAGS
 from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.dynamic import widened
 from qiskit_qgvl.devices.instructions import PASSIVE, put
 from qiskit_qgvl.devices.schedule import (
     Timed,
@@ -31,13 +32,16 @@ def _instructions(insertion: Insertion, chip: Device, bits: Iterator[Clbit]) -> 
 
 
 def _merged(
-    timed: Sequence[Timed], insertions: Sequence[Insertion], chip: Device, bits: Iterator[Clbit]
+    timed: Sequence[Timed | None],
+    insertions: Sequence[Insertion],
+    chip: Device,
+    bits: Iterator[Clbit],
 ) -> Iterator[Timed]:
     """Yield the circuit's instructions and the inserted ones, less those that they replace."""
     spare = {qubit for insertion in insertions for qubit in insertion.code.qubits[1:]}
     waiting = sorted(insertions, key=lambda insertion: insertion.window.end)
     replaced = {place for insertion in insertions for place in insertion.window.pulses}
-    for entry in (entry for place, entry in enumerate(timed) if place not in replaced):
+    for entry in (entry for place, entry in enumerate(timed) if entry and place not in replaced):
         while waiting and waiting[0].window.end <= entry.start:
             yield from _instructions(waiting.pop(0), chip, bits)
         if entry.item.name in PASSIVE:
@@ -54,20 +58,24 @@ def _merged(
 
 
 def with_insertions(
-    circuit: QuantumCircuit, timed: Sequence[Timed], insertions: Sequence[Insertion], chip: Device
+    circuit: QuantumCircuit,
+    timed: Sequence[Timed | None],
+    insertions: Sequence[Insertion],
+    chip: Device,
 ) -> QuantumCircuit:
     """Return a circuit with its insertions, and with the idle time of its qubits as delays.
 
-    ``timed`` is the circuit's schedule. The spare qubits are measured into a new register
-    ``flags``, with one bit for each use of one.
+    ``timed`` is the circuit's schedule, in which None is passed over. The spare qubits are measured
+    into a new register ``flags``, with one bit for each use of one. A circuit that is narrower than
+    the chip is widened if it lacks one of them.
     """
-    result = circuit.copy_empty_like()
     spare = [qubit for each in insertions for qubit in each.code.qubits[1:]]
+    result = widened(circuit.copy_empty_like(), max(spare, default=0) + 1)
     bits = ClassicalRegister(len(spare), FLAGS)
     if spare:
         result.add_register(bits)
     # With delays before the first gates too, the times hold however the backend schedules.
-    used = [wire for entry in timed if entry.item.name != "barrier" for wire in entry.wires]
+    used = [w for entry in timed if entry and entry.item.name != "barrier" for w in entry.wires]
     free, last = dict.fromkeys(used + spare, 0), dict[int, Timed]()
 
     def wait(wire: int, until: int) -> None:

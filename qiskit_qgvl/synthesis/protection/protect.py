@@ -2,73 +2,48 @@
 
 from typing import Any
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import TransformationPass
 
-from qiskit_qgvl.circuits.gates import FLAGS, two_qubit_gates
+from qiskit_qgvl.circuits.gates import FLAGS
+from qiskit_qgvl.devices.dynamic import check_transpiled, scheduled
 from qiskit_qgvl.devices.read import read_device
-from qiskit_qgvl.devices.schedule import schedule, tick
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.synthesis.fitting import MAX_FITTED_QUBITS
-from qiskit_qgvl.synthesis.protection.candidates import CodeFinder, Insertion
-from qiskit_qgvl.synthesis.protection.choice import choose
+from qiskit_qgvl.synthesis.protection import reasons
+from qiskit_qgvl.synthesis.protection.candidates import CodeFinder
+from qiskit_qgvl.synthesis.protection.forecast import ERROR_COUNT, Forecaster
 from qiskit_qgvl.synthesis.protection.insert import with_insertions
-from qiskit_qgvl.synthesis.protection.report import KEY, IdleStretch, Protection
-from qiskit_qgvl.synthesis.protection.windows import IdleWindow, check_transpiled, idle_windows
+from qiskit_qgvl.synthesis.protection.report import KEY, CircuitForecast, Protection
+from qiskit_qgvl.synthesis.protection.versions import Version, Versions, is_better
+from qiskit_qgvl.synthesis.protection.windows import idle_windows, is_unmeasured
 from qiskit_qgvl.synthesis.tailoring.search import with_margin
 
-_NO_SPARE = "no spare qubit is next to it, clear of the other qubits in use"
-_NOT_IDLE = "No qubit is idle for long enough, in a state other than |0>, to gain from a code."
-_NO_GAIN = "no code would gain"
-_NO_ROOM = "a code would lose too many runs, or needs qubits that another has"
 
-
-def _action(
-    finder: CodeFinder, window: IdleWindow, options: list[Insertion], insertion: Insertion | None
-) -> str:
-    """Say what was done with an idle window, or why nothing was."""
-    if insertion is not None and insertion.code.gates:
-        qubits = ", ".join(map(str, insertion.code.qubits))
-        gates = two_qubit_gates(insertion.circuit)
-        text = f"a code on qubits {qubits}, with {gates} two-qubit gates"
-    elif insertion is not None and any(not option.code.gates for option in options):
-        text = "dynamical decoupling alone"
-    else:
-        reason = _NO_GAIN if options or finder.spares(window) else _NO_SPARE
-        if options and list(finder.built(options[0])):
-            reason = _NO_ROOM
-        text = f"{'left' if insertion is None else 'dynamical decoupling'} alone: {reason}"
-    if insertion is not None and window.pulses:
-        text += "; its own pulses are replaced"
-    return text
-
-
-def _note(finder: CodeFinder, insertions: list[Insertion]) -> str:
-    """Say which ZZ the forecasts leave out."""
-    used = finder.chip.on({qubit for each in insertions for qubit in each.code.qubits})
-    notes = []
-    if used.lacks_zz:
-        notes.append(f"ZZ is {used.zz_text()}.")
-    if qubits := finder.unforeseen(insertions):
-        notes.append(
-            f"The forecast leaves out the ZZ of qubits {qubits} with neighbours that do not wait "
-            "in step with them."
-        )
-    return " ".join(notes)
-
-
-def _entry(
-    finder: CodeFinder, window: IdleWindow, action: str, insertion: Insertion | None
-) -> IdleStretch:
-    unit, bare = tick(finder.chip), 1 - finder.bare(window)
-    where = (window.qubit, window.start * unit, window.ticks * unit, bare)
-    if insertion is None:
-        return IdleStretch(*where, (), bare, 1.0, action)
-    code = insertion.code
-    return IdleStretch(*where, code.qubits, 1 - code.infidelity, code.acceptance, action)
+def _forecast_of(
+    version: Version, versions: Versions, finder: CodeFinder, method: str
+) -> CircuitForecast:
+    """Return the figures of the whole circuit, for the report."""
+    gain = wins = None
+    if codes := version.codes:
+        bare = np.sum([finder.bare_drifted(code.window) for code in codes], axis=0)
+        gains = bare / np.sum([code.drifted for code in codes], axis=0)
+        gain, wins = float(np.median(gains)), float(np.mean(gains > 1))
+    return CircuitForecast(
+        plain_error=versions.plain.outlook.error,
+        decoupled_error=versions.decoupled.outlook.error,
+        error=version.outlook.error,
+        unselected_error=versions.unselected_error(version),
+        acceptance=version.outlook.acceptance,
+        method=method,
+        drift=finder.drift.spread,
+        median_gain=gain,
+        wins=wins,
+    )
 
 
 class ProtectIdleQubits(TransformationPass):
@@ -81,20 +56,32 @@ class ProtectIdleQubits(TransformationPass):
         backend: A backend with a calibration, its ``Target``, or a name for ``get_backend``.
         acceptance: The least fraction of the whole circuit's shots to keep.
         size: The most qubits in one code. With 1, each long window gets decoupling alone.
-        seed: Changes nothing at present, since this search draws no random numbers.
+        drift: The spread of the log-normal factors by which T1, T2 and gate errors may have moved
+            since the calibration. With 0 the calibration is trusted.
+        seed: Seeds the draws of those factors, and of the forecast's values for parameters. None
+            stands for 0, so that the same call gives the same circuit.
 
     Raises:
         ValueError: If the backend has no delays or no T1 and T2, or an argument is out of range.
     """
 
     def __init__(
-        self, backend: Any, *, acceptance: float = 0.7, size: int = 4, seed: int | None = None
+        self,
+        backend: Any,
+        *,
+        acceptance: float = 0.7,
+        size: int = 4,
+        drift: float = 0.3,
+        seed: int | None = None,
     ) -> None:
         super().__init__()
         self._acceptance = checks.acceptance(acceptance)
-        self._size = checks.integer("size", size, minimum=1, maximum=MAX_FITTED_QUBITS)
-        checks.seed(seed)
-        self._chip = chip = read_device(backend)
+        self.size = checks.integer("size", size, minimum=1, maximum=MAX_FITTED_QUBITS)
+        self._drift = checks.non_negative("drift", drift)
+        if self._drift > 1:
+            raise ValueError(f"drift must be from 0 to 1, got {drift}. For 30%, write 0.3.")
+        self.seed = 0 if seed is None else checks.seed(seed)
+        self.chip = chip = read_device(backend)
         if not (chip.relaxes and "delay" in chip.calibration):
             raise ValueError(
                 "protect needs a backend with delays and a calibration of T1 and T2, such as a "
@@ -105,7 +92,7 @@ class ProtectIdleQubits(TransformationPass):
         """Protect the long idle windows of a circuit.
 
         Args:
-            dag: A circuit that is native to the backend and as wide, without control flow.
+            dag: A circuit that is native to the backend, on physical qubits.
 
         Returns:
             The circuit with its codes, and with the report in its metadata.
@@ -119,36 +106,55 @@ class ProtectIdleQubits(TransformationPass):
         return circuit_to_dag(result)
 
     def _protected(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        chip = self._chip
+        result, report, warnings = self.attempt(circuit)
+        for warning in warnings:
+            warn(warning)
+        self.property_set[KEY] = report
+        result.metadata = {**circuit.metadata, KEY: report.summary()}
+        return result
+
+    def attempt(self, circuit: QuantumCircuit) -> tuple[QuantumCircuit, Protection, list[str]]:
+        """Protect a circuit without a warning, and without storing the report.
+
+        Args:
+            circuit: As for ``protect``.
+
+        Returns:
+            The protected circuit, the report, and the texts of the warnings that ``protect`` gives.
+        """
+        chip = self.chip
         check_transpiled(circuit, chip)
         if any(register.name == FLAGS for register in circuit.cregs):
             raise ValueError(
                 f'the circuit already has a register named "{FLAGS}". Protect a circuit only once, '
                 "or rename that register."
             )
-        timed = schedule(circuit, chip)
-        finder = CodeFinder(chip, timed, self._size)
-        options = {
-            own: finder.options(own) for own in idle_windows(timed, chip) if finder.is_long(own)
-        }
-        codes = choose(finder, list(options.values()), with_margin(self._acceptance))
-        insertions = finder.with_decoupling(codes, options)
-        chosen, entries = {insertion.window: insertion for insertion in insertions}, []
-        for window, own in options.items():
-            insertion = chosen.get(window)
-            entries.append(
-                _entry(finder, window, _action(finder, window, own, insertion), insertion)
-            )
-        note = _note(finder, insertions) if entries else _NOT_IDLE
-        if stuck := sorted({entry.qubit for entry in entries if _NO_SPARE in entry.action}):
-            warn(
-                f"no spare qubit is next to qubits {stuck}, clear of the other qubits in use, so "
-                "their idle windows get no code. Give them free neighbours by initial_layout."
-            )
-        result = with_insertions(circuit, timed, insertions, chip) if insertions else circuit.copy()
-        self.property_set[KEY] = report = Protection(chip.name, tuple(entries), note)
-        result.metadata = {**circuit.metadata, KEY: report.summary()}
-        return result
+        schedule, rng = scheduled(circuit, chip), np.random.default_rng(self.seed)
+        finder = CodeFinder(chip, schedule, self.size, self._drift, rng)
+        windows, unmeasured = idle_windows(schedule.timed, chip), is_unmeasured(schedule.timed)
+        free = [window for window in windows if not finder.is_boxed(window)]
+        options = {window: finder.options(window) for window in free if finder.is_long(window)}
+        short = [own for own in free if own not in options and finder.is_worth_pulses(own)]
+        forecaster = Forecaster(circuit, finder, windows, rng)
+        versions = Versions(finder, forecaster, options, short)
+        best = coded = versions.coded(with_margin(self._acceptance), prefer_harmless=unmeasured)
+        knows_state = not circuit.parameters and forecaster.method != ERROR_COUNT
+        if (
+            best.codes
+            and knows_state
+            and is_better(versions.decoupled.outlook.error, best.outlook.error)
+        ):
+            best = versions.decoupled
+        forecast = _forecast_of(best, versions, finder, forecaster.method)
+        entries = reasons.entries(finder, windows, options, best, coded)
+        notes = reasons.notes(finder, windows, best, forecast)
+        if circuit.parameters:
+            notes.append("The forecast is for random values of the parameters.")
+        report = Protection(chip.name, entries, " ".join(notes), forecast)
+        warnings = reasons.warnings(report, forecast, unmeasured=unmeasured)
+        if not best.insertions:
+            return circuit.copy(), report, warnings
+        return with_insertions(circuit, schedule.written, best.insertions, chip), report, warnings
 
 
 def protect(
@@ -157,6 +163,7 @@ def protect(
     *,
     acceptance: float = 0.7,
     size: int = 4,
+    drift: float = 0.3,
     seed: int | None = None,
 ) -> QuantumCircuit:
     """Protect the long idle windows of a circuit with error-detecting codes on spare qubits.
@@ -168,28 +175,40 @@ def protect(
     least ``acceptance``.
 
     A window gets no code unless one has a tenth less error than the qubit would have with
-    decoupling alone. It is then left alone, or gets that decoupling if the pulses of a neighbour
-    would rotate it through their ZZ. Decoupling that is already in the circuit counts as idle time,
-    and new pulses replace it. Add none afterwards, and leave the Sampler's off.
+    decoupling alone, and still gains in nine of ten draws of a drifted calibration. The whole
+    circuit is then forecast. Other windows get dynamical decoupling where that lowers the forecast
+    error, or where a neighbour's pulses would rotate them through their ZZ, and codes that raise it
+    are left out. Decoupling that is already in the circuit counts as idle time, and new pulses
+    replace it. Add none afterwards, and leave the Sampler's off.
 
-    The gain is a mean over the qubit's states: one that waits in or near |0> can lose. A qubit
-    that is exactly in |0> is left alone, as far as a state vector of up to 14 qubits shows that.
+    A qubit is also idle while others are measured, reset or wait for an ``if_else``. The blocks of
+    ``if_else`` and ``box`` pass through as they are. A ``stretch`` counts as the time it will fill.
+
+    A code usually does harm if its post-selection bits are ignored, as an ordinary Estimator
+    ignores them. Run the result with ``PostSelectedSampler`` or ``PostSelectedEstimator``. With
+    ``size=1`` there are no such bits, and any primitive will do.
 
     Args:
-        circuit: A circuit that was transpiled for ``backend``, without control flow.
+        circuit: A circuit that was transpiled for ``backend``, or written in its native
+            gates on physical qubits. It may have parameters.
         backend: A backend with a calibration, its ``Target``, or a name for ``get_backend``.
         acceptance: The least fraction of the whole circuit's shots to keep.
         size: The most qubits in one code. With 1, each long window gets decoupling alone.
-        seed: Changes nothing at present, since this search draws no random numbers.
+        drift: The spread of the log-normal factors by which T1, T2 and gate errors may have moved
+            since the calibration. With 0 the calibration is trusted.
+        seed: Seeds the draws of those factors, and of the forecast's values for parameters. None
+            stands for 0, so that the same call gives the same circuit.
 
     Returns:
-        A circuit with the same layout and registers, and ``flags`` if it has a code. It runs on a
-        Sampler as it is. Pass what comes back to ``drop_flagged``, which does the post-selection.
-        ``protection_of`` shows what was done, with the forecast.
+        A circuit with the same layout and registers, and ``flags`` if it has a code. A circuit that
+        is narrower than the backend gains qubits if a code needs them. If nothing would gain, it
+        is a copy. ``protection_of`` shows what was done or why not, with the forecast.
 
     Raises:
-        ValueError: If the circuit is not transpiled for the backend, has control flow or a delay of
-            unknown length, or has a register ``flags``; or if the backend states no T1 and T2.
+        ValueError: If the circuit is not transpiled for the backend, has a register ``flags``, or
+            holds what cannot be timed: a loop, a ``switch_case``, a classical variable, a delay
+            that is a parameter, or a branch that IBM does not allow. Also if the backend states
+            no T1 and T2.
         TypeError: If ``circuit`` is not one ``QuantumCircuit``.
 
     Example:
@@ -203,5 +222,7 @@ def protect(
         >>> round(window.bare_fidelity, 2), window.fidelity > 0.99, window.acceptance > 0.7
         (0.97, True, True)
     """
-    protection = ProtectIdleQubits(backend, acceptance=acceptance, size=size, seed=seed)
+    protection = ProtectIdleQubits(
+        backend, acceptance=acceptance, size=size, drift=drift, seed=seed
+    )
     return protection._protected(circuit)

@@ -1,19 +1,19 @@
-"""Reading a user's circuit: whether it can be protected, and when its qubits hold a state idly."""
+"""The idle windows of a user's circuit: when its qubits hold a state and do nothing."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit import Gate, ParameterExpression
+from qiskit.circuit import Gate
 from qiskit.quantum_info import Statevector
 
+from qiskit_qgvl.devices.branches import SWITCH
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.instructions import PASSIVE, on_wires
+from qiskit_qgvl.devices.instructions import HOLD, PASSIVE, kind_of
 from qiskit_qgvl.devices.schedule import Timed, end_of, on_the_grid
 
 # These leave a qubit in |0> as it is.
-_HARMLESS = (*PASSIVE, "id", "rz", "cz", "rzz", "measure", "reset")
+_HARMLESS = (*PASSIVE, HOLD, "id", "rz", "cz", "rzz", "measure", "reset")
 # Dynamical decoupling is made of these.
 _PULSES = ("id", "rz", "x", "y")
 # Up to so many qubits, simulating the circuit's state takes under a millisecond a gate.
@@ -46,36 +46,13 @@ class IdleWindow(NamedTuple):
         return self.end - self.start
 
 
-def check_transpiled(circuit: QuantumCircuit, chip: Device) -> None:
-    """Refuse a circuit whose timing on the chip is not known.
+def is_unmeasured(timed: Sequence[Timed]) -> bool:
+    """Return whether a circuit's result is its final state, as for an Estimator.
 
-    It must be as wide as the chip, in its native instructions, and without control flow or delays
-    of unknown length.
+    That is so if it measures nothing, or only bits on which it branches.
     """
-    if not isinstance(circuit, QuantumCircuit):
-        raise TypeError(f"circuit must be one QuantumCircuit, got {type(circuit).__name__}")
-    if circuit.has_control_flow_op():
-        names = sorted({item.name for item in circuit.data if item.is_control_flow()})
-        raise ValueError(
-            f"the circuit has control flow ({', '.join(names)}), so the length of its idle "
-            "windows is not known. Use a circuit without it."
-        )
-    advice = f"Transpile it first: transpile(circuit, backend), for {chip.name}."
-    if circuit.num_qubits != chip.width:
-        raise ValueError(
-            f"the circuit is not transpiled: it has {circuit.num_qubits} qubits, and the backend "
-            f"{chip.width}. {advice}"
-        )
-    for item, wires in on_wires(circuit):
-        if item.name != "barrier" and not chip.supports(item.name, wires):
-            raise ValueError(
-                f"the circuit is not transpiled: {item.name} on qubits {list(wires)} is not "
-                f"native. {advice}"
-            )
-        if item.name == "delay" and (
-            item.operation.unit == "expr" or isinstance(item.params[0], ParameterExpression)
-        ):
-            raise ValueError("the circuit has a delay of unknown length. Give it a number first.")
+    last = {bit: entry.item.name for entry in timed for bit in entry.item.clbits}
+    return all(name == SWITCH for name in last.values())
 
 
 class _Gate(NamedTuple):
@@ -109,7 +86,7 @@ def _of_one(qubit: int, gates: Sequence[_Gate], chip: Device) -> Iterator[IdleWi
     while at < len(gates):
         _, (item, _, start, ticks), until = gates[at]
         free, at = start + on_the_grid(chip, ticks), at + 1
-        kind = item.name.partition("_")[0]  # IBM's measure_2 and reset_2 are only faster.
+        kind = kind_of(item.name)
         excited = kind != "reset" and (excited or kind not in _HARMLESS)
         mixes = kind not in (*_HARMLESS, *_PULSES)
         coherent = kind not in ("measure", "reset") and (coherent or mixes)
@@ -127,7 +104,7 @@ def _not_in_zero(found: list[IdleWindow], timed: Sequence[Timed]) -> Iterator[Id
 
     Such a qubit, an uncomputed ancilla for one, has no error that a code or decoupling could save.
     """
-    gates = [entry for entry in timed if entry.item.name not in PASSIVE]
+    gates = [entry for entry in timed if entry.item.name not in (*PASSIVE, HOLD)]
     place = {q: i for i, q in enumerate(sorted({q for entry in gates for q in entry.wires}))}
     if len(place) > _SIMULATED_QUBITS:
         yield from found
@@ -148,11 +125,14 @@ def _not_in_zero(found: list[IdleWindow], timed: Sequence[Timed]) -> Iterator[Id
 def idle_windows(timed: Sequence[Timed], chip: Device) -> list[IdleWindow]:
     """Return the idle windows of qubits that have left |0> and can still affect the outcome.
 
-    In a circuit without a measurement, every qubit counts as part of the outcome.
+    If the circuit ``is_unmeasured``, each qubit that does not end in a measurement is part of that.
     """
     needed_at: dict[int, int] = {}
-    if not any(entry.item.clbits for entry in timed):
-        needed_at = dict.fromkeys(range(chip.width), on_the_grid(chip, end_of(timed)))
+    if is_unmeasured(timed):
+        active = (entry for entry in timed if entry.item.name not in PASSIVE)
+        last = {wire: kind_of(entry.item.name) for entry in active for wire in entry.wires}
+        outputs = [wire for wire, kind in last.items() if kind != "measure"]
+        needed_at = dict.fromkeys(outputs, on_the_grid(chip, end_of(timed)))
     gates: dict[int, list[_Gate]] = {}
     for index, entry in reversed(list(enumerate(timed))):
         item, wires, start, _ = entry
@@ -161,7 +141,7 @@ def idle_windows(timed: Sequence[Timed], chip: Device) -> list[IdleWindow]:
         ends = {wire: needed_at.pop(wire) for wire in wires if wire in needed_at}
         for wire in wires:
             gates.setdefault(wire, []).append(_Gate(index, entry, ends.get(wire)))
-        if not item.name.startswith("reset") and (ends or item.clbits):
+        if kind_of(item.name) != "reset" and (ends or item.clbits):
             needed_at.update(dict.fromkeys(wires, start))
     found = sorted(each for q, own in gates.items() for each in _of_one(q, own[::-1], chip))
     return list(_not_in_zero(found, timed))

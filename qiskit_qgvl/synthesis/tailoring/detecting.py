@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_qgvl.core.linalg import Array
+from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.graph import Edge
 from qiskit_qgvl.support.search import BeamSearch, Children, take
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, Ansatz
@@ -56,6 +57,7 @@ class DetectingCode(NamedTuple):
         z_axes: For each wire, the axis that is rotated into Z for the idle window.
         infidelity: The estimate among the kept runs, without the first qubit's readout error.
         acceptance: The estimate of the fraction of those.
+        unselected: The estimate of the infidelity among all runs, kept or not.
     """
 
     qubits: tuple[int, ...]
@@ -63,6 +65,7 @@ class DetectingCode(NamedTuple):
     z_axes: tuple[int, ...]
     infidelity: float
     acceptance: float
+    unselected: float
 
     def ansatz(self) -> Ansatz:
         """Return the encoder and the decoder.
@@ -253,10 +256,31 @@ def _estimates(
         costs = np.round([_penalized(error, kept, wanted) for error, kept in tried], 12)
         z_axes[wire] = np.take(_AXES, costs.argmin(axis=0))
         left = left * along_z(wire, z_axes[wire])
-    columns = (z_axes.transpose(1, 2, 0), *_figures(left))
+    columns = (z_axes.transpose(1, 2, 0), *_figures(left), _figures(left[..., :1])[0])
     for place, *rows in zip(places, *(column.tolist() for column in columns), strict=True):
-        for own, axes, error, kept in zip(gates, *rows, strict=True):
-            yield DetectingCode(place, own, tuple(axes), error, kept)
+        for own, axes, *figures in zip(gates, *rows, strict=True):
+            yield DetectingCode(place, own, tuple(axes), *figures)
+
+
+def infidelities_under(
+    codes: Sequence[DetectingCode], device: Device, along: Array, across: Array, errors: Array
+) -> Array:
+    """Return the estimates of codes on the same qubits, by code and by calibration.
+
+    Args:
+        codes: Codes from ``detecting_codes``.
+        device: Their qubits, in their order.
+        along: The window's length over T1, by wire and by calibration.
+        across: The same for T2.
+        errors: The gate errors, by coupler of ``device`` and by calibration.
+    """
+    gates, letters, passes = _encoders(tuple(device.couplers))
+    own = [gates.index(code.gates) for code in codes]
+    is_z = letters[own] == np.array([code.z_axes for code in codes])[:, None, None]
+    logs = passes[own] @ (2 * np.log(np.maximum(1 - 4 / 3 * errors, 1e-9)))
+    logs -= is_z @ along + ((letters[own] > 0) & ~is_z) @ across
+    read = np.log([max(1 - 2 * device.readout(wire), 1e-9) for wire in range(device.width)])
+    return _figures(np.exp(np.moveaxis(logs, -1, 1) + _stabilizers(device.width) @ read))[0]
 
 
 def detecting_codes(

@@ -1,0 +1,274 @@
+"""A layout stage that leaves spare qubits beside those that wait.
+
+Qiskit's layouts pack a circuit tightly, and weigh gate and readout errors but not idle time. This
+stage starts from such a layout, routed, and moves each connected part of it to other places of the
+chip with the same couplers. A quick score ranks the places, once counting on a code wherever a
+partner is free and once without codes. The best few are then transpiled and protected, and the
+forecast of the whole circuit decides. Qiskit's own layout stays unless another is clearly better.
+"""
+
+import collections
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import rustworkx
+from qiskit import QuantumCircuit, transpile
+from qiskit.converters import dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
+from qiskit.transpiler import AnalysisPass, Layout, PassManager, PassManagerConfig
+from qiskit.transpiler.passes.layout.vf2_layout import VF2LayoutStopReason
+from qiskit.transpiler.preset_passmanagers import common
+from qiskit.transpiler.preset_passmanagers.plugin import (
+    PassManagerStagePlugin,
+    PassManagerStagePluginManager,
+)
+
+from qiskit_qgvl.devices.branches import SWITCH
+from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.dynamic import check_transpiled, scheduled
+from qiskit_qgvl.devices.graph import Edge
+from qiskit_qgvl.devices.instructions import PASSIVE
+from qiskit_qgvl.devices.schedule import tick
+from qiskit_qgvl.support import checks
+from qiskit_qgvl.synthesis.protection.protect import ProtectIdleQubits
+from qiskit_qgvl.synthesis.protection.windows import idle_windows
+
+_Move = dict[int, int]
+"""The new physical qubit for each that a circuit uses."""
+
+# How many places are scored for each connected part, and how many steps their search may take.
+_PLACES, _SEARCH_STEPS = 3000, 100_000
+# How many layouts are forecast, of those that count on codes and of those that do not.
+_WITH_CODES, _WITHOUT_CODES = 3, 1
+# For the score, a code leaves about this fraction of its two best qubits' idle error, and has so
+# many two-qubit gates.
+_UNDETECTED, _CODE_GATES = 0.15, 4
+# Another layout than Qiskit's must lower the forecast error by this fraction.
+_CLEARLY_BETTER = 0.02
+
+
+class _Placer:
+    """Scores the places to which a transpiled circuit could move."""
+
+    def __init__(self, circuit: QuantumCircuit, chip: Device) -> None:
+        self._chip, timed = chip, scheduled(circuit, chip).timed
+        self._gates: dict[int, collections.Counter[str]] = {}
+        self._pairs = collections.Counter[Edge]()
+        for item, wires, *_ in (entry for entry in timed if entry.item.name not in PASSIVE):
+            for wire in wires:
+                self._gates.setdefault(wire, collections.Counter())
+            inside = item.operation.branches.values() if item.name == SWITCH else ()
+            pairs = [
+                [own.find_bit(q).index for q in i.qubits]
+                for own in inside
+                for i in own.data
+                if i.name != "barrier"
+            ]
+            for own in pairs if item.name == SWITCH else [list(wires)]:
+                if len(own) == 2:
+                    self._pairs[min(own), max(own)] += 1
+                elif item.name != SWITCH:
+                    self._gates[own[0]][item.name] += 1
+        self._waits: dict[int, list[float]] = {wire: [] for wire in self._gates}
+        for window in idle_windows(timed, chip):
+            self._waits[window.qubit].append(window.ticks * tick(chip))
+        self._live = chip.graph.among(chip.live)
+        self._near = {
+            q: [b if a == q else a for a, b in self._live.edges or () if q in (a, b)]
+            for q in chip.live
+        }
+        self._alone: dict[tuple[int, int, int | None], float] = {}
+
+    def _qubit_error(self, wire: int, qubit: int, partner: int | None) -> float:
+        """Return the error of a wire's own gates and waits on a qubit, which may have a partner."""
+        if (key := (wire, qubit, partner)) not in self._alone:
+            chip, error = self._chip, 0.0
+            for name, count in self._gates[wire].items():
+                error += count * (
+                    chip.stated(name, (qubit,))[0] if chip.supports(name, (qubit,)) else 1
+                )
+            for time in self._waits[wire]:
+                bare = coded = chip.idle_error(qubit, time)
+                if partner is not None:
+                    gate = chip.couplers[min(qubit, partner), max(qubit, partner)].error
+                    coded = (
+                        _UNDETECTED * (bare + chip.idle_error(partner, time))
+                        + _CODE_GATES * gate / 2
+                    )
+                error += min(bare, coded)
+            self._alone[key] = error
+        return self._alone[key]
+
+    def _score(self, move: _Move, *, codes: bool) -> float:
+        """Return about the error of the wires that have a place."""
+        used, total = set(move.values()), 0.0
+        for wire, qubit in move.items():
+            partners: list[int | None] = [None]
+            if codes:
+                free = (other for other in self._near[qubit] if other not in used)
+                partners += [own for own in free if used.intersection(self._near[own]) == {qubit}]
+            total += min(self._qubit_error(wire, qubit, partner) for partner in partners)
+        for (a, b), count in self._pairs.items():
+            if a in move:
+                total += (
+                    count * self._chip.couplers[min(move[a], move[b]), max(move[a], move[b])].error
+                )
+        return total
+
+    def _places(self, part: list[int], taken: set[int]) -> Iterator[_Move]:
+        """Yield places for a connected part, on working qubits that are not taken."""
+        free = [qubit for qubit in self._chip.live if qubit not in taken]
+        graphs = _graph(free, self._live.edges or ()), _graph(part, self._pairs)
+        found = rustworkx.vf2_mapping(
+            *graphs, subgraph=True, induced=False, id_order=False, call_limit=_SEARCH_STEPS
+        )
+        for mapping in itertools.islice(found, _PLACES):
+            yield {part[inner]: free[outer] for outer, inner in mapping.items()}
+
+    def best_moves(self, count: int, *, codes: bool) -> list[_Move]:
+        """Return the best few moves. The parts that wait longest choose their places first."""
+        wires = list(self._gates)
+        components = rustworkx.connected_components(_graph(wires, self._pairs))
+        parts = [sorted(wires[node] for node in component) for component in components]
+        parts.sort(key=lambda part: -sum(sum(self._waits[wire]) for wire in part))
+        beam: list[_Move] = [{}]
+        for part in parts:
+            grown = (old | new for old in beam for new in self._places(part, set(old.values())))
+            # Moves that differ only in where the others go would fill the beam with one idea.
+            distinct: dict[int, _Move] = {}
+            longest = max(parts[0], key=lambda wire: sum(self._waits[wire]))
+            for move in sorted(grown, key=lambda move: self._score(move, codes=codes)):
+                distinct.setdefault(move[longest], move)
+            beam = list(distinct.values())[:count]
+        return beam
+
+
+def _graph(nodes: list[int], edges: Any) -> Any:
+    """Return the edges among some nodes as a graph, whose node ``i`` is ``nodes[i]``."""
+    graph: Any = rustworkx.PyGraph(multigraph=False)
+    index = dict(zip(nodes, graph.add_nodes_from(nodes), strict=True))
+    graph.add_edges_from_no_data(
+        [(index[a], index[b]) for a, b in edges if a in index and b in index]
+    )
+    return graph
+
+
+def _moved(layout: list[int], move: Mapping[int, int], width: int) -> list[int]:
+    """Return a layout after a move. Qubits without gates go anywhere that is left."""
+    left = (qubit for qubit in range(width) if qubit not in move.values())
+    return [move[qubit] if qubit in move else next(left) for qubit in layout]
+
+
+class _RoomyLayout(AnalysisPass):
+    """Sets the layout whose protected circuit has the least forecast error."""
+
+    def __init__(self, protection: ProtectIdleQubits, level: int, seed: int) -> None:
+        super().__init__()
+        self._protection, self._level, self._seed = protection, level, seed
+
+    def _transpiled(self, circuit: QuantumCircuit, layout: list[int] | None) -> QuantumCircuit:
+        return transpile(
+            circuit,
+            target=self._protection.chip.calibration,
+            initial_layout=layout,
+            optimization_level=self._level,
+            seed_transpiler=self._seed,
+        )
+
+    def _error(self, native: QuantumCircuit) -> float:
+        forecast = self._protection.attempt(native)[1].forecast
+        assert forecast is not None
+        return forecast.error
+
+    def run(self, dag: DAGCircuit) -> None:
+        """Choose the layout of a circuit on virtual qubits."""
+        circuit, chip = dag_to_circuit(dag), self._protection.chip
+        native = self._transpiled(circuit, None)
+        check_transpiled(native, chip)
+        usual, placer = (
+            native.layout.initial_index_layout(filter_ancillas=True),
+            _Placer(native, chip),
+        )
+        moves = placer.best_moves(_WITH_CODES, codes=self._protection.size > 1)
+        moves += placer.best_moves(_WITHOUT_CODES, codes=False)
+        errors = {tuple(usual): (1 - _CLEARLY_BETTER) * self._error(native)}
+        for layout in (_moved(usual, move, chip.width) for move in moves):
+            if tuple(layout) not in errors:
+                errors[tuple(layout)] = self._error(self._transpiled(circuit, layout))
+        best = min(errors, key=errors.__getitem__)
+        self.property_set["layout"] = Layout(dict(zip(dag.qubits, best, strict=True)))
+        # This keeps the routing stage from moving the circuit again, by gate errors alone.
+        self.property_set["VF2Layout_stop_reason"] = VF2LayoutStopReason.SOLUTION_FOUND
+
+
+def protection_layout(
+    backend: Any,
+    *,
+    acceptance: float = 0.7,
+    size: int = 4,
+    optimization_level: int = 2,
+    seed: int | None = None,
+) -> PassManager:
+    """Return a layout stage that leaves room for the codes of ``protect``, where that wins.
+
+    The stage tries Qiskit's own layout, a few with spare qubits beside those that wait, and the
+    one with the best qubits for waiting without a code. It takes the one whose forecast error is
+    least after ``protect``, which you still have to call. This takes some seconds.
+
+    Put it in the place of a preset pass manager's ``layout``. At optimization level 3, make that
+    manager with ``layout_method="trivial"``, or its last stage may move the circuit again. The
+    stage is also ``layout_method="qgvl"`` for ``transpile``, with its defaults and without ZZ,
+    since a plugin sees only the backend's ``Target``.
+
+    Args:
+        backend: A backend with a calibration, its ``Target``, or a name for ``get_backend``.
+        acceptance: As you will give it to ``protect``.
+        size: As you will give it to ``protect``. With 1, this is a layout for decoupling alone.
+        optimization_level: That of the pass manager, for the trial transpilations.
+        seed: Seeds those, and the draws of ``protect``. None stands for 0.
+
+    Returns:
+        A pass manager that chooses the layout and applies it.
+
+    Raises:
+        ValueError: If the backend has no T1 and T2, or an argument is out of range. The stage
+            raises it for a circuit that ``protect`` would refuse.
+
+    Example:
+        Here the middle qubit of a chain waits. It needs the one place with a third neighbour.
+
+        >>> from qiskit import QuantumCircuit, generate_preset_pass_manager
+        >>> from qiskit_qgvl.backends import simple_device
+        >>> pairs = [(0, 1), (1, 2), (2, 3), (3, 4), (3, 5)]
+        >>> device = simple_device(6, coupling=pairs, t1=200e-6, t2=50e-6, two_qubit_error=1e-3)
+        >>> circuit = QuantumCircuit(3)
+        >>> _ = circuit.h(1), circuit.delay(20, 1, "us"), circuit.h(1), circuit.cx(1, [0, 2])
+        >>> circuit.measure_all()
+        >>> manager = generate_preset_pass_manager(1, device)
+        >>> manager.layout = protection_layout(device, size=2, optimization_level=1)
+        >>> manager.run(circuit).layout.initial_index_layout()[1]
+        3
+    """
+    protection = ProtectIdleQubits(backend, acceptance=acceptance, size=size, seed=seed)
+    level = checks.integer("optimization_level", optimization_level, minimum=0, maximum=3)
+    stage = PassManager([_RoomyLayout(protection, level, protection.seed)])
+    return stage + common.generate_embed_passmanager(protection.chip.calibration)
+
+
+class ProtectionLayoutPlugin(PassManagerStagePlugin):
+    """``protection_layout`` as the transpiler's ``layout_method="qgvl"``."""
+
+    def pass_manager(
+        self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
+    ) -> PassManager:
+        """Return the stage, or Qiskit's own if the user has given an ``initial_layout``."""
+        config, level = pass_manager_config, 2 if optimization_level is None else optimization_level
+        if config.initial_layout is not None:
+            stages = PassManagerStagePluginManager()
+            return stages.get_passmanager_stage("layout", "default", config, level)
+        if config.target is None:
+            raise ValueError('layout_method="qgvl" needs a backend or a target with a calibration')
+        return protection_layout(
+            config.target, optimization_level=level, seed=config.seed_transpiler
+        )
