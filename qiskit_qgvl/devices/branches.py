@@ -142,7 +142,7 @@ class LocalSwitch(Switch):
     def of(
         cls, item: CircuitInstruction, wires: Wires, width: int, arrived: set[Clbit]
     ) -> LocalSwitch:
-        """Return the switch of an ``if_else`` on some of ``width`` wires, given the bits at hand."""
+        """Return the switch of an ``if_else`` among ``width`` wires, given the bits at hand."""
         branches = {}
         for value, block in zip((1, 0), item.operation.blocks, strict=False):
             branch = QuantumCircuit(width)

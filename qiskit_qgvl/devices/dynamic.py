@@ -56,7 +56,7 @@ def check_transpiled(circuit: QuantumCircuit, chip: Device) -> None:
             "the circuit has classical variables (store), whose timing is not known. Write the "
             "conditions in terms of the measured bits."
         )
-    for item, wires, in_branch in _nested(circuit, range(circuit.num_qubits), in_branch=False):
+    for item, wires, in_branch in nested(circuit, range(circuit.num_qubits)):
         name = item.name
         if in_branch and (item.is_control_flow() or kind_of(name) in ("measure", "reset")):
             raise ValueError(f"an if_else holds {name}, and IBM allows only gates in a branch")
@@ -71,8 +71,8 @@ def check_transpiled(circuit: QuantumCircuit, chip: Device) -> None:
             raise ValueError("the circuit has a delay of unknown length. Give it a number first.")
 
 
-def _nested(
-    circuit: QuantumCircuit, places: Sequence[int], *, in_branch: bool
+def nested(
+    circuit: QuantumCircuit, places: Sequence[int], *, in_branch: bool = False
 ) -> Iterator[tuple[CircuitInstruction, Wires, bool]]:
     """Yield the instructions at every depth, their wires, and whether a branch holds them."""
     for item, own in on_wires(circuit):
@@ -80,7 +80,7 @@ def _nested(
         yield item, wires, in_branch
         if item.is_control_flow():
             for block in item.operation.blocks:
-                yield from _nested(block, wires, in_branch=in_branch or item.name != "box")
+                yield from nested(block, wires, in_branch=in_branch or item.name != "box")
 
 
 def widened(circuit: QuantumCircuit, width: int) -> QuantumCircuit:
@@ -99,7 +99,7 @@ def widened(circuit: QuantumCircuit, width: int) -> QuantumCircuit:
             initial.add(qubit, wire)
             if final is not None:
                 final.add(qubit, wire)
-        inputs = len(layout.initial_index_layout(filter_ancillas=True))
+        inputs = len(layout.final_index_layout())
         mapping = {**layout.input_qubit_mapping, **places}
         result._layout = TranspileLayout(initial, mapping, final, inputs, list(result.qubits))
     return result
@@ -157,7 +157,7 @@ class _Flattener:
         self._arrived: set[Clbit] = set()
         self._active = {
             wire
-            for item, wires, _ in _nested(circuit, range(circuit.num_qubits), in_branch=False)
+            for item, wires, _ in nested(circuit, range(circuit.num_qubits))
             if item.name not in (*PASSIVE, "box")
             for wire in wires
         }

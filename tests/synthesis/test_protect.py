@@ -376,9 +376,9 @@ def test_run_circuit_measures_in_the_middle_and_needs_values_for_parameters():
 
 
 def test_a_neighbour_in_a_basis_state_needs_no_decoupling():
-    device, circuit = simple_device(3, zz=4e3, **LINE), QuantumCircuit(3, 3)
+    device, circuit = simple_device(3, zz=4e3, **LINE), QuantumCircuit(3, 2)
     circuit.sx([1, 2])
-    circuit.measure(2, 2)
+    circuit.measure(2, 1)
     circuit.barrier()
     circuit.delay(30, unit="us")
     circuit.measure([1, 2], [0, 1])

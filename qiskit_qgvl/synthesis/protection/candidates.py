@@ -270,9 +270,9 @@ class CodeFinder:
     def decoupling_beside(
         self, insertions: Sequence[Insertion], windows: Iterable[IdleWindow]
     ) -> list[Insertion]:
-        """Return the insertions, and decoupling alone for each of the windows that has none."""
+        """Return the insertions, and decoupling alone for the other windows that could gain."""
         taken = {insertion.window for insertion in insertions}
-        rest = (self._decoupling(window) for window in windows if window not in taken)
+        rest = (self._decoupling(own) for own in windows if not (own in taken or own.collapsed))
         return [*insertions, *(built for each in rest for built in self.built(each))]
 
     def unforeseen(self, insertions: Sequence[Insertion]) -> list[int]:

@@ -3,31 +3,31 @@
 Qiskit's layouts pack a circuit tightly, and weigh gate and readout errors but not idle time. This
 stage starts from such a layout, routed, and moves each connected part of it to other places of the
 chip with the same couplers. A quick score ranks the places, once counting on a code wherever a
-partner is free and once without codes. The best few are then transpiled and protected, and the
+partner is free and once without codes. The best few are then made native and protected, and the
 forecast of the whole circuit decides. Qiskit's own layout stays unless another is clearly better.
 """
 
-import collections
+import functools
 import itertools
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import rustworkx
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, generate_preset_pass_manager
 from qiskit.converters import dag_to_circuit
 from qiskit.dagcircuit import DAGCircuit
-from qiskit.transpiler import AnalysisPass, Layout, PassManager, PassManagerConfig
+from qiskit.transpiler import Layout, PassManager, PassManagerConfig, TransformationPass
+from qiskit.transpiler.passes import ApplyLayout
 from qiskit.transpiler.passes.layout.vf2_layout import VF2LayoutStopReason
-from qiskit.transpiler.preset_passmanagers import common
 from qiskit.transpiler.preset_passmanagers.plugin import (
     PassManagerStagePlugin,
     PassManagerStagePluginManager,
 )
 
-from qiskit_qgvl.devices.branches import SWITCH
+from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.device import Device
-from qiskit_qgvl.devices.dynamic import check_transpiled, scheduled
-from qiskit_qgvl.devices.graph import Edge
+from qiskit_qgvl.devices.dynamic import check_transpiled, nested, scheduled
 from qiskit_qgvl.devices.instructions import PASSIVE
 from qiskit_qgvl.devices.schedule import tick
 from qiskit_qgvl.support import checks
@@ -48,35 +48,32 @@ _UNDETECTED, _CODE_GATES = 0.15, 4
 _CLEARLY_BETTER = 0.02
 
 
-class _Placer:
-    """Scores the places to which a transpiled circuit could move."""
+def _gates_of(circuit: QuantumCircuit) -> Iterator[tuple[str, Wires]]:
+    """Yield the name and the wires of each gate, measurement and reset, at any depth."""
+    for item, wires, _ in nested(circuit, range(circuit.num_qubits)):
+        if item.name not in PASSIVE and not item.is_control_flow():
+            yield item.name, wires
 
-    def __init__(self, circuit: QuantumCircuit, chip: Device) -> None:
-        self._chip, timed = chip, scheduled(circuit, chip).timed
-        self._gates: dict[int, collections.Counter[str]] = {}
-        self._pairs = collections.Counter[Edge]()
-        for item, wires, *_ in (entry for entry in timed if entry.item.name not in PASSIVE):
-            for wire in wires:
-                self._gates.setdefault(wire, collections.Counter())
-            inside = item.operation.branches.values() if item.name == SWITCH else ()
-            pairs = [
-                [own.find_bit(q).index for q in i.qubits]
-                for own in inside
-                for i in own.data
-                if i.name != "barrier"
-            ]
-            for own in pairs if item.name == SWITCH else [list(wires)]:
-                if len(own) == 2:
-                    self._pairs[min(own), max(own)] += 1
-                elif item.name != SWITCH:
-                    self._gates[own[0]][item.name] += 1
+
+class _Placer:
+    """Scores the places to which a routed circuit could move, given its native version too."""
+
+    def __init__(self, routed: QuantumCircuit, native: QuantumCircuit, chip: Device) -> None:
+        self._chip = chip
+        # The later stages may cancel a gate of the routed circuit, but it still needs its coupler.
+        self._gates = {w: Counter[str]() for _, wires in _gates_of(routed) for w in wires}
+        self._pairs = {(min(w), max(w)): 0 for _, w in _gates_of(routed) if len(w) == 2}
+        for name, wires in _gates_of(native):
+            if len(wires) == 2:
+                self._pairs[min(wires), max(wires)] += 1
+            else:
+                self._gates[wires[0]][name] += 1
         self._waits: dict[int, list[float]] = {wire: [] for wire in self._gates}
-        for window in idle_windows(timed, chip):
-            self._waits[window.qubit].append(window.ticks * tick(chip))
+        for window in idle_windows(scheduled(native, chip).timed, chip):
+            self._waits.get(window.qubit, []).append(window.ticks * tick(chip))
         self._live = chip.graph.among(chip.live)
         self._near = {
-            q: [b if a == q else a for a, b in self._live.edges or () if q in (a, b)]
-            for q in chip.live
+            q: [n for n, far in self._live.distances([q]).items() if far == 1] for q in chip.live
         }
         self._alone: dict[tuple[int, int, int | None], float] = {}
 
@@ -154,52 +151,47 @@ def _graph(nodes: list[int], edges: Any) -> Any:
     return graph
 
 
-def _moved(layout: list[int], move: Mapping[int, int], width: int) -> list[int]:
-    """Return a layout after a move. Qubits without gates go anywhere that is left."""
-    left = (qubit for qubit in range(width) if qubit not in move.values())
-    return [move[qubit] if qubit in move else next(left) for qubit in layout]
+class _MakeRoom(TransformationPass):
+    """Moves a routed circuit to where its protected version has the least forecast error.
 
+    Args:
+        protection: What will protect the circuit.
+        finish: The stages that follow routing, which make the circuit native.
+    """
 
-class _RoomyLayout(AnalysisPass):
-    """Sets the layout whose protected circuit has the least forecast error."""
-
-    def __init__(self, protection: ProtectIdleQubits, level: int, seed: int) -> None:
+    def __init__(self, protection: ProtectIdleQubits, finish: PassManager) -> None:
         super().__init__()
-        self._protection, self._level, self._seed = protection, level, seed
+        self._protection, self._finish = protection, finish
 
-    def _transpiled(self, circuit: QuantumCircuit, layout: list[int] | None) -> QuantumCircuit:
-        return transpile(
-            circuit,
-            target=self._protection.chip.calibration,
-            initial_layout=layout,
-            optimization_level=self._level,
-            seed_transpiler=self._seed,
-        )
-
-    def _error(self, native: QuantumCircuit) -> float:
+    def _error(self, routed: QuantumCircuit, places: Sequence[int]) -> float:
+        native = self._finish.run(routed.copy_empty_like(vars_mode="drop").compose(routed, places))
         forecast = self._protection.attempt(native)[1].forecast
         assert forecast is not None
         return forecast.error
 
-    def run(self, dag: DAGCircuit) -> None:
-        """Choose the layout of a circuit on virtual qubits."""
-        circuit, chip = dag_to_circuit(dag), self._protection.chip
-        native = self._transpiled(circuit, None)
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
+        """Return the circuit in its best place, and update the layout to match."""
+        routed, chip = dag_to_circuit(dag), self._protection.chip
+        native = self._finish.run(routed)
         check_transpiled(native, chip)
-        usual, placer = (
-            native.layout.initial_index_layout(filter_ancillas=True),
-            _Placer(native, chip),
-        )
+        placer = _Placer(routed, native, chip)
         moves = placer.best_moves(_WITH_CODES, codes=self._protection.size > 1)
         moves += placer.best_moves(_WITHOUT_CODES, codes=False)
-        errors = {tuple(usual): (1 - _CLEARLY_BETTER) * self._error(native)}
-        for layout in (_moved(usual, move, chip.width) for move in moves):
-            if tuple(layout) not in errors:
-                errors[tuple(layout)] = self._error(self._transpiled(circuit, layout))
+        errors = {chip.qubits: (1 - _CLEARLY_BETTER) * self._error(routed, chip.qubits)}
+        for move in moves:
+            left = (qubit for qubit in chip.qubits if qubit not in move.values())
+            places = tuple(move[qubit] if qubit in move else next(left) for qubit in chip.qubits)
+            if places not in errors:
+                errors[places] = self._error(routed, places)
         best = min(errors, key=errors.__getitem__)
-        self.property_set["layout"] = Layout(dict(zip(dag.qubits, best, strict=True)))
+        properties, apply = self.property_set, ApplyLayout()
+        properties["post_layout"] = Layout(dict(zip(dag.qubits, best, strict=True)))
+        apply.property_set = properties
+        moved = apply.run(dag)
         # This keeps the routing stage from moving the circuit again, by gate errors alone.
-        self.property_set["VF2Layout_stop_reason"] = VF2LayoutStopReason.SOLUTION_FOUND
+        properties["post_layout"] = properties["VF2PostLayout_stop_reason"] = None
+        properties["VF2Layout_stop_reason"] = VF2LayoutStopReason.SOLUTION_FOUND
+        return moved
 
 
 def protection_layout(
@@ -225,11 +217,11 @@ def protection_layout(
         backend: A backend with a calibration, its ``Target``, or a name for ``get_backend``.
         acceptance: As you will give it to ``protect``.
         size: As you will give it to ``protect``. With 1, this is a layout for decoupling alone.
-        optimization_level: That of the pass manager, for the trial transpilations.
+        optimization_level: That of the pass manager, for Qiskit's own layout and the trials.
         seed: Seeds those, and the draws of ``protect``. None stands for 0.
 
     Returns:
-        A pass manager that chooses the layout and applies it.
+        A pass manager that lays a circuit out and routes it.
 
     Raises:
         ValueError: If the backend has no T1 and T2, or an argument is out of range. The stage
@@ -252,8 +244,16 @@ def protection_layout(
     """
     protection = ProtectIdleQubits(backend, acceptance=acceptance, size=size, seed=seed)
     level = checks.integer("optimization_level", optimization_level, minimum=0, maximum=3)
-    stage = PassManager([_RoomyLayout(protection, level, protection.seed)])
-    return stage + common.generate_embed_passmanager(protection.chip.calibration)
+    preset = functools.partial(
+        generate_preset_pass_manager,
+        level,
+        target=protection.chip.calibration,
+        seed_transpiler=protection.seed,
+    )
+    # With a named layout method, no later stage moves the circuit.
+    usual, fixed = preset(), preset(layout_method="trivial")
+    finish = fixed.translation + (fixed.optimization or PassManager())
+    return usual.layout + usual.routing + PassManager([_MakeRoom(protection, finish)])
 
 
 class ProtectionLayoutPlugin(PassManagerStagePlugin):

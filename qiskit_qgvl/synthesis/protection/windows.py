@@ -31,6 +31,8 @@ class IdleWindow(NamedTuple):
             parts of one decoupling sequence.
         pulses: The places of those pulses in the schedule.
         coherent: Whether the qubit may be in a superposition, so that a Z rotation harms it.
+        collapsed: Whether it holds the outcome of measuring such a state. A random bit flips as
+            often with decoupling as without.
     """
 
     start: int
@@ -39,6 +41,7 @@ class IdleWindow(NamedTuple):
     since: int
     pulses: tuple[int, ...]
     coherent: bool
+    collapsed: bool
 
     @property
     def ticks(self) -> int:
@@ -82,20 +85,22 @@ def _undone(gates: Sequence[_Gate], first: int) -> int:
 
 def _of_one(qubit: int, gates: Sequence[_Gate], chip: Device) -> Iterator[IdleWindow]:
     """Yield the idle windows of one qubit, given its gates in order of time."""
-    at, since, excited, coherent = 0, 0, False, False
+    at, since, excited, coherent, collapsed = 0, 0, False, False, False
     while at < len(gates):
         _, (item, _, start, ticks), until = gates[at]
         free, at = start + on_the_grid(chip, ticks), at + 1
         kind = kind_of(item.name)
         excited = kind != "reset" and (excited or kind not in _HARMLESS)
         mixes = kind not in (*_HARMLESS, *_PULSES)
+        collapsed = excited and not mixes and (collapsed or (coherent and kind == "measure"))
         coherent = kind not in ("measure", "reset") and (coherent or mixes)
         since = since if item.name in _PULSES else free
         if excited and until is not None and until > free:
             # A code in only one gap of a user's decoupling would leave the others uncancelled.
             after = _undone(gates, at)
             pulses = tuple(gate.place for gate in gates[at:after])
-            yield IdleWindow(free, gates[after - 1].until or until, qubit, since, pulses, coherent)
+            end = gates[after - 1].until or until
+            yield IdleWindow(free, end, qubit, since, pulses, coherent, collapsed)
             at = after
 
 
