@@ -143,11 +143,11 @@ class _Measurement:
         self._pub, circuit = pub, pub.circuit
         values = pub.parameter_values
         sets = np.arange(values.size).reshape(values.shape)
-        self._sets = np.broadcast_to(sets, pub.shape)
+        self._sets: Any = np.broadcast_to(sets, pub.shape)
         observables = np.empty(pub.observables.shape, object)
         for index in np.ndindex(observables.shape):
             observables[index] = _pauli_terms(pub.observables[index])
-        self._observables = np.broadcast_to(observables, pub.shape)
+        self._observables: Any = np.broadcast_to(observables, pub.shape)
         if not self._sets.size:
             raise ValueError("a PUB has no observable, or no set of parameter values")
         labels = sorted({label for terms in observables.flat for label in terms})

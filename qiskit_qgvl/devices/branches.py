@@ -8,7 +8,7 @@ one by one, each would wait for the measurement again, and would take its time i
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import (
@@ -27,7 +27,7 @@ from qiskit_qgvl.devices.instructions import on_wires, put
 
 SWITCH = "qgvl_switch"
 
-Tested = Clbit | ClassicalRegister | tuple[Clbit, ...]
+Tested: TypeAlias = Clbit | ClassicalRegister | tuple[Clbit, ...]
 """What a condition reads: a bit, a register, or the bits of a classical expression."""
 
 

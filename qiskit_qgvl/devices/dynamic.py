@@ -99,7 +99,7 @@ def widened(circuit: QuantumCircuit, width: int) -> QuantumCircuit:
             initial.add(qubit, wire)
             if final is not None:
                 final.add(qubit, wire)
-        inputs = len(layout.final_index_layout())
+        inputs = layout._input_qubit_count or circuit.num_qubits
         mapping = {**layout.input_qubit_mapping, **places}
         result._layout = TranspileLayout(initial, mapping, final, inputs, list(result.qubits))
     return result

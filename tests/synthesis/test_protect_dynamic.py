@@ -224,7 +224,7 @@ def test_a_file_on_physical_qubits_stays_on_them(boston):
     protected = protect(circuit, boston)
     validate_isa_circuits([protected], boston.target)
     assert (circuit.num_qubits, protected.qubits[:23]) == (23, circuit.qubits)
-    assert protected.layout.final_index_layout() == circuit.layout.final_index_layout()
+    assert protected.layout.final_index_layout() == circuit.layout.initial_index_layout()
     assert "c[0] = measure $22;" in (text := qasm3.dumps(protected))
     assert "measure $23;" in text
     qpy.dump(protected, io.BytesIO())

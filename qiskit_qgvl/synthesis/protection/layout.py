@@ -2,13 +2,14 @@
 
 Qiskit's layouts pack a circuit tightly, and weigh gate and readout errors but not idle time. This
 stage starts from such a layout, routed, and moves each connected part of it to other places of the
-chip with the same couplers. A quick score ranks the places, once counting on a code wherever a
-partner is free and once without codes. The best few are then made native and protected, and the
+chip with the same couplers. A quick score ranks the places, counting on a code wherever
+partners are free, and also without codes. The best few are made native and protected, and the
 forecast of the whole circuit decides. Qiskit's own layout stays unless another is clearly better.
 """
 
 import functools
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -39,11 +40,14 @@ _Move = dict[int, int]
 
 # How many places are scored for each connected part, and how many steps their search may take.
 _PLACES, _SEARCH_STEPS = 3000, 100_000
-# How many layouts are forecast, of those that count on codes and of those that do not.
-_WITH_CODES, _WITHOUT_CODES = 3, 1
-# For the score, a code leaves about this fraction of its two best qubits' idle error, and has so
-# many two-qubit gates.
-_UNDETECTED, _CODE_GATES = 0.15, 4
+# How many places are forecast, of those that count on the largest codes. Codes on two qubits, and
+# no codes, get one place each.
+_FINALISTS = 3
+# For the score, a code on a row of 2, 3 or 4 qubits leaves about this fraction of their idle error,
+# and the error of one gate on each coupler. The figures are typical of the Heron snapshots.
+_UNDETECTED = {2: 0.3, 3: 0.13, 4: 0.02}
+# How many rows of each length are tried from one qubit.
+_ROWS = 6
 # Another layout than Qiskit's must lower the forecast error by this fraction.
 _CLEARLY_BETTER = 0.02
 
@@ -58,7 +62,9 @@ def _gates_of(circuit: QuantumCircuit) -> Iterator[tuple[str, Wires]]:
 class _Placer:
     """Scores the places to which a routed circuit could move, given its native version too."""
 
-    def __init__(self, routed: QuantumCircuit, native: QuantumCircuit, chip: Device) -> None:
+    def __init__(
+        self, routed: QuantumCircuit, native: QuantumCircuit, chip: Device, acceptance: float
+    ) -> None:
         self._chip = chip
         # The later stages may cancel a gate of the routed circuit, but it still needs its coupler.
         self._gates = {w: Counter[str]() for _, wires in _gates_of(routed) for w in wires}
@@ -75,42 +81,49 @@ class _Placer:
         self._near = {
             q: [n for n, far in self._live.distances([q]).items() if far == 1] for q in chip.live
         }
-        self._alone: dict[tuple[int, int, int | None], float] = {}
+        self._loss = -math.log(acceptance)
+        self._ways = functools.cache(self._find_ways)
 
-    def _qubit_error(self, wire: int, qubit: int, partner: int | None) -> float:
-        """Return the error of a wire's own gates and waits on a qubit, which may have a partner."""
-        if (key := (wire, qubit, partner)) not in self._alone:
-            chip, error = self._chip, 0.0
-            for name, count in self._gates[wire].items():
-                error += count * (
-                    chip.stated(name, (qubit,))[0] if chip.supports(name, (qubit,)) else 1
-                )
-            for time in self._waits[wire]:
-                bare = coded = chip.idle_error(qubit, time)
-                if partner is not None:
-                    gate = chip.couplers[min(qubit, partner), max(qubit, partner)].error
-                    coded = (
-                        _UNDETECTED * (bare + chip.idle_error(partner, time))
-                        + _CODE_GATES * gate / 2
-                    )
-                error += min(bare, coded)
-            self._alone[key] = error
-        return self._alone[key]
+    def _coupler_error(self, a: int, b: int) -> float:
+        return self._chip.couplers[min(a, b), max(a, b)].error
 
-    def _score(self, move: _Move, *, codes: bool) -> float:
-        """Return about the error of the wires that have a place."""
+    def _find_ways(self, wire: int, qubit: int, size: int) -> list[tuple[float, set[int]]]:
+        """Return a wire's errors on a qubit with each row of partners, and with none, best first.
+
+        Each comes with the qubits that it needs to be unused: the partners and their neighbours.
+        """
+        chip, waits = self._chip, self._waits[wire]
+        own = sum(
+            count * (chip.stated(name, (qubit,))[0] if chip.supports(name, (qubit,)) else 1)
+            for name, count in self._gates[wire].items()
+        )
+
+        def idle(row: Sequence[int], time: float) -> float:
+            return sum(chip.idle_error(each, time) for each in row)
+
+        ways = [(own + sum(idle([qubit], time) for time in waits), set[int]())]
+        rows, longest = [[qubit]], max(waits, default=0)
+        for length in (length for length in _UNDETECTED if length <= size and waits):
+            rows = [[*row, new] for row in rows for new in self._near[row[-1]] if new not in row]
+            rows = sorted(rows, key=lambda row: idle(row, longest))[:_ROWS]
+            # A code discards about as many runs as its qubits have errors.
+            for row in (row for row in rows if 1.5 * idle(row, longest) < self._loss):
+                gates = sum(map(self._coupler_error, row, row[1:]))
+                coded = (_UNDETECTED[length] * idle(row, time) + gates for time in waits)
+                error = own + sum(map(min, coded, (idle([qubit], time) for time in waits)))
+                needed = {each for partner in row[1:] for each in (partner, *self._near[partner])}
+                ways.append((error, needed - {qubit}))
+        return sorted(ways, key=lambda way: way[0])
+
+    def _score(self, move: _Move, size: int) -> float:
+        """Return about the error of the wires that have a place, with codes up to a size."""
         used, total = set(move.values()), 0.0
         for wire, qubit in move.items():
-            partners: list[int | None] = [None]
-            if codes:
-                free = (other for other in self._near[qubit] if other not in used)
-                partners += [own for own in free if used.intersection(self._near[own]) == {qubit}]
-            total += min(self._qubit_error(wire, qubit, partner) for partner in partners)
+            ways = self._ways(wire, qubit, size)
+            total += next(error for error, needed in ways if used.isdisjoint(needed))
         for (a, b), count in self._pairs.items():
             if a in move:
-                total += (
-                    count * self._chip.couplers[min(move[a], move[b]), max(move[a], move[b])].error
-                )
+                total += count * self._coupler_error(move[a], move[b])
         return total
 
     def _places(self, part: list[int], taken: set[int]) -> Iterator[_Move]:
@@ -123,7 +136,7 @@ class _Placer:
         for mapping in itertools.islice(found, _PLACES):
             yield {part[inner]: free[outer] for outer, inner in mapping.items()}
 
-    def best_moves(self, count: int, *, codes: bool) -> list[_Move]:
+    def best_moves(self, count: int, size: int) -> list[_Move]:
         """Return the best few moves. The parts that wait longest choose their places first."""
         wires = list(self._gates)
         components = rustworkx.connected_components(_graph(wires, self._pairs))
@@ -135,7 +148,7 @@ class _Placer:
             # Moves that differ only in where the others go would fill the beam with one idea.
             distinct: dict[int, _Move] = {}
             longest = max(parts[0], key=lambda wire: sum(self._waits[wire]))
-            for move in sorted(grown, key=lambda move: self._score(move, codes=codes)):
+            for move in sorted(grown, key=lambda move: self._score(move, size)):
                 distinct.setdefault(move[longest], move)
             beam = list(distinct.values())[:count]
         return beam
@@ -174,9 +187,13 @@ class _MakeRoom(TransformationPass):
         routed, chip = dag_to_circuit(dag), self._protection.chip
         native = self._finish.run(routed)
         check_transpiled(native, chip)
-        placer = _Placer(routed, native, chip)
-        moves = placer.best_moves(_WITH_CODES, codes=self._protection.size > 1)
-        moves += placer.best_moves(_WITHOUT_CODES, codes=False)
+        placer, size = (
+            _Placer(routed, native, chip, self._protection.acceptance),
+            self._protection.size,
+        )
+        moves = placer.best_moves(_FINALISTS, size)
+        for smaller in range(1, min(size, 3)):
+            moves += placer.best_moves(1, smaller)
         errors = {chip.qubits: (1 - _CLEARLY_BETTER) * self._error(routed, chip.qubits)}
         for move in moves:
             left = (qubit for qubit in chip.qubits if qubit not in move.values())

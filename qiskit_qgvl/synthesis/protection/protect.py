@@ -75,7 +75,7 @@ class ProtectIdleQubits(TransformationPass):
         seed: int | None = None,
     ) -> None:
         super().__init__()
-        self._acceptance = checks.acceptance(acceptance)
+        self.acceptance = checks.acceptance(acceptance)
         self.size = checks.integer("size", size, minimum=1, maximum=MAX_FITTED_QUBITS)
         self._drift = checks.non_negative("drift", drift)
         if self._drift > 1:
@@ -137,7 +137,7 @@ class ProtectIdleQubits(TransformationPass):
         short = [own for own in free if own not in options and finder.is_worth_pulses(own)]
         forecaster = Forecaster(circuit, finder, windows, rng)
         versions = Versions(finder, forecaster, options, short)
-        best = coded = versions.coded(with_margin(self._acceptance), prefer_harmless=unmeasured)
+        best = coded = versions.coded(with_margin(self.acceptance), prefer_harmless=unmeasured)
         knows_state = not circuit.parameters and forecaster.method != ERROR_COUNT
         if (
             best.codes
