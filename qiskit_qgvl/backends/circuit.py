@@ -133,4 +133,5 @@ def run_circuit(
     for name, first in results[0].data.items():
         stacked = np.stack([result.data[name].array for result in results])
         registers[name] = BitArray(stacked.reshape(*values.shape, shots, -1), first.num_bits)
-    return SamplerPubResult(DataBin(**registers, shape=values.shape), results[0].metadata)
+    metadata = {**results[0].metadata, "circuit_metadata": circuit.metadata}
+    return SamplerPubResult(DataBin(**registers, shape=values.shape), metadata)

@@ -9,15 +9,20 @@ from qiskit_qgvl.circuits.gates import FLAGS
 from qiskit_qgvl.core.linalg import Array
 
 
+def _register_of(result: PubResult) -> str:
+    """Return the name of a result's post-selection bits, which its circuit's metadata may state."""
+    return str(result.metadata.get("circuit_metadata", {}).get("postselection_register", FLAGS))
+
+
 def kept_mask(result: SamplerPubResult) -> Array:
     """Return which shots of a PUB are kept, by set of parameter values and by shot.
 
     Raises:
         ValueError: If a set keeps none.
     """
-    if FLAGS not in result.data:
+    if (flags := _register_of(result)) not in result.data:
         return np.ones(next(iter(result.data.values())).array.shape[:-1], bool)
-    kept = ~result.data[FLAGS].array.any(axis=-1)
+    kept = ~result.data[flags].array.any(axis=-1)
     if not (some := kept.any(axis=-1)).all():
         where = f" of entry {np.argwhere(~some)[0].tolist()}" if some.shape else ""
         raise ValueError(
@@ -31,14 +36,14 @@ def post_selected(result: SamplerPubResult) -> SamplerPubResult:
     """Return a PUB's kept shots without ``flags``, each entry cut to the fewest of any."""
     if not result.data:
         return SamplerPubResult(result.data, {"acceptance": 1.0, **result.metadata})
-    kept, shape = kept_mask(result), result.data.shape
+    kept, shape, flags = kept_mask(result), result.data.shape, _register_of(result)
     counts = kept.sum(axis=-1)
     fewest = int(counts.min())
     chosen = kept & (kept.cumsum(axis=-1) <= fewest)
     registers = {
         name: BitArray(bits.array[chosen].reshape(*shape, fewest, -1), bits.num_bits)
         for name, bits in result.data.items()
-        if name != FLAGS
+        if name != flags
     }
     acceptance = counts / kept.shape[-1]
     figures = {
@@ -47,7 +52,7 @@ def post_selected(result: SamplerPubResult) -> SamplerPubResult:
         "shots": fewest,
     }
     # A result without the register may have been post-selected before, and keeps its figures.
-    metadata = result.metadata | figures if FLAGS in result.data else figures | result.metadata
+    metadata = result.metadata | figures if flags in result.data else figures | result.metadata
     return SamplerPubResult(DataBin(**registers, shape=shape), metadata)
 
 
@@ -55,7 +60,8 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
     """Post-select a Sampler's result: keep the shots whose register ``flags`` is 0.
 
     That register holds the post-selection bits of a protected circuit, or of a decoder that may
-    discard a run. A circuit without it keeps all its shots.
+    discard a run. A circuit without it keeps all its shots. One whose bits have another name
+    states that in ``metadata["postselection_register"]``.
 
     Args:
         result: What a Sampler's job returned, or the part of that for one circuit.
@@ -102,7 +108,7 @@ def drop_flagged(result: Any, *, index: int | tuple[int, ...] = ()) -> Any:
                 f"index must pick from parameters of shape {shape}, got {index!r}"
             ) from None
     shape = next((bits.shape for bits in registers.values()), ())
-    if FLAGS not in registers:
+    if _register_of(result) not in registers:
         metadata = {"acceptance": 1.0, **result.metadata}
         return SamplerPubResult(DataBin(**registers, shape=shape), metadata)
     if shape:

@@ -15,6 +15,8 @@ from qiskit_qgvl.backends import (
     get_backend,
     protect,
     protection_of,
+    run_circuit,
+    simple_device,
 )
 from qiskit_qgvl.backends.simple import SimpleBackend
 
@@ -152,3 +154,13 @@ def test_a_protected_expectation_value_on_boston_is_nearer_to_the_truth():
         1 - 2 * forecast.error, abs=0.003 + 4 * result.data.stds
     )
     assert result.metadata["kept_shots"] == pytest.approx(2500, rel=0.05)
+
+
+def test_the_metadata_may_name_another_register():
+    circuit = QuantumCircuit(2, metadata={"postselection_register": "flags_"})
+    circuit.add_register(ClassicalRegister(1, "flags"), ClassicalRegister(1, "flags_"))
+    circuit.x(0)
+    circuit.measure([0, 1], [0, 1])
+    (wrapped,) = PostSelectedSampler(sampler()).run([circuit], shots=5).result()
+    for result in (wrapped, drop_flagged(run_circuit(circuit, simple_device(2), shots=5))):
+        assert (list(result.data), result.data.flags.get_counts()) == (["flags"], {"1": 5})

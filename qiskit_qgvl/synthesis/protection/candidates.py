@@ -32,7 +32,11 @@ from qiskit_qgvl.support.search import pareto_front
 from qiskit_qgvl.synthesis.fitting.ansatz import DECODER, ENCODER, to_circuit
 from qiskit_qgvl.synthesis.protection.drift import LEAST_WINS, Drift
 from qiskit_qgvl.synthesis.protection.windows import IdleWindow, is_unmeasured
-from qiskit_qgvl.synthesis.tailoring.detecting import DetectingCode, detecting_codes
+from qiskit_qgvl.synthesis.tailoring.detecting import (
+    DetectingCode,
+    detecting_codes,
+    with_corrections,
+)
 from qiskit_qgvl.synthesis.tailoring.problem import MemoryProblem
 
 # A code must take away this fraction of the error, or the runs that it loses are not worth it.
@@ -124,7 +128,8 @@ class CodeFinder:
                 for wire in wires:
                     first, _ = self._in_use.get(wire, (start, start))
                     self._in_use[wire] = first, start + ticks
-        if is_unmeasured(timed):
+        self._unmeasured = is_unmeasured(timed)
+        if self._unmeasured:
             last = end_of(timed)
             self._in_use = {wire: (first, last) for wire, (first, _) in self._in_use.items()}
         self._blocks = circuit.blocks
@@ -197,8 +202,9 @@ class CodeFinder:
     def options(self, window: IdleWindow) -> list[Insertion]:
         """Return the codes that seem to gain, less those that one on the same qubits beats.
 
-        For each set of qubits these are the Pareto front of infidelity and acceptance, and that of
-        the harmless codes. Their figures are estimates, and their gain survives drift.
+        For each set of qubits these are the Pareto front of infidelity and acceptance, and for an
+        Estimator that of the harmless codes too. Their figures are estimates, and their gain
+        survives drift.
         """
         root = window.qubit
         if self._size == 1:
@@ -219,7 +225,10 @@ class CodeFinder:
         self, window: IdleWindow, codes: list[DetectingCode], delay: float
     ) -> Iterator[Insertion]:
         """Yield the best of some codes on the same qubits, if they gain in most draws too."""
-        harmless = [code for code in codes if code.unselected <= self.bare(window)]
+        harmless = []
+        if self._unmeasured:
+            corrected = with_corrections(codes, self.chip.on(codes[0].qubits), delay)
+            harmless = [c for c in (*codes, *corrected) if c.unselected <= self.bare(window)]
         best: dict[DetectingCode, None] = {}
         for some in (codes, harmless):
             front = pareto_front(some, cost=lambda c: c.infidelity, loss=lambda c: -c.acceptance)

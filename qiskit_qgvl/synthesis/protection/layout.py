@@ -35,7 +35,7 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.synthesis.protection.protect import ProtectIdleQubits
 from qiskit_qgvl.synthesis.protection.windows import idle_windows
 
-_Move = dict[int, int]
+_Relocation = dict[int, int]
 """The new physical qubit for each that a circuit uses."""
 
 # How many places are scored for each connected part, and how many steps their search may take.
@@ -115,7 +115,7 @@ class _Placer:
                 ways.append((error, needed - {qubit}))
         return sorted(ways, key=lambda way: way[0])
 
-    def _score(self, move: _Move, size: int) -> float:
+    def _score(self, move: _Relocation, size: int) -> float:
         """Return about the error of the wires that have a place, with codes up to a size."""
         used, total = set(move.values()), 0.0
         for wire, qubit in move.items():
@@ -126,7 +126,7 @@ class _Placer:
                 total += count * self._coupler_error(move[a], move[b])
         return total
 
-    def _places(self, part: list[int], taken: set[int]) -> Iterator[_Move]:
+    def _places(self, part: list[int], taken: set[int]) -> Iterator[_Relocation]:
         """Yield places for a connected part, on working qubits that are not taken."""
         free = [qubit for qubit in self._chip.live if qubit not in taken]
         graphs = _graph(free, self._live.edges or ()), _graph(part, self._pairs)
@@ -136,17 +136,17 @@ class _Placer:
         for mapping in itertools.islice(found, _PLACES):
             yield {part[inner]: free[outer] for outer, inner in mapping.items()}
 
-    def best_moves(self, count: int, size: int) -> list[_Move]:
+    def best_moves(self, count: int, size: int) -> list[_Relocation]:
         """Return the best few moves. The parts that wait longest choose their places first."""
         wires = list(self._gates)
         components = rustworkx.connected_components(_graph(wires, self._pairs))
         parts = [sorted(wires[node] for node in component) for component in components]
         parts.sort(key=lambda part: -sum(sum(self._waits[wire]) for wire in part))
-        beam: list[_Move] = [{}]
+        beam: list[_Relocation] = [{}]
         for part in parts:
             grown = (old | new for old in beam for new in self._places(part, set(old.values())))
             # Moves that differ only in where the others go would fill the beam with one idea.
-            distinct: dict[int, _Move] = {}
+            distinct: dict[int, _Relocation] = {}
             longest = max(parts[0], key=lambda wire: sum(self._waits[wire]))
             for move in sorted(grown, key=lambda move: self._score(move, size)):
                 distinct.setdefault(move[longest], move)

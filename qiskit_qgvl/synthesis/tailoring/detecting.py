@@ -58,6 +58,8 @@ class DetectingCode(NamedTuple):
         infidelity: The estimate among the kept runs, without the first qubit's readout error.
         acceptance: The estimate of the fraction of those.
         unselected: The estimate of the infidelity among all runs, kept or not.
+        correction: Gates after the decoder by which a wire that is not 0 applies a Pauli to the
+            first. They act only in the runs that would be discarded.
     """
 
     qubits: tuple[int, ...]
@@ -66,16 +68,17 @@ class DetectingCode(NamedTuple):
     infidelity: float
     acceptance: float
     unselected: float
+    correction: tuple[AxisGate, ...] = ()
 
     def ansatz(self) -> Ansatz:
         """Return the encoder and the decoder.
 
         Each gate is a CZ between rotations that take its two axes to Z. The decoder is the inverse
-        of the encoder.
+        of the encoder, and then the correction.
         """
         n, rotations = len(self.qubits), dict(enumerate(map(onto_z, np.eye(3)), 1))
         ansatz = Ansatz.empty(n, n)
-        for a, b, first, second in self.gates:
+        for a, b, first, second in (*self.correction, *self.gates):
             own = {a: rotations[first], b: rotations[second]}
             ansatz = ansatz.insert(ansatz.span(DECODER)[0], DECODER, own)
         for wire, axis in enumerate(self.z_axes):
@@ -274,13 +277,39 @@ def infidelities_under(
         across: The same for T2.
         errors: The gate errors, by coupler of ``device`` and by calibration.
     """
+    return _figures(_left_under(codes, device, along, across, errors))[0]
+
+
+def _left_under(
+    codes: Sequence[DetectingCode], device: Device, along: Array, across: Array, errors: Array
+) -> Array:
+    """Return what is left of each operator, by code, calibration, logical Pauli and stabilizer."""
     gates, letters, passes = _encoders(tuple(device.couplers))
     own = [gates.index(code.gates) for code in codes]
     is_z = letters[own] == np.array([code.z_axes for code in codes])[:, None, None]
     logs = passes[own] @ (2 * np.log(np.maximum(1 - 4 / 3 * errors, 1e-9)))
     logs -= is_z @ along + ((letters[own] > 0) & ~is_z) @ across
     read = np.log([max(1 - 2 * device.readout(wire), 1e-9) for wire in range(device.width)])
-    return _figures(np.exp(np.moveaxis(logs, -1, 1) + _stabilizers(device.width) @ read))[0]
+    return np.exp(np.moveaxis(logs, -1, 1) + _stabilizers(device.width) @ read)
+
+
+def with_corrections(
+    codes: Sequence[DetectingCode], device: Device, time: float
+) -> Iterator[DetectingCode]:
+    """Yield codes on the same qubits with each one-gate correction that helps the unselected runs.
+
+    After a Pauli on wire 0 that wire ``b`` controls, the two other logical Paulis are read together
+    with the stabilizer ``Z_b``. That pays if the errors of wire 0 are likelier than its partner's.
+    """
+    rates = time / np.array([device.coherence(wire) for wire in range(device.width)]).T[..., None]
+    errors = np.array([[coupler.error] for coupler in device.couplers.values()])
+    for code, (left,) in zip(codes, _left_under(codes, device, *rates, errors), strict=True):
+        for b, axis in itertools.product(device.graph.neighbours(0), _AXES):
+            gate, paired = device.couplers[0, b].error, left[:, 2 ** (b - 1)]
+            error = gate + 0.5 - (left[axis, 0] + paired[1:].sum() - paired[axis]) / 6
+            if error < code.unselected:
+                figures = code.infidelity + gate / 2, code.acceptance * (1 - gate / 2), error
+                yield DetectingCode(*code[:3], *figures, ((0, b, axis, 3),))
 
 
 def detecting_codes(
