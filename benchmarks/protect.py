@@ -7,7 +7,7 @@ the snapshot states. The plain circuit takes the best of three layouts (Qiskit's
 waiting, and that of the protected circuit), and on each the best of no dynamical decoupling, two of
 Qiskit's passes and ``protect(size=1)``. That choice is made by the exact simulation itself.
 
-The exit status is 1 if a target is missed. All four parts take about four minutes.
+The exit status is 1 if a target is missed. All four parts take about two minutes.
 """
 
 import argparse
@@ -246,12 +246,13 @@ def table(only: str) -> Iterator[list[object]]:
 def dynamic(only: str) -> Iterator[list[object]]:
     """Sample the dynamic circuits on Aer, beside the exact figures of the table."""
     yield ["circuit", "device", "plain, Aer", "exact", "protected, Aer", "exact"]
+    rng = np.random.default_rng(1)
     for name, snapshot in ((n, s) for n in DYNAMIC for s in SNAPSHOTS):
         if only not in f"{name} {snapshot}":
             continue
         row, cells = compared(name, snapshot), []
         for circuit, error in ((row.plain, row.plain_error), (row.protected, row.error)):
-            result = backends.run_circuit(circuit, chip_of(snapshot), shots=AER_SHOTS, seed=1)
+            result = backends.run_circuit(circuit, chip_of(snapshot), shots=AER_SHOTS, seed=rng)
             bits = backends.drop_flagged(result).data.c
             sampled, stderr = np.mean(bits.bitcount() > 0), math.sqrt(error / bits.num_shots)
             require(abs(sampled - error) < 4 * stderr, f"Aer disagrees on {name} on {snapshot}")

@@ -301,9 +301,11 @@ def with_corrections(
     After a Pauli on wire 0 that wire ``b`` controls, the two other logical Paulis are read together
     with the stabilizer ``Z_b``. That pays if the errors of wire 0 are likelier than its partner's.
     """
-    rates = time / np.array([device.coherence(wire) for wire in range(device.width)]).T[..., None]
+    times = np.array([device.coherence(wire) for wire in range(device.width)])
+    along, across = time / times.T[..., None]
     errors = np.array([[coupler.error] for coupler in device.couplers.values()])
-    for code, (left,) in zip(codes, _left_under(codes, device, *rates, errors), strict=True):
+    lefts = _left_under(codes, device, along, across, errors)[:, 0]
+    for code, left in zip(codes, lefts, strict=True):
         for b, axis in itertools.product(device.graph.neighbours(0), _AXES):
             gate, paired = device.couplers[0, b].error, left[:, 2 ** (b - 1)]
             error = gate + 0.5 - (left[axis, 0] + paired[1:].sum() - paired[axis]) / 6
