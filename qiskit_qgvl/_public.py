@@ -12,6 +12,7 @@ from qiskit_qgvl.synthesis.instruction import CorrectorInstruction
 from qiskit_qgvl.training.corrections import CorrectionTable
 from qiskit_qgvl.training.diagnostics import Diagnosis, diagnose, knill_laflamme
 from qiskit_qgvl.training.discover import discover
+from qiskit_qgvl.training.discovery.report import Discovery
 from qiskit_qgvl.training.fit import fit
 from qiskit_qgvl.training.loading import load
 from qiskit_qgvl.training.model import Model
@@ -27,6 +28,7 @@ __all__ = [
     "CorrectionTable",
     "CorrectorInstruction",
     "Diagnosis",
+    "Discovery",
     "Model",
     "Network",
     "Progress",

@@ -59,7 +59,7 @@ def test_progress_goes_to_standard_error(terminal, capsys, monkeypatch):
 def test_discover_saves_an_ordinary_model(capsys):
     command = ["discover", "--qubits", "2", "--noise", "collective_dephasing", "--seed", "1"]
     assert main([*command, "--out", "model.npz"]) == 0
-    assert "trained fidelity  1.00000000" in capsys.readouterr().out
+    assert "trained fidelity 1.00000000" in " ".join(capsys.readouterr().out.split())
     assert main([*command, "--start", "model.npz", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["fidelity"] == pytest.approx(1)
 

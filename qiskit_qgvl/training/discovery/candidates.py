@@ -21,6 +21,7 @@ from qiskit_qgvl.training.discovery.stabilizer_codes import code_cost
 from qiskit_qgvl.training.recovery import optimal_recovery
 
 _ROUNDING = 1e-12  # An optimal recovery that comes from a search is known to about this.
+_WORTH_STABILIZERS = 1e-6  # A code without any must have fewer errors by more than this fraction.
 _SAME_ACCEPTANCE = 5  # The decimals to which two acceptances are compared.
 
 
@@ -78,7 +79,9 @@ class JudgedCode(NamedTuple):
 
     def beats(self, other: "JudgedCode") -> bool:
         """Return whether it has fewer errors, or else keeps more runs, or else is simpler."""
-        margin = TIE * other.infidelity + (_ROUNDING if self.solution or other.solution else 0)
+        mixed = (self.code.stabilizers is None) != (other.code.stabilizers is None)
+        margin = (_WORTH_STABILIZERS if mixed else TIE) * other.infidelity
+        margin += _ROUNDING if self.solution or other.solution else 0
         if abs(self.infidelity - other.infidelity) > margin:
             return self.infidelity < other.infidelity
         mine, theirs = (
@@ -115,6 +118,9 @@ class CodeCandidates:
         self.options, self.record = options, record
         self.components = components_of(channel, self.n)
         self.best = self.judged(first, source)
+        self._most = self.best.infidelity * (1 + TIE) + _ROUNDING
+        if not record.history:
+            record.history.append(1 - self.best.infidelity)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Return random numbers that depend only on the seed, the size and their purpose."""
@@ -133,7 +139,8 @@ class CodeCandidates:
     def offer(self, code: Code, source: str, solution: Solution | None = None) -> JudgedCode:
         """Keep a code if it is the best so far, and return it with its figures."""
         candidate = self.judged(code, source, solution)
-        if candidate.beats(self.best):
+        # Not even a simpler code may fall behind the best code of the size before.
+        if candidate.infidelity <= self._most and candidate.beats(self.best):
             self.best = candidate
         return candidate
 

@@ -29,7 +29,7 @@ from qiskit_qgvl.training.recovery import from_layer, optimal_recovery
 _SOURCE = "dense search"
 
 # The random starts by n. Larger ones cost more, and five qubits have many local optima.
-_STARTS = {2: 8, 3: 16, 4: 24, 5: 40, 6: 10, 7: 8, 8: 7, 9: 22}
+_STARTS = {2: 8, 3: 16, 4: 24, 5: 40, 6: 10, 7: 8, 8: 6, 9: 22}
 _SEESAW_STARTS = {2: 16, 3: 24, 4: 24, 5: 24, 6: 6, 7: 4, 8: 2}
 _FEW = 4  # The most starts around a user's code, and beside a code that is already perfect.
 
@@ -47,6 +47,10 @@ _ROUGH, _FINE = 1e-4, 1e-7  # The tolerances of a start, and of finishing a code
 _STEPS, _SHORT_STEPS, _BRIEF_STEPS = 250, 100, 25  # The most steps of a start, by what it is for.
 _PROMISING = 1.25  # A large start is worth its cost within this factor of the least infidelity.
 _FINALISTS, _REACH = 2, 1.02  # So many optima within this factor of the best are finished.
+_FRESH, _HOP = 0.7, 0.8
+"""Past ``_LARGE`` qubits only this fraction of the starts is new. Each of the others is added with
+this weight to the best code so far, since better optima lie near good ones."""
+
 _NUDGE = 0.1  # How far a known code is moved, since a symmetric code is often a saddle point.
 
 
@@ -55,7 +59,8 @@ def _random_codewords(n: int, k: int, kind: str, rng: np.random.Generator) -> Ar
 
     They are ``"complex"`` or ``"real"``, or real and confined to basis states: those of even
     ``"parity"`` on four qubits, or those whose ``"weight"`` is a multiple of three. The best codes
-    that are known for damping have one of these two symmetries.
+    that are known for damping have one of these two symmetries. On nine qubits the last kind
+    also stays the same under a shift by three qubits, with which more starts end well.
     """
     states, amplitudes = np.arange(2**n), rng.normal(size=(2**n, 2**k))
     support = states >= 0
@@ -65,6 +70,10 @@ def _random_codewords(n: int, k: int, kind: str, rng: np.random.Generator) -> Ar
         support = np.bitwise_count(states & (1 << rng.permutation(n)[:4]).sum()) % 2 == 0
     elif kind == "weight":
         support = np.bitwise_count(states) % 3 == 0
+        if n % 3 == 0 and n > _LARGE:
+            shifts = range(0, n, n // 3)
+            shifted = [amplitudes[(states << s | states >> n - s) % 2**n] for s in shifts]
+            amplitudes = np.sum(shifted, axis=0)
     if support.sum() > 2**k:
         amplitudes[~support] = 0
     return retract(amplitudes)
@@ -133,7 +142,7 @@ class _Climbs:
         ends, self._ends = sorted(self._ends, key=lambda end: -end.fidelity), []
         if ends and len(ends[0].history) >= self._limit:
             record.unfinished = ends[0].stop_reason
-        for _ in range(_FINALISTS if polish else 1):
+        for _ in range(_FINALISTS if polish and self._n <= _LARGE else 1):
             # The omitted errors were counted as failures, and some of them are none.
             reach = _REACH * candidates.best.infidelity + self._errors.omitted
             if not ends or (error := 1 - ends[0].fidelity) > reach:
@@ -179,6 +188,9 @@ class _Climbs:
                 distances = [_NUDGE, *rng.uniform(_NUDGE, 6 * _NUDGE, self._count - 1)]
                 starts = [perturb(origin.codewords, each, rng) for each in distances]
             for number, start in enumerate(starts, 1):
+                if self._n > _LARGE and number > _FRESH * len(starts) and origin is None:
+                    best = max(self._ends, key=lambda end: end.fidelity).parameters[0]
+                    start = retract(best + _HOP * start)
                 if agree(self._start(start, self._steps, f"start {number} of {len(starts)}"), 0):
                     break
         self._finish(polish=True)
