@@ -22,6 +22,8 @@ from qiskit_qgvl.codes import Code
 from qiskit_qgvl.core.channels import Diagonal, Kraus
 from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.noise import MAX_GATE_ERROR
+from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.devices.waits import choose_wait
 from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.support.progress import Callback
@@ -69,6 +71,18 @@ class Prepared:
     model: Model | None
     circuits: Circuits
     conditions: Conditions
+
+
+def with_gate_error(device: Device, error: float | None) -> Device:
+    """Return a plain simulator with this error in each CX. A device keeps its own errors."""
+    if not error or device.kind != "simulator":
+        return device
+    from qiskit_aer import AerSimulator
+    from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+    model = NoiseModel(basis_gates=["u", "cx"])
+    model.add_all_qubit_quantum_error(depolarizing_error(error / MAX_GATE_ERROR, 2), "cx")
+    return read_device(AerSimulator(**device.options), model)
 
 
 def _is_slow_to_sample(ready: Prepared, device: Device, shots: int) -> bool:
@@ -135,7 +149,7 @@ def _compile_options(
         # The circuits are compiled for their qubits, so the run need not name them again.
         options |= {"backend": device, "qubits": given.qubits}
         given = replace(given, qubits=None)
-    else:
+    elif "gate_error" not in options:
         if "max_two_qubit_gates" not in options and options.get("method") != "fitted":
             options.setdefault("effort", _EFFORT_ON_AER)
         if isinstance(source, Model) and options.get("method", "unitary") == "unitary":

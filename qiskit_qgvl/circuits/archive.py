@@ -10,8 +10,9 @@ import numpy as np
 from qiskit.exceptions import QiskitError
 
 from qiskit_qgvl.circuits import storage
-from qiskit_qgvl.circuits.simulate import simulate_fidelities
+from qiskit_qgvl.circuits.simulate import noisy_figures, simulate_fidelities
 from qiskit_qgvl.codes import code as code_module
+from qiskit_qgvl.devices.noise import CircuitNoise, checked_gate_error
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.archive import read_archive, write_archive
@@ -23,6 +24,7 @@ KIND = "circuits"
 FORMAT_VERSION = 3
 
 _PARTS = ("encoder", "corrector", "decoder")
+_NOISY = ("noisy_fidelity", "noisy_corrector_fidelity", "noisy_acceptance")
 _TO_RECORD: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys((*_PARTS, "wait"), storage.to_record),
     **dict.fromkeys(("noise", "network_noise"), noise_module.to_record),
@@ -78,6 +80,13 @@ def _fields(content: Mapping[str, Any]) -> dict[str, Any]:
             f"it states the fidelities {first, second} and the acceptance {kept}, but its "
             f"circuits give {found[:2]} and {found.acceptance}"
         )
+    noisy = {name: _optional(content, name, checks.probability) for name in _NOISY}
+    # A noise model is not stored, so only the figures for a gate error can be checked.
+    if (stated := dict(content["settings"]).get("gate_error")) is not None:
+        gates = CircuitNoise.from_gate_error(checked_gate_error(stated))
+        actual = noisy_figures((encoder, corrector, decoder), code, noise, gates)
+        if any(noisy[key] is None or abs(noisy[key] - actual[key]) > _AGREEMENT for key in _NOISY):
+            raise ValueError(f"it states {noisy}, but its circuits give {actual}")
     if wait is not None and wait.num_qubits != code.n:
         raise ValueError(f"its wait has {wait.num_qubits} wires, and its code {code.n} qubits")
     bare, width = _optional(content, "bare_fidelity", checks.real), content.get("backend_width")
@@ -108,6 +117,7 @@ def _fields(content: Mapping[str, Any]) -> dict[str, Any]:
         "backend_width": width,
         "trained_fidelity": _optional(content, "trained_fidelity", checks.real),
         **{name: _optional(content, name, checks.probability) for name in trained},
+        **noisy,
         "trained_acceptance": trained_kept,
         "objective": checked_objective(content.get("objective", MEAN)),
         "bare_fidelity": bare,

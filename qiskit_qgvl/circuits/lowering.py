@@ -8,6 +8,7 @@ Only the runs in which the register ``flags`` is 0 are followed, so the trace th
 acceptance. Measuring a post-selection bit is then an operator on its qubit, and needs no wire.
 """
 
+import collections
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -177,6 +178,45 @@ def _switched_actions(
             yield from _actions([item], wire_of, postselected)
 
 
+def _with_gates_in_errors(actions: Iterable[_Action]) -> list[_Action]:
+    """Multiply into each error on two wires the gates on those wires that come just before it.
+
+    A noisy CX with its one-qubit gates is then one pass over the states, and not four.
+    """
+    result: dict[int, _Action] = {}
+    on_wire: dict[int, list[int]] = collections.defaultdict(list)
+    for position, action in enumerate(actions):
+        wires, _, channel = action
+        error = channel[0] if isinstance(channel, tuple) and len(channel) == 1 else None
+        if len(wires) == 2 and isinstance(error, Kraus) and error.wires == (0, 1):
+            gates: list[tuple[Array, Wires]] = []
+            while (place := _last_gate(result, on_wire, wires)) is not None:
+                gate = result.pop(place)
+                assert gate.matrix is not None
+                gates.insert(0, (gate.matrix, tuple(map(wires.index, gate.wires))))
+                for wire in gate.wires:
+                    on_wire[wire].pop()
+            operators = error.operators @ apply_gates(gates, np.eye(4))
+            action = _Action(wires, channel=(Kraus(operators, (0, 1)),))
+        for wire in wires:
+            on_wire[wire].append(position)
+        result[position] = action
+    return list(result.values())
+
+
+def _last_gate(
+    actions: Mapping[int, _Action], on_wire: Mapping[int, list[int]], wires: Wires
+) -> int | None:
+    """Return the position of a gate within ``wires`` that no other action follows, or None."""
+    for place in (place for wire in wires for place in on_wire[wire][-1:]):
+        gate = actions[place]
+        if gate.matrix is None:
+            continue
+        if all(wire in wires and on_wire[wire][-1] == place for wire in gate.wires):
+            return place
+    return None
+
+
 def _between_resets(actions: Sequence[_Action]) -> list[list[_Action]]:
     """Group the actions by the number of resets that they must wait for.
 
@@ -242,8 +282,8 @@ class Lowered:
         items = light_cone(circuit, [*postselected, *(bits[wire] for wire in outputs)])
         wire_of = {bit: wire for wire, bit in enumerate(bits)}
         items = with_switches(circuit, items)
-        actions = list(_switched_actions(items, wire_of, reads_zero(items, postselected), outputs))
-        groups = _grouped(actions)
+        actions = _switched_actions(items, wire_of, reads_zero(items, postselected), outputs)
+        groups = _grouped(_with_gates_in_errors(actions))
         needed = _needed_wires(groups, outputs)
         self._keep(needed.pop())
         for group in groups:

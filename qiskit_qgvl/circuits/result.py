@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Qubit
 
 from qiskit_qgvl.circuits import archive, files
+from qiskit_qgvl.circuits.caution import LONG, caution_on_length
 from qiskit_qgvl.circuits.cost import Cost
 from qiskit_qgvl.circuits.custom import custom_fields
 from qiskit_qgvl.circuits.gates import longest_shot, on_qubits, postselection_bits, two_qubit_gates
@@ -83,6 +84,11 @@ class Circuits(Tabulated):
         trained_objective_fidelity: The model's ``objective_fidelity``, if that is a worst case.
         noisy_trained_fidelity: The model's own fidelity under its network noise, if it has one.
         backend_width: The number of qubits that the backend has.
+        noisy_fidelity: If they were compiled with ``gate_error`` or ``noise_model``, the fidelity
+            of encoder, noise and decoder with those errors; otherwise None.
+        noisy_corrector_fidelity: Likewise that of the noise and the corrector, for a perfectly
+            encoded state and against it.
+        noisy_acceptance: Likewise the fraction of runs that the decoder keeps.
     """
 
     encoder: QuantumCircuit
@@ -110,6 +116,9 @@ class Circuits(Tabulated):
     trained_objective_fidelity: float | None = None
     noisy_trained_fidelity: float | None = None
     backend_width: int | None = None
+    noisy_fidelity: float | None = None
+    noisy_corrector_fidelity: float | None = None
+    noisy_acceptance: float | None = None
 
     @classmethod
     def from_qiskit(
@@ -257,6 +266,25 @@ class Circuits(Tabulated):
         """The number of qubits of the widest circuit."""
         return max(self.part(name).num_qubits for name in PARTS)
 
+    @property
+    def gate_error_loss(self) -> float | None:
+        """The trained fidelity less ``noisy_fidelity``: all that the gates' errors cost, or None.
+
+        It holds both the faults themselves, and what the circuits leave out to have fewer gates.
+        """
+        if self.noisy_fidelity is None or self.trained_fidelity is None:
+            return None
+        return self.trained_fidelity - self.noisy_fidelity
+
+    @functools.cached_property
+    def caution(self) -> str:
+        """For long circuits that were compiled for perfect gates, what real gates would give."""
+        gates = self.two_qubit_gates or 0
+        if self.noisy_fidelity is not None or "method" not in self.settings or gates <= LONG:
+            return ""
+        parts = self.encoder, self.decoder, self.code, self.noise
+        return caution_on_length(*parts, self.fidelity, self.bare_fidelity)
+
     def summary(self) -> dict[str, Any]:
         """Return the figures as JSON data.
 
@@ -269,6 +297,10 @@ class Circuits(Tabulated):
             "corrector_fidelity": self.corrector_fidelity,
             "acceptance": self.acceptance,
             "acceptance_range": list(self.acceptance_range),
+            "noisy_fidelity": self.noisy_fidelity,
+            "noisy_corrector_fidelity": self.noisy_corrector_fidelity,
+            "noisy_acceptance": self.noisy_acceptance,
+            "gate_error_loss": self.gate_error_loss,
             "trained_fidelity": self.trained_fidelity,
             "trained_acceptance": self.trained_acceptance,
             "network_noise": None if self.network_noise is None else repr(self.network_noise),
@@ -290,6 +322,7 @@ class Circuits(Tabulated):
             "reusable": self.reusable,
             "settings": dict(self.settings),
             "note": self.note,
+            "caution": self.caution,
             "details": dict(self.details),
         }
 
@@ -336,9 +369,14 @@ class Circuits(Tabulated):
 
     def _table(self) -> tuple[str, Rows]:
         code = self.code
+        perfect = "" if self.noisy_fidelity is None else ", if perfect"
         figures = {
-            "fidelity": (self.fidelity, self.acceptance),
-            "corrector fidelity": (self.corrector_fidelity, self.acceptance),
+            "fidelity": (self.noisy_fidelity, self.noisy_acceptance or 1.0),
+            "corrector fidelity": (self.noisy_corrector_fidelity, 1.0),
+        }
+        figures |= {
+            f"fidelity{perfect}": (self.fidelity, self.acceptance),
+            f"corrector fidelity{perfect}": (self.corrector_fidelity, self.acceptance),
             "trained network": (self.trained_fidelity, self.trained_acceptance),
             "bare qubit" if code.k == 1 else "bare qubits": (self.bare_fidelity, 1.0),
         }
@@ -364,15 +402,27 @@ class Circuits(Tabulated):
         if not self.reusable:
             rows.append(("not reusable", "there is no reset, so each round needs fresh ancillas"))
         rows.append(("note", self.note or None))
-        return f"Circuits: {self.route} route, simulated with perfect gates", rows
+        rows.append(("caution", self.caution or None))
+        return f"Circuits: {self.route} route, simulated with {gates_text(self)}", rows
 
     def __repr__(self) -> str:
         gates = "" if (count := self.two_qubit_gates) is None else f", {count} two-qubit gates"
+        figure = f"{self.fidelity:.8f}{kept_text(self.acceptance)}"
+        if self.noisy_fidelity is not None:
+            kept = kept_text(self.noisy_acceptance or 1.0)
+            figure = f"{self.noisy_fidelity:.8f}{kept} with {gates_text(self)}"
         return (
-            f"<Circuits: {self.route} route for {self.code.name}{gates}, "
-            f"fidelity {self.fidelity:.8f}{kept_text(self.acceptance)}"
+            f"<Circuits: {self.route} route for {self.code.name}{gates}, fidelity {figure}"
             f"{'' if self.reusable else ', not reusable'}>"
         )
+
+
+def gates_text(circuits: Circuits) -> str:
+    """Name the gates that circuits were compiled for."""
+    if circuits.noisy_fidelity is None:
+        return "perfect gates"
+    error = circuits.settings.get("gate_error")
+    return "the noise model" if error is None else f"gate error {error:g}"
 
 
 def labelled(circuits: Circuits, name: str, physical: bool) -> files.Export:
@@ -381,11 +431,14 @@ def labelled(circuits: Circuits, name: str, physical: bool) -> files.Export:
     keys = ["code", "n", "k", "noise", "corrector_fidelity" if name == "corrector" else "fidelity"]
     if postselection_bits(circuits.decoder):
         keys.append("acceptance")
+    keys.append("noisy_corrector_fidelity" if name == "corrector" else "noisy_fidelity")
     if circuits.network_noise is not None:
         keys += ["network_noise", "trained_fidelity", "noisy_trained_fidelity"]
     keys += ["reusable", "backend", "backend_width", "qubits"]
     summary = circuits.summary()
     facts = {"circuit": name} | {key: summary[key] for key in keys if summary[key] is not None}
+    if circuits.noisy_fidelity is not None:
+        facts["compiled_for"] = gates_text(circuits)
     if circuits.network_noise is not None:
         facts["caution"] = "only noisy_trained_fidelity includes the network noise of training"
     if circuits.qubits is not None:

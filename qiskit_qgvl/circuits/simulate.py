@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qiskit_qgvl.circuits.channel import logical_channel
+from qiskit_qgvl.circuits.channel import LogicalChannel, logical_channel
 from qiskit_qgvl.circuits.gates import after_rotations
 from qiskit_qgvl.circuits.propagation import PropagationError, prepared_group, propagated_fidelities
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.unitaries import matches
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.stabilizer.syndromes import MarginalTables
@@ -106,6 +107,36 @@ def simulate_fidelities(
         raise ValueError("the circuits keep no run")
     first, second = np.clip([decoded.fidelity, corrected.fidelity], 0, 1).tolist()
     return Figures(first, second, decoded.acceptance, decoded.acceptance_range)
+
+
+def simulate_memory(
+    encoder: QuantumCircuit, decoder: QuantumCircuit, code: Code, noise: Noise, gates: CircuitNoise
+) -> LogicalChannel:
+    """Return the channel of encoder, noise and decoder, with the errors ``gates``."""
+    encoded = logical_channel(encoder, gates, inputs=range(code.k), outputs=range(code.n))
+    return encoded.under(noise.factors(code.n)).through(decoder, code.k, gates)
+
+
+def simulate_corrector(
+    corrector: QuantumCircuit, code: Code, noise: Noise, gates: CircuitNoise | None = None
+) -> float:
+    """Return the fidelity of the noise and a corrector, for perfectly encoded states."""
+    noisy = LogicalChannel.encoding(code.codewords).under(noise.factors(code.n))
+    corrected = noisy.through(corrector, code.n, gates).in_code_space(code.codewords)
+    return float(np.clip(corrected.fidelity, 0, 1))
+
+
+def noisy_figures(
+    parts: tuple[QuantumCircuit, ...], code: Code, noise: Noise, gates: CircuitNoise
+) -> dict[str, float]:
+    """Return the fields of ``Circuits`` that hold with gate errors, for its three circuits."""
+    encoder, corrector, decoder = parts
+    memory = simulate_memory(encoder, decoder, code, noise, gates)
+    return {
+        "noisy_fidelity": float(np.clip(memory.fidelity, 0, 1)),
+        "noisy_corrector_fidelity": simulate_corrector(corrector, code, noise, gates),
+        "noisy_acceptance": memory.acceptance,
+    }
 
 
 def simulate_worst_case(

@@ -25,6 +25,7 @@ from qiskit_qgvl.cli.inspect import write_table
 from qiskit_qgvl.cli.options import (
     BACKEND_HELP,
     FeedForward,
+    GateError,
     LayoutOption,
     MaxGates,
     MethodOption,
@@ -101,6 +102,7 @@ def command(
     method: MethodOption = None,
     tolerance: Tolerance = None,
     max_two_qubit_gates: MaxGates = None,
+    gate_error: GateError = None,
     backend: Annotated[str | None, option("NAME", f"What to compile for. {BACKEND_HELP}")] = None,
     layout: LayoutOption = None,
     qubits: OldQubits = None,
@@ -143,6 +145,7 @@ def command(
         method=method,
         tolerance=tolerance,
         max_two_qubit_gates=max_two_qubit_gates,
+        gate_error=gate_error,
         backend=backend,
         qubits=physical_qubits(layout, qubits),
         feed_forward=feed_forward,

@@ -46,6 +46,10 @@ Tolerance = Annotated[
     option("LOSS", "Fidelity to trade for fewer gates: 1e-6, or 1 % of the infidelity if less."),
 ]
 MaxGates = Annotated[int | None, option("N", "The best circuits within N two-qubit gates.")]
+GateError = Annotated[
+    float | None,
+    option("ERROR", "The best circuits for two-qubit gates of this mean infidelity, such as 1e-3."),
+]
 FeedForward = Annotated[
     bool, typer.Option("--feed-forward", help="Measure the syndrome, and correct under if_else.")
 ]

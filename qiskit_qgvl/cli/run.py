@@ -8,7 +8,7 @@ import typer
 from qiskit_qgvl.backends.execution.experiment import check_shots, runnable
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan
 from qiskit_qgvl.backends.memory.experiment import check_rounds
-from qiskit_qgvl.backends.pipeline import EXPERIMENTS, prepare, run_or_plan
+from qiskit_qgvl.backends.pipeline import EXPERIMENTS, prepare, run_or_plan, with_gate_error
 from qiskit_qgvl.backends.tomography.settings import INPUTS, MEASURED_PARTS
 from qiskit_qgvl.circuits import Circuits
 from qiskit_qgvl.circuits.result import load_either
@@ -37,6 +37,7 @@ from qiskit_qgvl.cli.options import (
     Acceptance,
     Collect,
     FeedForward,
+    GateError,
     JobRecord,
     LayoutOption,
     MaxGates,
@@ -48,6 +49,7 @@ from qiskit_qgvl.cli.options import (
     Tolerance,
     Yes,
 )
+from qiskit_qgvl.devices.noise import checked_gate_error
 from qiskit_qgvl.noise.parse import parse_time
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import expand_home
@@ -126,13 +128,14 @@ def command(
     method: MethodOption = None,
     tolerance: Tolerance = None,
     max_two_qubit_gates: MaxGates = None,
+    gate_error: GateError = None,
     feed_forward: FeedForward = False,
     effort: Annotated[
         float | None,
         option(
             "FACTOR",
             "Scales the search for short circuits: 1 by default, but 0.1 on aer with no "
-            "budget, where gates are perfect and their number changes nothing.",
+            "budget or gate error, where gates are perfect and their number changes nothing.",
         ),
     ] = None,
     plot: PlotOption = None,
@@ -177,6 +180,8 @@ def command(
 
     Example: qgvl run --code five_qubit --noise depolarizing:0.05
 
+    With noisy gates: qgvl run --code leung --noise amplitude_damping:0.1 --gate-error 1e-3
+
     On a device: qgvl run model.npz --backend fake_boston --delay 30us --rounds 1,2,4
 
     Tomography: qgvl run model.npz --part corrector --inputs logical --plot channel.png
@@ -188,6 +193,7 @@ def command(
         method=method,
         tolerance=tolerance,
         max_two_qubit_gates=max_two_qubit_gates,
+        gate_error=gate_error,
         feed_forward=feed_forward,
         effort=effort,
     )
@@ -226,11 +232,16 @@ def command(
         refuse("with a saved file and --delay: a wait is one or the other", noise=noise)
     if saved is not None:
         refuse("with a saved file, which was trained for its own", acceptance=acceptance)
+    if gate_error is not None:
+        checked_gate_error(gate_error)
+        refuse("with --gate-error, which decides what a gate is worth", tolerance=tolerance)
+        refuse("with --gate-error, which replaces it", network_noise=network_noise)
     if isinstance(saved, Circuits):
         refuse("with circuits, which are compiled already", **compiling)
+        gate_error = saved.settings.get("gate_error")
     if hardware := run_output.check_job(name, job, no_wait=no_wait):
         refuse("on hardware, which only gives shots", exact=exact)
-    device = runnable(name)
+    device = with_gate_error(runnable(name), gate_error)
     if device.kind != "simulator":
         refuse("on a device, which has noise of its own", network_noise=network_noise)
 

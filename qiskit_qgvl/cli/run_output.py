@@ -12,6 +12,7 @@ from qiskit_qgvl.backends.execution.plan import ExperimentPlan, JobT
 from qiskit_qgvl.backends.execution.record import LOCAL, check_record, default_path
 from qiskit_qgvl.backends.tomography.figure import COMPARISON_SIZE
 from qiskit_qgvl.circuits import Circuits
+from qiskit_qgvl.circuits.result import gates_text
 from qiskit_qgvl.cli.common import emit, progress, refuse, say
 from qiskit_qgvl.devices.names import is_local
 from qiskit_qgvl.noise.measured_wait import MeasuredNoise
@@ -165,12 +166,17 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
     gates = circuits.two_qubit_gates
     size = "whole unitaries" if gates is None else f"{gates} two-qubit gates"
     rows["compiled circuits"] += f"  (if perfect; {circuits.route} route, {size})"
+    if circuits.noisy_fidelity is not None:
+        noisy = fidelity_text(circuits.noisy_fidelity, acceptance=circuits.noisy_acceptance or 1.0)
+        rows[f"with {gates_text(circuits)}"] = noisy
     if circuits.objective != MEAN:
         rows["objective"] = f"{objective_name(circuits.objective)}; the other figures are means"
         worst = fidelity_text(circuits.objective_fidelity)
         rows[objective_name(circuits.objective, code.k)] = f"{worst}  (compiled, if perfect)"
     if circuits.note:
         rows["note"] = circuits.note
+    if circuits.caution:
+        rows["on real gates"] = circuits.caution
     title, below = f"{code.name} (n = {code.n}, k = {code.k}) under {circuits.noise!r}", ""
     if isinstance(result, MemoryResult) and _is_plain(result, circuits):
         point, settings = result.points[0], result.settings
@@ -191,7 +197,11 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
         "circuit_objective_fidelity": circuits.objective_fidelity,
         "route": circuits.route,
         "two_qubit_gates": gates,
+        "gate_error": circuits.settings.get("gate_error"),
+        "noisy_circuit_fidelity": circuits.noisy_fidelity,
+        "gate_error_loss": circuits.gate_error_loss,
         "note": circuits.note,
+        "caution": circuits.caution,
         "model": model and model.summary(),
     }
     emit(summary, table_text(title, list(rows.items())) + below, as_json)

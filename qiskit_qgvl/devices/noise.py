@@ -13,7 +13,7 @@ dimensions, the depolarizing strength ``d (error - (1 - F)) / (d F - 1)`` makes 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,21 @@ from qiskit_qgvl.devices.idling import IdleNoise
 from qiskit_qgvl.devices.instructions import NOISE, NoiseInstruction, kind_of, on_wires, put
 from qiskit_qgvl.noise import bit_flip
 from qiskit_qgvl.noise.independent import relaxation_operators
+from qiskit_qgvl.support import checks
 
 MAX_GATE_ERROR = 0.75
 """The mean infidelity of a two-qubit gate that leaves its qubits fully mixed."""
+
+
+def checked_gate_error(value: object) -> float:
+    """Return the mean infidelity of a two-qubit gate as a float from 0 to 3/4."""
+    error = checks.real("gate_error", value)
+    if not 0 <= error <= MAX_GATE_ERROR:
+        raise ValueError(
+            "gate_error is the mean infidelity of a two-qubit gate, so it must be from 0 to 3/4, "
+            f"got {error!r}"
+        )
+    return error
 
 
 class CircuitNoise:
@@ -104,6 +116,14 @@ class CircuitNoise:
         """Return the errors of an Aer ``NoiseModel``, for circuits on its physical qubits."""
         errors = noise_models.ModelErrors(model)
         return cls(errors.gate, errors.readout, prepare=errors.after_passes, by_label=True)
+
+    def on(self, qubits: Sequence[int]) -> CircuitNoise:
+        """Return the instructions' errors where wire ``i`` is ``qubits[i]``, without idle time."""
+        return CircuitNoise(
+            lambda name, wires: self.gate(name, tuple(qubits[wire] for wire in wires)),
+            lambda wire: self.readout(qubits[wire]),
+            by_label=self._by_label,
+        )
 
     def written_in(
         self, circuit: QuantumCircuit, inputs: Iterable[int] = (), *, goes_on: bool = False

@@ -31,6 +31,8 @@ These words recur in all of them:
   they all read 0. They are not the flag qubits of fault tolerance.
 - A learned code is *movable*: a search may change its codewords to shorten its circuits.
 
+With ``gate_error`` or ``noise_model``, ``noisy/`` stands between the routes and the selection.
+
 Beside that path, ``literal`` is the paper's circuit (``method="unitary"``), and ``instruction``
 offers a corrector to Qiskit's transpiler. ``tailoring/`` fits a code and its circuits to a device,
 and ``protection/`` puts such circuits into the idle windows of a user's circuit.

@@ -11,9 +11,10 @@ from qiskit import ClassicalRegister, QuantumCircuit
 
 from qiskit_qgvl.circuits.gates import FLAGS, plain
 from qiskit_qgvl.circuits.result import PARTS, Circuits
-from qiskit_qgvl.circuits.simulate import simulate_fidelities
+from qiskit_qgvl.circuits.simulate import noisy_figures, simulate_fidelities
 from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.noise import CircuitNoise
 from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.synthesis.swaps import Holds, exchange
@@ -56,6 +57,22 @@ def with_flags(decoder: QuantumCircuit, flags: Sequence[int]) -> QuantumCircuit:
     return decoder
 
 
+def corrector_of(
+    encoder: QuantumCircuit,
+    decoder: QuantumCircuit,
+    code: Code,
+    device: Device | None,
+    flags: Sequence[int] = (),
+) -> QuantumCircuit:
+    """Return the corrector of an encoder and a decoder, which are as for ``assemble``."""
+    n = code.n
+    decoder = with_flags(plain(decoder, n), flags)
+    cleanup = clearing(n, code.k, decoder.num_qubits, device, flags)
+    corrector = plain(decoder, cleanup.num_qubits).compose(cleanup)
+    corrector.compose(plain(encoder, n), range(n), inplace=True)
+    return tidy(corrector) if device is None else corrector
+
+
 def assemble(
     encoder: QuantumCircuit,
     decoder: QuantumCircuit,
@@ -74,13 +91,10 @@ def assemble(
     wires ``flags`` are measured into the register of that name.
     """
     n, k = code.n, code.k
+    corrector = corrector_of(encoder, decoder, code, device, flags)
     encoder, decoder = plain(encoder, n), with_flags(plain(decoder, n), flags)
-    cleanup = clearing(n, k, decoder.num_qubits, device, flags)
-    corrector = plain(decoder, cleanup.num_qubits).compose(cleanup).compose(encoder, range(n))
     if device is None or device.has_reset:
         decoder.reset(range(k, decoder.num_qubits))
-    if device is None:
-        corrector = tidy(corrector)
     return simulated((encoder, corrector, decoder), code, noise, route, device=device, **fields)
 
 
@@ -91,9 +105,13 @@ def simulated(
     route: str,
     *,
     device: Device | None = None,
+    gate_noise: CircuitNoise | None = None,
     **fields: Any,
 ) -> Circuits:
-    """Return an encoder, a corrector and a decoder, native on ``device``, with their fidelities."""
+    """Return an encoder, a corrector and a decoder, native on ``device``, with their fidelities.
+
+    Those are with perfect gates, and also with the errors ``gate_noise`` if there are any.
+    """
     width = max(part.num_qubits for part in parts)
     if device is not None:
         parts = tuple(map(device.native, parts))
@@ -106,4 +124,6 @@ def simulated(
         part.name = name
     encoder, corrector, decoder = parts
     fields |= simulate_fidelities(encoder, corrector, decoder, code, noise)._asdict()
+    if gate_noise is not None:
+        fields |= noisy_figures(parts, code, noise, gate_noise)
     return Circuits(encoder, corrector, decoder, code=code, noise=noise, route=route, **fields)

@@ -33,6 +33,7 @@ class Candidate:
         fidelity: What the route expects. Only a simulation decides whether it is enough.
         flags: The decoder's post-selection wires: a run is kept if all of them read 0. The routes
             call such wires flags, after the register into which they are measured.
+        counted: How many of the two-qubit gates have their errors in ``fidelity`` already.
     """
 
     route: str
@@ -41,6 +42,7 @@ class Candidate:
     decoder: QuantumCircuit
     fidelity: float
     flags: tuple[int, ...] = ()
+    counted: int = 0
 
     @functools.cached_property
     def gates(self) -> int:

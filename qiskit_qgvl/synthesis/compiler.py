@@ -14,6 +14,7 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.synthesis.candidates import UnsuitedError
 from qiskit_qgvl.synthesis.literal import literal_circuits
+from qiskit_qgvl.synthesis.noisy.search import noisy_offers
 from qiskit_qgvl.synthesis.request import DEFAULT_TOLERANCE, Request
 from qiskit_qgvl.synthesis.routes import ROUTES, offers
 from qiskit_qgvl.synthesis.selection import Selection
@@ -29,6 +30,8 @@ def to_circuits(
     method: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
     max_two_qubit_gates: int | None = None,
+    gate_error: float | None = None,
+    noise_model: Any = None,
     backend: Any = None,
     qubits: Iterable[int] | None = None,
     feed_forward: bool = False,
@@ -46,6 +49,10 @@ def to_circuits(
     For an encoder ``E``, a noise ``N`` and a decoder ``D``, the fidelity is the mean over logical
     states of ``<psi| D(N(E(psi))) |psi>``. The result has the fewest two-qubit gates found with
     ``fidelity >= trained_fidelity - tolerance``.
+
+    That takes gates to be perfect. With ``gate_error`` or ``noise_model`` the result instead has
+    the highest fidelity found once the gates' errors count, which is its ``noisy_fidelity``. The
+    corrector is then chosen by its own fidelity, and the ``note`` says if no code would do better.
 
     If the model was trained with an ``acceptance`` below 1, the decoder and the corrector measure
     post-selection bits into the register ``flags``. A run is kept if that reads 0, and the
@@ -68,6 +75,11 @@ def to_circuits(
         max_two_qubit_gates: The most two-qubit gates in encoder and decoder together, and in
             the corrector. If the default tolerance cannot be met within it, the result is the
             best that was found, and its ``note`` says so. A stated tolerance is binding.
+        gate_error: The mean infidelity of a two-qubit gate, from 0 to 3/4. Each is followed by
+            Aer's ``depolarizing_error(4 * gate_error / 3, 2)``, and all else is perfect. It takes
+            the place of ``tolerance``, and needs a model of the mean fidelity on up to 11 qubits.
+        noise_model: In its place, an Aer ``NoiseModel`` for gates, resets and measurements. The
+            circuits are in its basis gates, or in those of ``backend``. Idle time is not counted.
         backend: A backend, its name or a ``Target``, whose native gates and couplers to use.
         qubits: Its qubits for the code, in order; by default those on which the model's
             noise was measured, or else connected ones with low errors. Ancillas go on any that
@@ -102,12 +114,18 @@ def to_circuits(
         >>> circuits = to_circuits(model, feed_forward=True, seed=1)
         >>> circuits.two_qubit_gates, round(circuits.fidelity, 5), round(circuits.acceptance, 5)
         (4, 0.99333, 0.8)
+        >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
+        >>> circuits = to_circuits(model, gate_error=1e-3, effort=0.02, seed=1)
+        >>> round(circuits.fidelity, 3), round(circuits.noisy_fidelity, 3)
+        (0.981, 0.978)
     """
     request = Request.of(
         model,
         method=method,
         tolerance=tolerance,
         max_two_qubit_gates=max_two_qubit_gates,
+        gate_error=gate_error,
+        noise_model=noise_model,
         backend=backend,
         qubits=qubits,
         feed_forward=feed_forward,
@@ -125,6 +143,8 @@ def gate_frontier(
     *,
     method: str = "auto",
     tolerance: float = DEFAULT_TOLERANCE,
+    gate_error: float | None = None,
+    noise_model: Any = None,
     backend: Any = None,
     qubits: Iterable[int] | None = None,
     feed_forward: bool = False,
@@ -143,6 +163,9 @@ def gate_frontier(
         method: ``"auto"``, or one route as for ``to_circuits``, but not ``"unitary"``.
         tolerance: The loss of fidelity at which the frontier ends. If the model post-selects,
             every point keeps its acceptance to within this.
+        gate_error: As for ``to_circuits``. The points then rise in ``noisy_fidelity``, and end
+            with the best. Each has the corrector of its own decoder.
+        noise_model: Likewise.
         backend: A backend, its name or a ``Target``, whose native gates and couplers to use.
         qubits: Its qubits for the code, in order.
         feed_forward: Whether to measure the syndrome and correct under ``if_else``.
@@ -168,6 +191,8 @@ def gate_frontier(
         model,
         method=checks.choice("method", method, _SEARCHES),
         tolerance=tolerance,
+        gate_error=gate_error,
+        noise_model=noise_model,
         backend=backend,
         qubits=qubits,
         feed_forward=feed_forward,
@@ -191,7 +216,13 @@ def compile_request(request: Request, *, whole_frontier: bool = False) -> tuple[
         if request.method == "unitary":
             return (literal_circuits(request),)
         # The searches run here: the selection draws on one route after another, as it needs them.
-        selection = Selection(request, offers(request))
+        found = noisy_offers(request) if request.gate_cost else offers(request)
+        selection = Selection(request, found)
     except UnsuitedError as reason:
         raise ValueError(f'method="{request.method}" {reason}. Use method="auto".') from None
-    return selection.frontier() if whole_frontier else (selection.choice(),)
+    chosen = selection.frontier() if whole_frontier else (selection.choice(),)
+    if request.gate_errors is not None:
+        request.gate_errors.warn_of_misses(
+            [each.corrector for each in chosen] + [chosen[-1].decoder]
+        )
+    return chosen

@@ -219,6 +219,11 @@ class Instrument:
                 best[short[better]], values[short[better]] = found[better], reached[better]
         return best
 
+    def retrained(self, accuracy: float) -> Instrument:
+        """Return the instrument with its table fitted to ``choi``, for one that keeps every run."""
+        found = self._ascent(polar(self.whole(0)), 0, accuracy, _STEPS)
+        return Instrument(self.choi, self.kept(found, 0))
+
     def _ascent(self, start: Array, flags: int, accuracy: float, steps: int) -> Array:
         """Take polar steps with momentum, until less than ``accuracy`` is left to gain."""
 

@@ -20,14 +20,17 @@ from qiskit_qgvl.core.kraus import NEGLIGIBLE, fewest_operators
 from qiskit_qgvl.core.linalg import Array, dagger, psd_root
 from qiskit_qgvl.devices.device import Device
 from qiskit_qgvl.devices.graph import Graph
+from qiskit_qgvl.devices.noise import checked_gate_error
 from qiskit_qgvl.devices.placement import place
-from qiskit_qgvl.devices.read import read_device
+from qiskit_qgvl.devices.read import is_noise_model, read_device
 from qiskit_qgvl.noise.measured_wait import measured_qubits
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback, reporter
+from qiskit_qgvl.support.resources import TooLargeError
 from qiskit_qgvl.support.stopping import Watch
 from qiskit_qgvl.synthesis.assemble import clearing
+from qiskit_qgvl.synthesis.noisy.errors import GateErrors
 from qiskit_qgvl.synthesis.structured.arrangement import arranged
 from qiskit_qgvl.training.model import Model, for_hardest_mixture, recovery_of
 from qiskit_qgvl.training.objectives import MEAN, WORST_NOISE
@@ -74,6 +77,7 @@ class Request:
         movable: Whether a fit may change the code.
         device: The qubits of a backend that the circuits will use, or None.
         graph: The couplers that a route may use.
+        gate_errors: The errors under which circuits are judged, or None for perfect gates.
         effort: Scales the work of each search.
         seed: The seed of each search.
         report: Takes a ``Progress``, and knows whether the callback has asked to stop.
@@ -94,6 +98,7 @@ class Request:
     movable: bool
     device: Device | None
     graph: Graph
+    gate_errors: GateErrors | None
     effort: float
     seed: int
     report: Watch
@@ -107,6 +112,8 @@ class Request:
         method: str = "auto",
         tolerance: float = DEFAULT_TOLERANCE,
         max_two_qubit_gates: int | None = None,
+        gate_error: float | None = None,
+        noise_model: Any = None,
         backend: Any = None,
         qubits: Iterable[int] | None = None,
         feed_forward: bool = False,
@@ -128,7 +135,8 @@ class Request:
             )
         stated = not isinstance(tolerance, _Unstated)
         tolerance = checks.probability("tolerance", tolerance)
-        quick = quick and not stated and max_two_qubit_gates is None
+        noisy = _noisy_settings(model, method, gate_error, noise_model, has_tolerance=stated)
+        quick = quick and not stated and not noisy and max_two_qubit_gates is None
         max_gates = _quick_gates(model) if quick else max_two_qubit_gates
         if max_gates is not None:
             max_gates = checks.integer("max_two_qubit_gates", max_gates)
@@ -136,7 +144,17 @@ class Request:
         keep_code = checks.flag("keep_code", keep_code)
         effort, seed = checks.positive("effort", effort), checks.seed(seed)
         report = reporter(callback)
+        if noise_model is not None and backend is None:
+            from qiskit_aer import AerSimulator
+
+            # The circuits are written in the model's gates, or they would miss its errors.
+            backend = AerSimulator(noise_model=noise_model)
         device = _placed(model, backend, qubits, feed_forward)
+        graph = _couplers(device, model.code.n, model.code.k)
+        errors = None
+        if noisy:
+            pairs = graph.pairs(model.code.n)
+            errors = GateErrors.of(noisy.get("gate_error"), noise_model, device, pairs)
 
         fidelity, infidelity = model.fidelity, model.infidelity
         if model.network_noise is not None:
@@ -153,6 +171,8 @@ class Request:
             "effort": effort,
             "seed": seed,
         }
+        if noisy:
+            settings |= {"tolerance": None, **noisy}
         if frontier:
             del settings["max_two_qubit_gates"]
         return cls(
@@ -163,13 +183,14 @@ class Request:
             allowed=infidelity + tolerance + (ROUNDING / 2 if stated else 0.0),
             least_acceptance=model.acceptance - max(tolerance, _ACCEPTANCE_ROUNDING),
             max_gates=max_gates,
-            binding=stated or max_gates is None,
+            binding=stated or (max_gates is None and not noisy),
             quick=quick,
             frontier=frontier or max_gates is not None,
             feed_forward=feed_forward,
             movable=model.code.learned and not keep_code,
             device=device,
-            graph=_couplers(device, model.code.n, model.code.k),
+            graph=graph,
+            gate_errors=errors,
             effort=effort,
             seed=seed,
             report=Watch(lambda step: report(replace(step, acceptance=model.acceptance))),
@@ -180,6 +201,11 @@ class Request:
     def post_selects(self) -> bool:
         """Whether the recovery has the outcome "discard"."""
         return self.model.post_selects
+
+    @property
+    def gate_cost(self) -> float:
+        """About the mean fidelity that a two-qubit gate costs, which is 0 for perfect gates."""
+        return 0.0 if self.gate_errors is None else self.gate_errors.cost
 
     @property
     def resets(self) -> bool:
@@ -237,6 +263,7 @@ class Request:
         model = self.model
         return {
             "device": self.device,
+            "gate_noise": None if self.gate_errors is None else self.gate_errors.noise,
             "network_noise": model.network_noise,
             "trained_fidelity": self.trained_fidelity,
             "noisy_trained_fidelity": None if model.network_noise is None else model.fidelity,
@@ -248,6 +275,44 @@ class Request:
                 None if model.objective == MEAN else model.objective_fidelity
             ),
         }
+
+
+def _noisy_settings(
+    model: Model, method: str, gate_error: float | None, noise_model: Any, *, has_tolerance: bool
+) -> dict[str, Any]:
+    """Check the option that states the gates' errors, and return it as the result will state it."""
+    if gate_error is None and noise_model is None:
+        return {}
+    if gate_error is not None and noise_model is not None:
+        raise ValueError("gate_error and noise_model both state the gates' errors: give only one")
+    name, code = "noise_model" if gate_error is None else "gate_error", model.code
+    if gate_error is None and not is_noise_model(noise_model):
+        raise TypeError(f"noise_model must be an Aer NoiseModel, got {type(noise_model).__name__}")
+    if gate_error is None:
+        value: Any = f"errors on {', '.join(sorted(noise_model.noise_instructions)) or 'nothing'}"
+    else:
+        value = checked_gate_error(gate_error)
+    if has_tolerance:
+        raise ValueError(
+            f"{name} cannot be given together with tolerance: the gates' errors decide how much "
+            "fidelity is worth a gate. To limit the length, use max_two_qubit_gates."
+        )
+    if method == "unitary":
+        raise ValueError(
+            f'{name} cannot be given together with method="unitary", which keeps the trained '
+            'unitaries whole and so has no gates to choose. Use method="auto".'
+        )
+    if model.objective != MEAN:
+        raise ValueError(
+            f"{name} chooses by the mean fidelity, and this model was trained for a worst case. "
+            "Train for the mean, or use max_two_qubit_gates."
+        )
+    if needs_propagation(code):
+        raise TooLargeError(
+            f"{name} needs density matrices of the code, which has too many qubits for that: "
+            f"{code.name} has n = {code.n}, k = {code.k}. Use max_two_qubit_gates."
+        )
+    return {name: value}
 
 
 def _placed(

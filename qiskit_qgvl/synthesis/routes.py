@@ -31,7 +31,7 @@ ROUTES: dict[str, Route] = {
 """Each route by its ``method``, from the quickest to the one that always works."""
 
 
-def _order(request: Request) -> list[str]:
+def route_order(request: Request) -> list[str]:
     """Return the names of the routes to try."""
     if request.method != "auto":
         return [request.method]
@@ -52,7 +52,7 @@ def offers(request: Request) -> Iterator[list[Candidate]]:
         yield large_route(request)
         return
     earlier: list[Candidate] = []
-    for name in _order(request):
+    for name in route_order(request):
         try:
             offer = ROUTES[name](request, earlier)
         except UnsuitedError:
@@ -62,22 +62,22 @@ def offers(request: Request) -> Iterator[list[Candidate]]:
             earlier += offer
             yield offer
     if request.budget is not None and all(found.gates > request.budget for found in earlier):
-        yield _uncorrected(request, earlier, request.budget)
+        yield uncorrected(request, None if request.movable else any_encoder(request, earlier))
 
 
-def _uncorrected(request: Request, earlier: Sequence[Candidate], budget: int) -> list[Candidate]:
-    """Return circuits that correct nothing and keep every run, for a budget that no route met.
+def uncorrected(request: Request, encoder: QuantumCircuit | None) -> list[Candidate]:
+    """Return circuits that correct nothing and keep every run: the least that a budget allows.
 
-    A code that may move becomes bare qubits. Any other gets its encoder, with the inverse or
-    alone. If not even that is within the budget, the refusal can say what a budget must allow.
+    Without an ``encoder`` the code moves to bare qubits. Otherwise it gets that encoder, with the
+    inverse or alone. If not even that is within the budget, a refusal can say what it must allow.
     """
     code = request.model.code
     route = "fitted" if request.method == "auto" else request.method
     nothing = QuantumCircuit(code.n)
-    if request.movable:
+    if encoder is None:
         code = learned_code(bare_codewords(code.n, tuple(range(code.k))), code.name)
-    encoder = nothing if request.movable else any_encoder(request, earlier)
+        encoder = nothing
     found = simulated_candidate(request, route, code, encoder, encoder.inverse())
-    if 0 < two_qubit_gates(encoder) <= budget:
+    if (gates := two_qubit_gates(encoder)) and (request.budget is None or gates <= request.budget):
         found += simulated_candidate(request, route, code, encoder, nothing)
     return found

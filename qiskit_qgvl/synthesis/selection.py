@@ -6,6 +6,9 @@ the last point of that front within the budget, and ``gate_frontier`` returns al
 
 Simulating a long circuit is slow, so the front is laid out by the fidelities that the routes
 expect. But only simulated figures decide that a target is met, and only they are returned.
+
+With gate errors no circuit meets the target, and candidates come with their noisy fidelities. The
+front then ends by itself, where further gates lose more than they gain.
 """
 
 import dataclasses
@@ -20,6 +23,7 @@ from qiskit_qgvl.support.resources import TooLargeError
 from qiskit_qgvl.support.search import pareto_front
 from qiskit_qgvl.synthesis.assemble import assemble
 from qiskit_qgvl.synthesis.candidates import Candidate
+from qiskit_qgvl.synthesis.noisy.choice import verdict, with_best_corrector
 from qiskit_qgvl.synthesis.request import DEFAULT_TOLERANCE, ROUNDING, Request
 from qiskit_qgvl.training.objectives import MEAN
 from qiskit_qgvl.training.postselected_baselines import filtered_bare_fidelity
@@ -38,7 +42,11 @@ def score(circuits: Circuits) -> float:
     """Return the fidelity by which circuits are judged: the lower of decoder's and corrector's.
 
     For a model of a worst case, it is at most the trained fidelity less what that case has lost.
+    With gate errors it is the noisy fidelity of encoder and decoder, as the corrector is then
+    chosen apart from them.
     """
+    if circuits.noisy_fidelity is not None:
+        return circuits.noisy_fidelity
     fidelity = min(circuits.fidelity, circuits.corrector_fidelity)
     if circuits.trained_objective_fidelity is None:
         return fidelity
@@ -122,7 +130,11 @@ class Selection:
     def frontier(self) -> tuple[Circuits, ...]:
         """Return circuits that rise in both gates and simulated fidelity."""
         simulated = map(self._circuits, self._front())
-        return tuple(pareto_front(simulated, cost=_gates, loss=lambda c: 1 - c.objective_fidelity))
+
+        def loss(circuits: Circuits) -> float:
+            return 1 - (circuits.noisy_fidelity or circuits.objective_fidelity)
+
+        return tuple(pareto_front(simulated, cost=_gates, loss=loss))
 
     def choice(self) -> Circuits:
         """Return the last circuits of the front that are within the budget, with their note.
@@ -134,6 +146,7 @@ class Selection:
         best = next((c for c in map(self._circuits, options) if _gates(c) <= self._budget), None)
         if best is None or (self._request.binding and not self._request.is_met_by(score(best))):
             raise self._refusal(best)
+        best = with_best_corrector(self._request, best, self._expected)
         return dataclasses.replace(best, note=" ".join(self._notes(best)))
 
     def _notes(self, circuits: Circuits) -> Iterator[str]:
@@ -141,12 +154,15 @@ class Selection:
         request, code = self._request, circuits.code
         if request.report.stopped:
             yield "The callback stopped the search early."
-        yield from self._notes_on_length(circuits)
+        if request.gate_errors is None:
+            yield from self._notes_on_length(circuits)
         bare = request.model.bare_fidelity
-        if (kept := circuits.acceptance) < 1:
+        if (kept := circuits.noisy_acceptance or circuits.acceptance) < 1:
             bare = filtered_bare_fidelity(circuits.noise, code.n, code.k, kept)
             yield f"Without a code, the best filter gives {bare:.8f}{kept_text(kept)}."
-        if circuits.fidelity <= bare + _WORTH_A_GATE:
+        if request.gate_errors is not None:
+            yield from verdict(request, circuits, bare)
+        elif circuits.fidelity <= bare + _WORTH_A_GATE:
             yield "These circuits do no better than using no code."
         if request.feed_forward and not circuits.decoder.has_control_flow_op():
             measured = "Only post-selection bits are" if circuits.decoder.clbits else "Nothing is"

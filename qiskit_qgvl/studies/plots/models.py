@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qiskit_qgvl.circuits.result import Circuits
+from qiskit_qgvl.circuits.result import Circuits, gates_text
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.studies.plots import style
 from qiskit_qgvl.support.printing import kept_text, plural
@@ -110,8 +110,14 @@ def _name(run: Any, noises: Mapping[Noise, str]) -> str:
     return name if optimizer == "auto" else f"{name}, {optimizer}"
 
 
+def _height(circuits: Circuits) -> float:
+    return circuits.noisy_fidelity or circuits.objective_fidelity
+
+
 def plot_frontier(frontier: Iterable[Circuits], *, ax: Axes | None = None) -> Axes:
-    """Draw the fidelity that each number of two-qubit gates reaches, with perfect gates.
+    """Draw the fidelity that each number of two-qubit gates reaches.
+
+    It is that with perfect gates, or with the gate errors for which the circuits were compiled.
 
     Args:
         frontier: Circuits for one model, as ``gate_frontier`` returns them.
@@ -134,7 +140,7 @@ def plot_frontier(frontier: Iterable[Circuits], *, ax: Axes | None = None) -> Ax
     if not found or not all(isinstance(circuits, Circuits) for circuits in found):
         raise TypeError("frontier must be one or more Circuits, such as gate_frontier(model)")
     points = sorted(
-        (circuits.two_qubit_gates, circuits.objective_fidelity, circuits.route)
+        (circuits.two_qubit_gates, _height(circuits), circuits.route)
         for circuits in found
         if circuits.two_qubit_gates is not None
     )
@@ -160,7 +166,7 @@ def plot_frontier(frontier: Iterable[Circuits], *, ax: Axes | None = None) -> Ax
         ax.axhline(filtered, color=style.BASELINE, linestyle=":", label=label)
     for each in found:
         if (acceptance := f"{each.acceptance:.4g}") != f"{kept:.4g}":
-            point = each.two_qubit_gates or 0, each.fidelity
+            point = each.two_qubit_gates or 0, _height(each)
             place: dict[str, Any] = {"xytext": (3, -11), "textcoords": "offset points"}
             ax.annotate(f"keeps {acceptance}", point, fontsize="x-small", **place)
     if gates[-1] > _LINEAR_UP_TO:
@@ -171,5 +177,7 @@ def plot_frontier(frontier: Iterable[Circuits], *, ax: Axes | None = None) -> Ax
     ylabel = "mean fidelity" if kept == 1 else f"mean fidelity{kept_text(kept)}, or as marked"
     if not mean:
         ylabel = f"fidelity of the {objective_name(last.objective, last.code.k)}"
+    if last.noisy_fidelity is not None:
+        ylabel += f", with {gates_text(last)}"
     style.label_axes(ax, "two-qubit gates, encoder plus decoder", ylabel)
     return ax

@@ -107,6 +107,10 @@ class _BlockDecoders:
         if request.post_selects:
             fidelity, acceptance = self.blocks.instrument.figures(self.blocks.instrument.table)
             self.target = self.trained - (fidelity - acceptance * self.target)
+        elif request.gate_cost:
+            # The blocks hold the faults of the first gates, which no table mends in full.
+            spare = request.trained_fidelity - request.target
+            self.target = self.trained - spare * (d + 1) / d
         if request.model.objective != MEAN:
             self.target = self.trained - _WORST_CASE_FRACTION * (self.trained - self.target)
         self._tolerance = max(self.trained - self.target, ROUNDING / 2)
@@ -208,7 +212,7 @@ class _BlockDecoders:
         for ancillas, lowering in enumerate(self._lowerings()):
             aims = self._aims(lowering)
             ceiling, parts = _total(aims), [aim.blocks for aim in aims]
-            wanted = ceiling > self.target or request.frontier
+            wanted = ceiling > self.target or request.frontier or bool(request.gate_cost)
             if not aims or (self.blocks.flags and not wanted):
                 continue
             most = budget - two_qubit_gates(lowering.before)
@@ -245,7 +249,10 @@ def block_route(request: Request, earlier: Sequence[Candidate]) -> list[Candidat
     request.report(Progress("splitting the recovery into blocks", 0, 1))
     reader = reader_of(basis, code.k, request.graph, request.rng())
     reader = reader._replace(circuit=after_rotations(undo, reader.circuit))
-    blocks = block_states(request, reader)
+    # Post-selected blocks are without faults, since their acceptance is to hold for perfect gates.
+    with_faults = bool(request.gate_cost) and not request.post_selects
+    blocks = block_states(request, reader, encoder if with_faults else None)
+    counted = two_qubit_gates(encoder) + two_qubit_gates(reader.circuit) if with_faults else 0
     budget = math.inf if request.budget is None else request.budget - two_qubit_gates(encoder)
     found = plain_post_selection(request, "block", code, encoder)
     if request.post_selects and request.frontier:
@@ -258,7 +265,6 @@ def block_route(request: Request, earlier: Sequence[Candidate]) -> list[Candidat
             if flags:
                 found += simulated_candidate(request, "block", code, encoder, decoder, flags)
             else:
-                found.append(
-                    Candidate("block", code, encoder, decoder, mean_fidelity(value, 2**code.k))
-                )
+                fidelity = mean_fidelity(value, 2**code.k)
+                found.append(Candidate("block", code, encoder, decoder, fidelity, counted=counted))
     return found

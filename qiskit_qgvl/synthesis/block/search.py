@@ -33,6 +33,8 @@ _RETRIES = 6  # Or until so many tries in a row have failed, at an effort of 1.
 _NEAR = 5  # The last fit takes away up to this factor of what is missing, so it is tried from here.
 _PROGRESS = 1.3  # And again only once that has fallen by this factor, since it is the dearest step.
 _FRONTIER_STEP = 2  # A frontier has a point wherever what is missing has fallen by this factor.
+_FINE_STEP = 1.2  # The same with gate errors, where the best length is not known ahead.
+_REACHABLE = 0.7  # Further gates are taken to gain at most this fraction of what is missing.
 _EXPANSIONS = 160  # A whole growth costs about so many expansions of its final size.
 
 
@@ -69,6 +71,19 @@ class BlockSearch:
         self._effort = Effort(
             _WORK * request.effort, request.report, "growing circuits for the blocks"
         )
+        self._step = _FRONTIER_STEP if request.frontier else math.inf
+        if request.gate_cost:
+            self._step = _FINE_STEP
+
+    def _may_pay(self, points: list[list[Finished]], gates: float, ceiling: float) -> bool:
+        """Return whether circuits of so many gates could beat the points, given what gates cost."""
+        d = points[0][0].ansatz.gate_set.blocks.instrument.d
+        cost = self._request.gate_cost * (d + 1) / d
+        return not cost or all(
+            cost * (gates - max(each.ansatz.gates for each in point))
+            < _REACHABLE * (ceiling - _total(point))
+            for point in points
+        )
 
     def _has_work(self, allowance: float) -> bool:
         return self._effort.spent < allowance * self._request.effort and not self._effort.stopped
@@ -97,10 +112,11 @@ class BlockSearch:
                 and not growth.is_full
             }
             is_over = not sizes or not self._has_work(allowance)
+            is_over = is_over or not self._may_pay(points, min(sizes.values()), ceiling)
             reached = (g.fidelity if g in sizes else max(g.fidelity, f.fidelity) for g, f in pairs)
             left = ceiling - sum(reached)
             is_due = left < slack or left < min(_NEAR * slack, polished_at / _PROGRESS)
-            is_due |= first and self._request.frontier and left < polished_at / _FRONTIER_STEP
+            is_due |= first and left < polished_at / self._step
             if grown and (is_over or is_due):
                 new = ((g.finished(most) if g in grown else last, last) for g, last in pairs)
                 points.append([max(pair, key=lambda f: f.fidelity) for pair in new])
@@ -145,10 +161,10 @@ class BlockSearch:
             the goal. There are earlier, shorter sets only if a frontier is wanted.
         """
         hopeful = is_within_reach([aim.blocks for aim in aims], _HOPE * self._request.effort)
-        allowance = _WORK if hopeful or self._request.frontier else _WORK / _HOPE
+        allowance = _WORK if hopeful or self._step < math.inf else _WORK / _HOPE
         if self._request.post_selects:
             allowance *= _POST_SELECTED_WORK
         points = self._grow(aims, goal, most, allowance, first=True)
         if _total(points[-1]) >= goal:
             points.append(self._shortened(aims, points[-1], goal))
-        return points if self._request.frontier else points[-1:]
+        return points if self._step < math.inf else points[-1:]

@@ -13,16 +13,19 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from qiskit_qgvl.codes.gates import circuit_gates
 from qiskit_qgvl.core.ensembles import noisy_units
 from qiskit_qgvl.core.gates import apply_gates
 from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
+from qiskit_qgvl.devices.unitaries import tidy
 from qiskit_qgvl.stabilizer.gf2 import all_sums
 from qiskit_qgvl.synthesis.block.reader import SyndromeReader
 from qiskit_qgvl.synthesis.instrument import SHORTFALL_COST, Instrument, fidelities
 from qiskit_qgvl.synthesis.request import Request
 
+_RETRAINED = 0.1  # A table is trained again until this fraction of a gate's cost is left to gain.
 _NO_RUN = 1e-13  # Beside the acceptance, a smaller probability is rounding.
 
 
@@ -147,8 +150,14 @@ class BlockStates:
         return replace(self, values=values, bits=bits, wires=wires, ancillas=ancillas)
 
 
-def block_states(request: Request, reader: SyndromeReader) -> BlockStates:
-    """Return the request's noisy code and trained decoder after a reader, without flags yet."""
+def block_states(
+    request: Request, reader: SyndromeReader, noisy_encoder: QuantumCircuit | None = None
+) -> BlockStates:
+    """Return the request's noisy code and trained decoder after a reader, without flags yet.
+
+    With a ``noisy_encoder``, the blocks hold its faults and those of the reader, and the table is
+    trained again to correct them too.
+    """
     values = all_sums(1 << wire for wire in reader.syndrome)
     states = values[:, None] | all_sums(1 << wire for wire in reader.block)
     gates = list(circuit_gates(reader.circuit))
@@ -158,10 +167,17 @@ def block_states(request: Request, reader: SyndromeReader) -> BlockStates:
         filled = np.pad(rows, ((0, (1 << (len(rows) - 1).bit_length()) - len(rows)), (0, 0)))
         return dagger(apply_gates(gates, dagger(filled)))[: len(rows)]
 
-    units = noisy_units(request.model.code.codewords, request.channel)
-    blocks = [apply_gates(gates, after(u))[states[..., None], states[:, None]] for u in units]
+    code, errors = request.model.code, request.gate_errors
+    if noisy_encoder is None or errors is None:
+        units = [apply_gates(gates, after(u)) for u in noisy_units(code.codewords, request.channel)]
+    else:
+        noisy = errors.encoded(noisy_encoder, code.k).under(request.channel)
+        units = list(noisy.through(errors.written_in(tidy(reader.circuit)), code.n).images)
+    blocks = [unit[states[..., None], states[:, None]] for unit in units]
     kraus = after(request.kraus.reshape(-1, states.size)).reshape(request.kraus.shape)
     found = Instrument.of(np.array(blocks), np.moveaxis(kraus[:, :, states], 2, 0))
+    if noisy_encoder is not None:
+        found = found.retrained(_RETRAINED * request.gate_cost)
     return BlockStates(found.choi, found.table, values, tuple(reader.syndrome), tuple(reader.block))
 
 

@@ -254,6 +254,13 @@ def decoding(
     return _task(noisy, paulis, qubit_count(len(codewords)), width, edges, post_selection)
 
 
+def recovering(images: Array, width: int, edges: Sequence[Pair]) -> FitTask:
+    """Return the task of ``decoding`` for any images of the logical matrix units."""
+    paulis = _logical_paulis(math.isqrt(len(images)))
+    noisy = np.tensordot(to_operators(paulis).reshape(len(paulis), -1), images, 1)
+    return _task(to_vectors(noisy), paulis, qubit_count(images.shape[-1]), width, edges)
+
+
 def imitating(recovery: Array, k: int, width: int, edges: Sequence[Pair]) -> FitTask:
     """Return the task of measuring the logical Paulis as a trained decoder's isometry does.
 

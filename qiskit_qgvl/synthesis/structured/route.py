@@ -53,6 +53,7 @@ _SIDE_EFFORT = 0.25  # The fraction of the effort for a decoder that misses the 
 _SEARCHES = 48  # The most beam searches for one decoder, at an effort of 1.
 _LEAST_SEARCHES = 6  # Short plans are cheap, so at least so many of them are tried.
 _LONGER = 1.1  # Plans with more rotations than this times the fewest are not searched.
+_GATES_A_ROTATION = (0.5, 1, 2, 4)  # What a rotation may cost in all, in usual gates.
 _WIDEST = 32  # The widest beam, however short the plan.
 _WORK = 6e7
 """Operators moved in the searches for one decoder. Effort is never set by the clock."""
@@ -114,7 +115,7 @@ def _plans(request: Request, decoding: Decoding) -> Iterator[_PlannedDecoder]:
     spare = corrections.spare(request.allowed)
     # A threshold holds even if every free value comes out badly, which few do.
     thresholds = {corrections.threshold(spare * factor) for factor in (1, 3, 10)}
-    if request.frontier:
+    if request.frontier or request.gate_cost:
         thresholds.update(corrections.thresholds(_THRESHOLDS))
     safe, *bold = sorted(thresholds)
     syndromes = 2 ** len(form.group.stabilizers)
@@ -126,12 +127,18 @@ def _plans(request: Request, decoding: Decoding) -> Iterator[_PlannedDecoder]:
         stage = "simplifying the corrections"
         request.report(Progress(stage, step, len(draws), 1 - corrections.infidelity))
         yield _PlannedDecoder(form, corrections.plan(threshold, rng))
-    if request.frontier:
+    if request.frontier or request.gate_cost:
         table = SyndromeTable.of(form.group, decoding.channel)
         _, usual = minimum_weight_corrections(form.group, decoding.channel, table)
         losses = corrections.losses_of(usual)
         for _ in range(few):
             yield _PlannedDecoder(form, corrections.plan(losses, rng), usual=True)
+
+
+def _best_at(options: list[_PlannedDecoder], cost: float) -> float:
+    """Return the infidelity of the plan that does best if each rotation costs so much."""
+    plans = (option.plan for option in options)
+    return min(plans, key=lambda plan: plan.infidelity + cost * plan.size).infidelity
 
 
 def _shortlists(
@@ -140,11 +147,15 @@ def _shortlists(
     """Yield lists of plans that are good enough, shortest first. Each list becomes one candidate.
 
     The first list meets the target, or else has the best plans. For a frontier, shorter and worse
-    ones follow. ``blur`` is how far rounding may have moved an infidelity.
+    ones follow. With gate errors, the lists are instead those of the plans that
+    are worth their gates. ``blur`` is how far rounding may have moved an infidelity.
     """
     options = sorted(options, key=lambda option: option.rank)
     top = max(request.allowed, min(option.plan.infidelity for option in options))
     levels = [top]
+    if request.gate_cost:
+        worthwhile = (_best_at(options, gates * request.gate_cost) for gates in _GATES_A_ROTATION)
+        top, *_ = levels = sorted(set(worthwhile))
     if request.frontier:
         losses = [round(option.plan.infidelity, 12) for option in options]
         front = pareto_front(enumerate(losses), cost=lambda p: p[0], loss=lambda p: p[1])
@@ -265,7 +276,7 @@ def structured_route(request: Request, earlier: Sequence[Candidate]) -> list[Can
                 shortlists.append(narrow)
         for enough in shortlists:
             effort = request.effort
-            if not request.is_met_by(enough[0].plan.fidelity):
+            if not (request.gate_cost or request.is_met_by(enough[0].plan.fidelity)):
                 effort *= _SIDE_EFFORT
             decoders.append(_unmeasured_decoder(request, clifford, enough, effort))
     for decoder, fidelity, flags in decoders:
