@@ -235,7 +235,9 @@ def search_codewords(
     candidates.record.restarts = count
     with blas_threads(2**n):
         if general:
-            _by_seesaw(candidates, origin, seeds, count)
+            # Under Pauli noise the known codes are judged exactly already, so these slow
+            # climbs are kept for other starts.
+            _by_seesaw(candidates, origin, [] if candidates.components else seeds, count)
             return
         climbs = _Climbs(candidates, count)
         if asked or not candidates.components:
