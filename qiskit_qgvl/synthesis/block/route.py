@@ -54,8 +54,9 @@ MAX_BLOCK_QUBITS = 6
 
 _SMALL = 4
 _LOOSE = 1.15
-"""The fitted route tries far more circuits. It finds shorter ones on up to ``_SMALL`` qubits, and
-on one more if the infidelity may grow by the factor ``_LOOSE``, which takes only a few dozen."""
+"""The fitted route tries far more circuits, and takes ten times as long. That repays on up to
+``_SMALL`` qubits if shorter circuits than the best are wanted, and on one more if the infidelity
+may grow by the factor ``_LOOSE``. For the full fidelity of Leung's code it saves no gates."""
 
 _LONGEST = 100_000  # An exact circuit of more CX takes too long to build and to check.
 _CLASS_WIRES = 3  # The most wires for new bits, where none can be reset. Each doubles a simulation.
@@ -76,8 +77,12 @@ def _basis(request: Request) -> tuple[SyndromeBasis, Rotations]:
 
 def comes_after_fits(request: Request) -> bool:
     """Return whether the fitted route is likely to find shorter circuits, and should come first."""
-    loose = request.allowed > _LOOSE * request.model.infidelity
-    largest = _SMALL + 1 if loose else _SMALL
+    if request.allowed > _LOOSE * request.model.infidelity:
+        largest = _SMALL + 1
+    elif request.frontier or request.post_selects or request.model.objective != MEAN:
+        largest = _SMALL
+    else:
+        largest = _SMALL - 1
     return not request.feed_forward and (request.movable or request.model.code.n <= largest)
 
 
