@@ -74,8 +74,8 @@ class Prepared:
 
 
 def with_gate_error(device: Device, error: float | None) -> Device:
-    """Return a plain simulator with this error in each CX. A device keeps its own errors."""
-    if not error or device.kind != "simulator":
+    """Return a plain simulator with this error in each CX. Any other keeps its own errors."""
+    if not error or device.coupled or device.noise_model is not None:
         return device
     from qiskit_aer import AerSimulator
     from qiskit_aer.noise import NoiseModel, depolarizing_error

@@ -71,6 +71,9 @@ def command(
     exact: Annotated[
         bool, typer.Option("--exact", help="On the backend, the exact result in place of shots.")
     ] = False,
+    gate_error: Annotated[
+        _Many, option("ERROR", "Compile for two-qubit gates of this error, which aer then has.")
+    ] = None,
     samples: Samples = None,
     max_steps: MaxSteps = None,
     start: Annotated[str | None, option("NAME", "random or petz.")] = None,
@@ -117,6 +120,7 @@ def command(
             objective=_words(objective, "mean"),
             backend=backend or None,
             shots=parse_integers("--shots", shots or [_SHOTS]) if backend and not exact else None,
+            gate_error=parse_rates("--gate-error", gate_error) if gate_error else None,
             out=out,
             workers=workers,
             cluster=cluster,

@@ -10,7 +10,16 @@ from qiskit.quantum_info import Statevector, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error, depolarizing_error
 
-from qiskit_qgvl import backends, codes, gate_frontier, load_circuits, noise, to_circuits, train
+from qiskit_qgvl import (
+    backends,
+    codes,
+    gate_frontier,
+    load_circuits,
+    noise,
+    studies,
+    to_circuits,
+    train,
+)
 from qiskit_qgvl.circuits.channel import logical_channel
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.devices.noise import CircuitNoise
@@ -161,6 +170,17 @@ def test_gates_that_are_merged_into_their_errors_keep_their_order(seed):
         step.append(item)
         stepwise = stepwise.through(step, 3)
     np.testing.assert_allclose(whole.images, stepwise.images, atol=1e-12)
+
+
+@pytest.mark.slow
+def test_a_sweep_compiles_and_runs_with_each_gate_error(tmp_path):
+    settings = {"backend": "aer", "gate_error": [None, 0.2], "out": tmp_path / "s.csv"}
+    perfect, noisy = studies.sweep("repetition:3", "bit_flip", 0.1, workers=1, **settings)
+    assert perfect.sampled_fidelity == pytest.approx(perfect.fidelity)
+    # With such gates the best corrector does nothing, so the state stays unless a bit flips.
+    assert noisy.sampled_fidelity == pytest.approx(0.9**3 + 0.1**3 / 3)
+    again = studies.sweep("repetition:3", "bit_flip", 0.1, workers=1, **settings)
+    assert [row.gate_error for row in again] == [None, 0.2]
 
 
 def test_the_command_runs_with_the_error_that_it_compiles_for(capsys):

@@ -16,10 +16,12 @@ from pathlib import Path
 from typing import Any
 
 from qiskit_qgvl.backends.execution.experiment import check_shots
+from qiskit_qgvl.backends.pipeline import with_gate_error
 from qiskit_qgvl.codes.code import Code, as_code, fingerprint
 from qiskit_qgvl.codes.formats.options import Reading
 from qiskit_qgvl.codes.spec import resolve_code
 from qiskit_qgvl.devices.device import Device
+from qiskit_qgvl.devices.noise import checked_gate_error
 from qiskit_qgvl.noise import Noise
 from qiskit_qgvl.studies.sweeps.axes import NoiseAxis, axis, require_size
 from qiskit_qgvl.studies.sweeps.rows import DEFAULTS, Setting
@@ -117,20 +119,31 @@ def _codes(given: list[Any]) -> list[tuple[Code, str, str]]:
 
 
 def _runs(
-    backends: list[Any], shots: list[Any], has_network_noise: bool
+    backends: list[Any], shots: list[Any], errors: list[Any], has_network_noise: bool
 ) -> list[tuple[Device | None, dict[str, Any]]]:
     """Return each way to run the circuits: the device, and the columns that it fills."""
     shots = [None if count is None else check_shots(count) for count in shots]
     if any(shots) and all(backend is None for backend in backends):
         raise ValueError("shots are taken on a backend, so give one, such as aer")
+    errors = [None if error is None else checked_gate_error(error) for error in errors]
+    if any(error is not None for error in errors):
+        if all(backend is None for backend in backends):
+            raise ValueError("gate_error needs circuits on a backend, so give one, such as aer")
+        if has_network_noise:
+            raise ValueError("gate_error takes the place of network_noise, so give only one")
     runs: list[tuple[Device | None, dict[str, Any]]] = []
     for backend in backends:
         if backend is None:
             runs.append((None, {}))
             continue
-        device = simulator_for(backend, has_network_noise)
-        named = {"backend": one_line(device.name), "backend_id": _digest("b", noise_record(device))}
-        runs += [(device, named | {"shots": count}) for count in shots]
+        given = simulator_for(backend, has_network_noise)
+        for error in errors:
+            name, record = one_line(given.name), noise_record(given)
+            if error is not None:
+                # Tables and plots tell runs apart by these two.
+                name, record = f"{name} with gate error {error:g}", [*record, error]
+            named = {"backend": name, "backend_id": _digest("b", record), "gate_error": error}
+            runs += [(with_gate_error(given, error), named | {"shots": count}) for count in shots]
     return runs
 
 
@@ -153,8 +166,11 @@ def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
         given.pop("network_rates", None),
     )
     network_noises = NoiseAxis("network_noise", network_noise, "network_rates", network_rates)
-    backends, shots = (axis(name, given.pop(name, None)) for name in ("backend", "shots"))
-    every_axis: list[Sized] = [codes, noises, network_noises, backends, shots, *axes.values()]
+    backends, shots, errors = (
+        axis(name, given.pop(name, None)) for name in ("backend", "shots", "gate_error")
+    )
+    every_axis: list[Sized] = [codes, noises, network_noises, backends, shots, errors]
+    every_axis += axes.values()
     require_size(math.prod(map(len, every_axis)))
     for optimizer in axes["optimizer"]:
         Optimizer.checked(optimizer, given.get("learning_rate"), None)
@@ -165,7 +181,7 @@ def plan(codes: Any, noise: Any, rates: Any = None, **given: Any) -> list[Task]:
     ]
     networks, trainings = itertools.product(*columns[:3]), itertools.product(*columns[3:])
     inner_noises = network_noises.points()
-    runs = _runs(backends, shots, any(inner.noise is not None for inner in inner_noises))
+    runs = _runs(backends, shots, errors, any(inner.noise is not None for inner in inner_noises))
     grid = (_codes(codes), networks, inner_noises, noises.points(), trainings, runs)
     options, tasks = _options(given), {}
     for named, network, inner, outer, training, (device, run) in itertools.product(*grid):

@@ -46,6 +46,7 @@ class Setting:
         objective: The fidelity that is maximised.
         backend: The name of the backend that runs the circuits, or "" if none does.
         shots: The shots of each logical state there, or None for the exact mean.
+        gate_error: The gate error that the circuits are compiled for, which aer then has, or None.
         backend_id: A hash of the backend's calibration, noise model and options.
         channels: The noise and the network noise in full.
         code_id: A hash of the codewords and stabilizers.
@@ -68,6 +69,7 @@ class Setting:
     objective: str = MEAN
     backend: str = ""
     shots: int | None = None
+    gate_error: float | None = None
     backend_id: str = ""
     channels: str
     code_id: str

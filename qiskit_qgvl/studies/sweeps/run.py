@@ -81,7 +81,7 @@ def run_task(task: Task) -> Row | None:
 
 def _resumed(setting: Setting, row: Row, path: StrPath) -> Row:
     """Return a stored row with its setting exact again, since a spreadsheet rounds numbers."""
-    for name in ("n", "hidden", "p", "p_n", "seed", "asked_acceptance", "shots"):
+    for name in ("n", "hidden", "p", "p_n", "seed", "asked_acceptance", "shots", "gate_error"):
         wanted, found = getattr(setting, name), getattr(row, name)
         if wanted != found and (None in (wanted, found) or not is_rounding(found, wanted)):
             raise ValueError(
@@ -172,6 +172,7 @@ def sweep(
     objective: str | Iterable[str] = "mean",
     backend: Any = None,
     shots: int | Iterable[int | None] | None = None,
+    gate_error: float | Iterable[float | None] | None = None,
     out: StrPath | None = None,
     workers: int | None = None,
     cluster: Any = None,
@@ -204,6 +205,8 @@ def sweep(
         backend: Simulators to run on: ``"aer"``, an ``AerSimulator``, or a device's calibration
             such as ``"fake_boston"``, which adds the noise of its gates and takes no network noise.
         shots: The shots of each logical state on a backend, or None for the exact mean.
+        gate_error: Errors of a two-qubit gate to compile for, as for ``to_circuits``. It needs a
+            backend. A simulator with no noise of its own then has that error in each CX.
         out: A CSV file that gets each row as it finishes. Tasks that it holds are not run again.
         workers: How many processes to use: every core if None, and this process alone if 1.
         cluster: The address of a Dask scheduler, or a ``distributed.Client``, to run on.
@@ -243,6 +246,7 @@ def sweep(
         objective=objective,
         backend=backend,
         shots=shots,
+        gate_error=gate_error,
         **options,
     )
     with contextlib.closing(Workers(workers, cluster)) as pool:

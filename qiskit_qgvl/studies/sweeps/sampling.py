@@ -57,9 +57,9 @@ def _compile_options(model: Model, setting: Setting, device: Device) -> dict[str
     if model.network_noise is not None:
         return {"method": "unitary"}
     if device.coupled:
-        return {"backend": device}
-    if device.noise_model is not None:
-        return {}
+        return {"backend": device, "gate_error": setting.gate_error}
+    if device.noise_model is not None or setting.gate_error is not None:
+        return {"gate_error": setting.gate_error}
     if model.post_selects or setting.n + setting.hidden > _LITERAL_WIRES:
         return {"effort": _EFFORT_FOR_PERFECT_GATES}
     return {"method": "unitary"}
