@@ -15,6 +15,8 @@ NOISE = "qgvl_noise"
 """The name of every ``NoiseInstruction``."""
 HOLD = "qgvl_hold"
 """The name of every ``Hold``."""
+PERFECT = "perfect"
+"""The label of a gate that is meant to have no error, such as an experiment's preparation."""
 PASSIVE = ("barrier", "delay")
 """The instructions that do nothing to their qubits."""
 
@@ -48,7 +50,7 @@ def kind_of(name: str) -> str:
 def perfect(matrix: Array) -> UnitaryGate:
     """Return a gate that takes no time, and whose label hides it from every noise model."""
     # A copy, since Aer runs a strided or a read-only array as another matrix.
-    return UnitaryGate(np.array(matrix, complex, order="C"), label="perfect", check_input=False)
+    return UnitaryGate(np.array(matrix, complex, order="C"), label=PERFECT, check_input=False)
 
 
 def on_wires(

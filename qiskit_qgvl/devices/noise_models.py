@@ -18,7 +18,7 @@ from qiskit_qgvl.core.kraus import fewest_operators
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.devices.branches import each_gate
 from qiskit_qgvl.devices.device import NOT_GATES, Readout
-from qiskit_qgvl.devices.instructions import NoiseInstruction, on_wires, put
+from qiskit_qgvl.devices.instructions import PERFECT, NoiseInstruction, on_wires, put
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import as_noise, from_kraus
 from qiskit_qgvl.support.printing import counted
@@ -169,7 +169,7 @@ def warn_of_misses(model: Any, circuits: Iterable[QuantumCircuit], places: Seque
             "If it describes a device, pass that device as the backend, so that circuits follow "
             "its couplers."
         )
-    elif not errors and any(len(qubits) > 1 for _, qubits in used):
+    elif not errors and any(len(qubits) > 1 and name != PERFECT for name, qubits in used):
         present = sorted({f"{name} ({counted(len(qubits), 'qubit')})" for name, qubits in used})
         warn(
             f"the noise model has errors on {', '.join(sorted(noisy))}, and the circuits use none "
