@@ -27,7 +27,7 @@ class Discovery(NamedTuple):
         reached: How many of those ended within 0.1 % of its infidelity. If few did, another seed
             or more ``restarts`` may find a better code.
         unused_qubits: The qubits that are in one fixed state in every codeword. If the noise is
-            correlated, the recovery may still learn something from them.
+            correlated, those that share an error with others are not listed.
 
     Example:
         >>> from qiskit_qgvl import discover, noise

@@ -93,7 +93,10 @@ def _search_size(candidates: CodeCandidates, origin: Code | None, codes: list[Ju
 
 
 def _report(candidates: CodeCandidates, known: tuple[float, str] | None) -> Discovery:
-    best, unused = candidates.best, unused_qubits(candidates.best.code)
+    # A qubit in a fixed state still tells the recovery about the errors that it shares with others.
+    shared = {wire for f in candidates.channel if len(wires_of(f)) > 1 for wire in wires_of(f)}
+    best = candidates.best
+    unused = tuple(qubit for qubit in unused_qubits(best.code) if qubit not in shared)
     ends = [end for size, end in candidates.record.ends if size >= candidates.n - len(unused)]
     reached = sum(agree(end, best.infidelity) for end in ends)
     name, fidelity = (None, None) if known is None else (known[1], 1 - known[0])
