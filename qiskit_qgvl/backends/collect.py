@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 from qiskit_qgvl.backends.execution.job import ExperimentJob
+from qiskit_qgvl.backends.execution.options import flattened
 from qiskit_qgvl.backends.execution.record import read_record
 from qiskit_qgvl.backends.measurement.experiment import NoiseJob
 from qiskit_qgvl.backends.memory.experiment import MemoryJob
@@ -54,10 +55,13 @@ def load_job(path: StrPath, *, service: Any = None) -> ExperimentJob[Any, Any]:
 
     try:
         kind = checks.choice("its experiment", record["format"], _KINDS)
-        return _KINDS[kind].from_record(record, find)
+        job = _KINDS[kind].from_record(record, find)
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is a damaged job record: {cause}") from None
+    if flattened(job.sampler_options).get("environment.private"):
+        job.path = path  # IBM hands out a private result only once, so the record must keep it.
+    return job
 
 
 def load_tomography(path: StrPath) -> TomographyResult:

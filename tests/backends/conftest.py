@@ -88,18 +88,26 @@ class Cloud:
         options = {"seed_simulator": 1 + list(self.jobs).index(job_id)}
         sampler = BackendSamplerV2(backend=self.simulator, options=options)
         circuits = list(map(_narrowed, job.circuits))
+        if job.program.items[0].item_type == "samplex":
+            pairs = zip(circuits, job.program.items, strict=True)
+            found = [_twirled(sampler, *pair, job.shots, seed) for seed, pair in enumerate(pairs)]
+        else:
+            found = [
+                {
+                    name: np.resize(bits.to_bool_array("little"), (job.shots, bits.num_bits))
+                    for name, bits in part.data.items()
+                }
+                for part in sampler.run(circuits, shots=min(job.shots, self.most_shots)).result()
+            ]
         items = [
             {
                 # JSON does not promise to keep the order of the registers.
                 "results": {
-                    name: CompressedTensorModel.from_numpy(
-                        np.resize(bits.to_bool_array("little"), (job.shots, bits.num_bits))
-                    )
-                    for name, bits in sorted(part.data.items())
+                    name: CompressedTensorModel.from_numpy(arrays[name]) for name in sorted(arrays)
                 },
                 "metadata": {},
             }
-            for part in sampler.run(circuits, shots=min(job.shots, self.most_shots)).result()
+            for arrays in found
         ]
         return QuantumProgramResultModel(
             data=items,
@@ -120,6 +128,15 @@ class Cloud:
                 c.estimate_duration(target) + backend.default_rep_delay for c in job.circuits
             )
             assert job.shots * busy < job.max_execution_time <= 3 * 3600
+
+
+def _twirled(sampler, template, item, shots, seed):
+    """Draw a circuit's random twirls as the service does, and return its bits and their flips."""
+    samplex = item.samplex.to_samplex()
+    samplex.finalize()
+    drawn = dict(samplex.sample({}, item.shape[0], rng=seed))
+    (part,) = sampler.run([(template, drawn.pop("parameter_values"))], shots=shots).result()
+    return drawn | {name: bits.to_bool_array("little") for name, bits in part.data.items()}
 
 
 def _narrowed(circuit):

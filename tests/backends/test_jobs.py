@@ -95,11 +95,12 @@ def test_three_hours_are_never_passed(cloud, flip_model):
     ("options", "jobs"),
     [
         ({"execution": {"rep_delay": 1e-4}}, 1),
-        ({"execution": {"rep_delay": 1e-3}}, 2),
+        ({"execution": {"rep_delay": 5e-4}}, 2),
     ],
 )
 def test_the_users_pause_is_counted(cloud, manila, flip_circuits, options, jobs):
-    plan_memory(flip_circuits, manila, delay=0, shots=500_000).submit(sampler_options=options)
+    plan = plan_memory(flip_circuits, manila, delay=400e-6, shots=500_000)
+    plan.submit(sampler_options=options)
     assert len(cloud.jobs) == jobs
 
 

@@ -8,7 +8,9 @@ The files, in the order in which an experiment passes through them:
 - ``plan``: an experiment that is ready to submit, with its circuits and its cost.
 - ``simulation``: from noisy circuits to counts, by Aer or by the chain.
 - ``aer``: noise and post-selection, rewritten in the instructions that Aer runs quickly.
-- ``hardware``: IBM's Sampler, its options and limits, and the QPU time of a job.
+- ``options``: the options of IBM's Sampler, each accounted for or refused.
+- ``broadcasts``: IBM's cap on feed-forward, and the division of circuits among jobs.
+- ``hardware``: IBM's Sampler, its other limits, and the QPU time of a job.
 - ``job``: a submitted experiment, which waits for its counts and turns them into a result.
 - ``record``: the file from which a job is collected later, and the settings that it holds.
 

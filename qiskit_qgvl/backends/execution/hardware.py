@@ -23,7 +23,7 @@ from qiskit_qgvl.support.resources import TooLargeError
 MAX_EXECUTIONS = 10_000_000
 MAX_SECONDS = 3 * 3600
 # More jobs than this are days of QPU time, and most likely a slip.
-_MAX_JOBS = 20
+MAX_JOBS = 20
 # About what it takes to load a job into the control electronics.
 _OVERHEAD_SECONDS = 2.0
 # IBM cancels a job that runs out of time and still charges for it. So a job is planned for this
@@ -72,7 +72,7 @@ class QpuCost(NamedTuple):
             cost = cost._replace(twirling=twirling)
         return cost
 
-    def _taken(self, shots: int) -> int:
+    def taken(self, shots: int) -> int:
         """Return the most shots that the Sampler takes when it is asked for ``shots``."""
         if self.twirling is None:
             return shots
@@ -82,7 +82,7 @@ class QpuCost(NamedTuple):
 
     def seconds(self, shots: int) -> float:
         """Return the QPU time of one job with so many shots of each circuit."""
-        return _OVERHEAD_SECONDS + self._taken(shots) * (self.busy + self.circuits * self.rep_delay)
+        return _OVERHEAD_SECONDS + self.taken(shots) * (self.busy + self.circuits * self.rep_delay)
 
     def time_limit(self, shots: int, options: Any) -> int:
         """Return that job's ``max_execution_time``: the one in the options, or a generous one.
@@ -102,14 +102,14 @@ class QpuCost(NamedTuple):
     def split(self, shots: int) -> list[int]:
         """Return the shots of each of the fewest jobs that keep IBM's limits, or no job.
 
-        Every job holds all the circuits. So a drift between jobs hits a code and its baseline
+        Every job holds all these circuits. So a drift between jobs hits a code and its baseline
         alike, and the jobs that did run give a result even if another did not. If it would
         take more than 20 jobs, the list is empty.
         """
-        for count in range(1, min(shots, _MAX_JOBS) + 1):
+        for count in range(1, min(shots, MAX_JOBS) + 1):
             most = math.ceil(shots / count)
             if (
-                self.circuits * self._taken(most) <= MAX_EXECUTIONS
+                self.circuits * self.taken(most) <= MAX_EXECUTIONS
                 and self.seconds(most) <= _PLANNED_FRACTION * MAX_SECONDS
             ):
                 return [(shots + index) // count for index in range(count)]
@@ -120,33 +120,24 @@ class QpuCost(NamedTuple):
         return sum(map(self.seconds, self.split(shots) or [shots]))
 
     def require_split(self, shots: int) -> list[int]:
-        """Return ``split``, or refuse what is too much for it."""
+        """Return ``split``, or refuse what is too much for it or what twirling would cut short."""
+        if self.taken(shots) < shots:
+            raise ValueError(
+                "the Sampler's twirling.num_randomizations times twirling.shots_per_randomization "
+                f"is {self.taken(shots)}, under the {shots} shots. Leave one of them at 'auto'."
+            )
         if jobs := self.split(shots):
             return jobs
         raise TooLargeError(
-            f"{self.circuits} circuits of {self._taken(shots)} shots take about "
+            f"{self.circuits} circuits of {self.taken(shots)} shots take about "
             f"{time_text(self.seconds(shots))} of QPU time. IBM allows a job {MAX_EXECUTIONS:,} "
             f"executions and {MAX_SECONDS // 3600} hours, and they cannot be split into "
-            f"{_MAX_JOBS} such jobs or fewer. Use fewer shots, rounds or a shorter delay."
+            f"{MAX_JOBS} such jobs or fewer. Use fewer shots, rounds or a shorter delay."
         )
 
 
 class LostJobError(OSError):
     """A job has ended without data, so asking for it again is of no use."""
-
-
-def read_options(options: Mapping[str, Any]) -> Any:
-    """Return a user's options as the Sampler's ``SamplerOptions``.
-
-    Raises:
-        ValueError: If an option is unknown, or the counts could not be read under it.
-    """
-    from qiskit_ibm_runtime.options_models import SamplerOptions
-
-    chosen = SamplerOptions(**options)
-    if (kind := chosen.execution.meas_type) != "classified":
-        raise ValueError(f"the experiment needs bits, so meas_type cannot be {kind!r}")
-    return chosen
 
 
 def check_native(circuits: Sequence[QuantumCircuit], chip: Device) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from qiskit_qgvl.backends.estimates import Counts
 from qiskit_qgvl.backends.execution.hardware import LostJobError, hardware_counts
+from qiskit_qgvl.backends.execution.options import TWIRLED_READOUT, caveats_of, flattened
 from qiskit_qgvl.backends.execution.record import (
     FORMAT,
     FORMAT_VERSION,
@@ -25,10 +26,6 @@ from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, atomic_write
 from qiskit_qgvl.support.warning import say, warn
 
-UNSTAGGERED_DECOUPLING = (
-    "the Sampler's dynamical decoupling pulses all qubits in step, so ZZ with its idle neighbours "
-    "harms the bare qubit, which flatters the code"
-)
 _COLLECTED = "collected"
 # Larger counts are not exact as floats, and no job comes near them.
 _MAX_COUNT = 2**53
@@ -39,7 +36,7 @@ ResultT = TypeVar("ResultT")
 
 @dataclass
 class SamplerJob:
-    """One job of IBM's Sampler, which runs every circuit for some of the shots.
+    """One job of IBM's Sampler, which runs some or all circuits for some or all of the shots.
 
     A record lists them under ``shares``.
 
@@ -47,11 +44,22 @@ class SamplerJob:
         shots: The shots of each circuit.
         job_id: IBM's id, or None if it was never submitted.
         ending: None while its counts are awaited; then "collected", or why there are none.
+        circuits: The indices of its circuits in the experiment, or None for all.
     """
 
     shots: int
     job_id: str | None = None
     ending: str | None = None
+    circuits: tuple[int, ...] | None = None
+
+    @property
+    def lost(self) -> bool:
+        """Whether it was never submitted, or is known to have ended without data."""
+        return self.job_id is None or self.ending not in (None, _COLLECTED)
+
+    def indices(self, settings: JobSettings) -> Sequence[int]:
+        """Return the indices of its circuits in an experiment with these settings."""
+        return range(settings.num_circuits) if self.circuits is None else self.circuits
 
 
 @dataclass(eq=False, repr=False)
@@ -79,6 +87,7 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
     _find: Callable[[str], Any] | None = None
     sampler_options: Mapping[str, Any] | None = None
     path: StrPath | None = None
+    _digest: str | None = None
 
     def _read(self, settings: SettingsT, counts: Sequence[Counts], caveats: list[str]) -> ResultT:
         """Return the result of each circuit's counts.
@@ -105,35 +114,47 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
 
         Returns:
             What the experiment's own function returns, such as a ``MemoryResult``. Where only some
-            of several jobs gave data, the result has their shots, and says so.
+            of several jobs gave data, the result has their shots or their rounds, and says so.
 
         Raises:
-            OSError: If IBM cannot be reached, or no job gave data.
+            OSError: If IBM cannot be reached, or the jobs that gave data lack circuits that the
+                result needs. The plan's ``resubmit`` sends those again.
             ValueError: If the counts give no result, as when post-selection keeps no shot.
         """
         if not self.finished:
             self._collect()
-        counts = self._checked(self._counts or [], self.job_id)
-        settings, caveats = self.settings, []
+        options = flattened(self.sampler_options)
+        settings, counts, caveats = self._arrived()
         if settings.backend.startswith(MOCK):
             caveats.append(f"{settings.backend} returns random data, so this is no measurement")
-        if (self.sampler_options or {}).get("dynamical_decoupling", {}).get("enable"):
-            caveats.append(UNSTAGGERED_DECOUPLING)
-        if self._parts:
-            settings = replace(settings, shots=int(min(sum(c.values()) for c in counts)))
-        endings = (part.ending or "one was not submitted" for part in self._parts)
-        if lost := [ending for ending in endings if ending != _COLLECTED]:
-            caveats.append(f"only {settings.shots} of the {self.settings.shots} shots were run")
-            warn(f"{caveats[-1]}. Of {len(self._parts)} jobs: {'; '.join(lost)}")
-        return self._read(settings, counts, caveats)
+        if options.get(TWIRLED_READOUT):
+            settings = settings.with_symmetric_readout()
+        return self._read(settings, counts, caveats + caveats_of(options))
 
-    def _checked(self, counts: Sequence[Counts], job_id: str) -> Sequence[Counts]:
-        if len(counts) != self.settings.num_circuits or not all(counts):
-            raise ValueError(
-                f"job {job_id} holds counts for {sum(map(bool, counts))} circuits, and this "
-                f"experiment has {self.settings.num_circuits}"
-            )
-        return counts
+    def _arrived(self) -> tuple[SettingsT, Sequence[Counts], list[str]]:
+        """Return the settings and the counts of what did run, and caveats on what did not."""
+        asked, counts, caveats = self.settings, self._counts or [], list[str]()
+        if not self._parts:
+            _require_counts(counts, asked.num_circuits, self.job_id)
+            return asked, counts, caveats
+        lost = [part.ending or "one was not submitted" for part in self._parts if part.lost]
+        causes = f"Of {len(self._parts)} jobs: {'; '.join(lost)}"
+        settings = asked
+        if not all(counts):
+            caveats.append(f"only {sum(map(bool, counts))} of the {len(counts)} circuits were run")
+            if (whole := asked.narrowed_to(counts)) is None:
+                raise OSError(
+                    f"{caveats[0]}, which gives no result. {causes}. The counts that arrived are "
+                    "kept, and plan.resubmit(job) sends the rest again."
+                )
+            settings, counts = whole
+            caveats[0] += ", so some numbers of rounds are left out"
+        settings = replace(settings, shots=int(min(sum(c.values()) for c in counts)))
+        if lost:
+            if (settings.shots or 0) < (asked.shots or 0):
+                caveats.append(f"only {settings.shots} of the {asked.shots} shots were run")
+            warn(". ".join([*caveats, causes, "plan.resubmit(job) sends the rest again."]))
+        return settings, counts, caveats
 
     def _collect(self) -> None:
         """Add up the counts of the Sampler's jobs, and write the record as each arrives.
@@ -147,14 +168,18 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
         for part in self._parts:
             if part.job_id is None or part.ending:
                 continue
+            indices = part.indices(self.settings)
+            registers = [self._registers[index] for index in indices if self._registers]
             try:
-                found = hardware_counts(self._find(part.job_id), self._registers)
+                found = hardware_counts(self._find(part.job_id), registers)
             except LostJobError as error:
                 lost.append((part, str(error)))
                 continue
-            totals = list(map(collections.Counter, self._checked(found, part.job_id)))
-            for total, earlier in zip(totals, self._counts or (), strict=False):
-                total.update(earlier)
+            _require_counts(found, len(indices), part.job_id)
+            earlier = self._counts or [{}] * self.settings.num_circuits
+            totals = list(map(collections.Counter, earlier))
+            for index, counts in zip(indices, found, strict=True):
+                totals[index].update(counts)
             self._counts, part.ending = totals, _COLLECTED
             self.keep()
         if self._counts is None:
@@ -172,6 +197,7 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
             "settings": stored_fields(self.settings),
             "sampler_options": self.sampler_options,
             "shares": list(map(stored_fields, self._parts)),
+            "digest": self._digest,
             "registers": self._registers,
             "counts": self._counts,
         }
@@ -237,9 +263,26 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
         registers = [list(map(str, names)) for names in record.get("registers", ())]
         options = record.get("sampler_options")
         job = cls(job_id, settings, counts, parts, registers, find, options and dict(options))
-        if counts is not None or job.finished:
-            job._checked(counts or [], job_id)
+        job._digest = record.get("digest")
+        job._check_parts()
         return job
+
+    def _check_parts(self) -> None:
+        """Refuse a record whose jobs or counts do not match the experiment's circuits."""
+        everything, counts = set(range(self.settings.num_circuits)), self._counts or []
+        planned, collected = set[int](), set[int]()
+        for part in self._parts:
+            planned.update(part.indices(self.settings))
+            if part.ending == _COLLECTED:
+                collected.update(part.indices(self.settings))
+        if self._parts and planned != everything:
+            raise ValueError("its jobs do not hold the circuits of its experiment")
+        if len(self._registers) not in (0, len(everything)):
+            raise ValueError("its registers are not those of its circuits")
+        if self._counts is not None or self.finished:
+            present = {index for index, found in enumerate(counts) if found}
+            if len(counts) != len(everything) or present != (collected or everything):
+                raise ValueError(_mismatch(counts, len(everything), self.job_id))
 
     def __repr__(self) -> str:
         settings = self.settings
@@ -247,6 +290,18 @@ class ExperimentJob(Generic[SettingsT, ResultT]):
             f"<{type(self).__name__} {self.job_id} on {settings.backend}: "
             f"{settings.num_circuits} circuits of {settings.shots} shots>"
         )
+
+
+def _mismatch(counts: Sequence[Counts], expected: int, job_id: str) -> str:
+    return (
+        f"job {job_id} holds counts for {sum(map(bool, counts))} circuits, and this experiment "
+        f"has {expected}"
+    )
+
+
+def _require_counts(counts: Sequence[Counts], expected: int, job_id: str) -> None:
+    if len(counts) != expected or not all(counts):
+        raise ValueError(_mismatch(counts, expected, job_id))
 
 
 def _read_counts(stored: Mapping[str, Any], *, exact: bool) -> Counts:

@@ -8,12 +8,13 @@ are read back by their type annotations, so a kind of experiment needs no reader
 import json
 import re
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
+from qiskit_qgvl.backends.estimates import Counts
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.files import StrPath, check_writable, expand_home
 
@@ -67,6 +68,32 @@ class JobSettings:
     def num_circuits(self) -> int:
         """The circuits of the whole job."""
         raise NotImplementedError
+
+    @property
+    def most_rounds(self) -> int:
+        """The idle windows of the longest circuit."""
+        return 1
+
+    def comparisons(self) -> list[range]:
+        """Return the circuits that should share a job, so that a drift hits them alike."""
+        return [range(index, index + 1) for index in range(self.num_circuits)]
+
+    def with_symmetric_readout(self) -> Self:
+        """Return the settings for counts whose measurements were twirled.
+
+        Twirling flips a qubit before half of its measurements and flips the bit back, so both
+        readout errors become their mean. An experiment that fits its readout needs no change.
+        """
+        return self
+
+    def narrowed_to(self, counts: Sequence[Counts]) -> tuple[Self, list[Counts]] | None:
+        """Return the part of the experiment that is whole though some counts are empty, if any."""
+        return None
+
+
+def symmetric(errors: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+    """Return each qubit's two readout errors, replaced by their mean."""
+    return tuple(((zero + one) / 2, (zero + one) / 2) for zero, one in errors)
 
 
 def stored_fields(value: Any) -> dict[str, Any]:

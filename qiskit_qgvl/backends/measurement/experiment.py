@@ -2,8 +2,8 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar
 
 from qiskit import QuantumCircuit
 
@@ -15,6 +15,7 @@ from qiskit_qgvl.backends.execution.experiment import (
     simulator_seed,
 )
 from qiskit_qgvl.backends.execution.job import ExperimentJob
+from qiskit_qgvl.backends.execution.options import DECOUPLING
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan
 from qiskit_qgvl.backends.measurement import design
 from qiskit_qgvl.backends.measurement.analysis import read_noise
@@ -49,6 +50,9 @@ class NoisePlan(ExperimentPlan[NoiseSettings, NoiseJob]):
 
     _job = NoiseJob
     _command = "measure"
+    _refused_options: ClassVar[Mapping[str, str]] = {
+        DECOUPLING: "the fit of the noise must know the pulses, as it does with echo=True"
+    }
 
 
 def _native(executor: Executor, settings: NoiseSettings) -> list[QuantumCircuit]:

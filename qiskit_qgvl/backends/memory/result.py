@@ -1,16 +1,19 @@
 """What a memory experiment was, and what came of it."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
+from qiskit_qgvl.backends.estimates import Counts
 from qiskit_qgvl.backends.execution.record import (
     Duration,
     JobSettings,
     PositiveInteger,
     Probability,
+    symmetric,
 )
 from qiskit_qgvl.backends.memory.lifetime import Lifetime, fit_lifetime
 from qiskit_qgvl.circuits.comparison import Estimate, least_gap
@@ -87,7 +90,36 @@ class MemorySettings(JobSettings):
     @property
     def num_circuits(self) -> int:
         """The circuits of the whole job."""
-        return sum(self.logical_states + self.bare_states * len(g) for g in self.bare_groups)
+        return self.comparisons()[-1].stop
+
+    @property
+    def most_rounds(self) -> int:
+        """The idle windows of the longest circuit."""
+        return self.rounds[-1]
+
+    def comparisons(self) -> list[range]:
+        """Return for each number of rounds the circuits of the code and of its bare qubits."""
+        sizes = (self.logical_states + self.bare_states * len(g) for g in self.bare_groups)
+        edges = itertools.accumulate(sizes, initial=0)
+        return [range(start, stop) for start, stop in itertools.pairwise(edges)]
+
+    def with_symmetric_readout(self) -> Self:
+        """Return the settings with the mean of each qubit's two readout errors."""
+        return replace(self, readout_errors=symmetric(self.readout_errors))
+
+    def narrowed_to(self, counts: Sequence[Counts]) -> tuple[Self, list[Counts]] | None:
+        """Return the settings and the counts of those numbers of rounds that lack no circuit."""
+        each = [counts[part.start : part.stop] for part in self.comparisons()]
+        whole = list(map(all, each))
+        if not any(whole):
+            return None
+        settings = replace(
+            self,
+            rounds=tuple(itertools.compress(self.rounds, whole)),
+            bare_groups=tuple(itertools.compress(self.bare_groups, whole)),
+            best_on_chip=tuple(itertools.compress(self.best_on_chip, whole)),
+        )
+        return settings, list(itertools.chain(*itertools.compress(each, whole)))
 
     @property
     def wait(self) -> str:

@@ -8,15 +8,16 @@ hardware can do, and a simulation does the same so that it forecasts the hardwar
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl.backends.estimates import Counts, exact_counts
-from qiskit_qgvl.backends.execution import layout
+from qiskit_qgvl.backends.execution import broadcasts, layout, options
 from qiskit_qgvl.backends.execution.experiment import (
     Body,
     Experiment,
@@ -241,6 +242,44 @@ class TomographyDesign:
             caveats=(_STATED_READOUT,) if mitigates and not experiment.simulated else (),
         )
         return cls(experiment, body, replace(settings, seed=None))
+
+    def for_library(
+        self, sampler: Any, run_options: Mapping[str, Any], max_circuits: int | None
+    ) -> "TomographyDesign":
+        """Return the design for qiskit-experiments to send to hardware, past the plan's checks.
+
+        Args:
+            sampler: The user's Sampler, or None.
+            run_options: What the library makes a Sampler's options of, if it is given none.
+            max_circuits: The most circuits that the library puts into a job, or None for all.
+
+        Raises:
+            ValueError: If an option is refused.
+            TooLargeError: If a job would be past IBM's cap on feed-forward.
+        """
+        from qiskit_ibm_runtime.options_models import SamplerOptions
+
+        settings, load = self.settings, broadcasts.load_of(self.body.circuit)
+        broadcasts.require_fit(self.body.circuit, settings.rounds)
+        if load * min(settings.num_circuits, max_circuits or MAX_CIRCUITS) > 1:
+            raise TooLargeError(
+                f"IBM's cap on classical broadcasts lets a job hold {int(1 / load)} of these "
+                "circuits. Set that as the option max_circuits, or use process_tomography."
+            )
+        names = run_options.keys() & {"init_qubits", "rep_delay"}
+        own = SamplerOptions(execution={name: run_options[name] for name in names})
+        chosen = own if sampler is None else getattr(sampler, "options", None)
+        if not isinstance(chosen, SamplerOptions):
+            raise ValueError("only the options of qiskit_ibm_runtime.Sampler can be accounted for")
+        # Here the Sampler's default_shots may well be the shots that run.
+        others = SamplerOptions(**chosen.model_dump(exclude={"default_shots"}))
+        options.check_options(others, [self.body.circuit], {})
+        options.check_rep_delay(chosen.execution.rep_delay, self.experiment.device.chip.backend)
+        given = options.changed(chosen)
+        if options.TWIRLED_READOUT in given:
+            settings = settings.with_symmetric_readout()
+        caveats = (*settings.caveats, *options.caveats_of(given))
+        return replace(self, settings=replace(settings, caveats=caveats))
 
     def native_circuits(self, report: Callback) -> list[QuantumCircuit]:
         """Return a circuit for each of ``choices``, all around the same body."""

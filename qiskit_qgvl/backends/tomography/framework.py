@@ -328,7 +328,8 @@ class CorrectorTomography(ProcessTomography):
 
         Args:
             backend: A backend or its name, in place of the experiment's.
-            sampler: A Sampler that runs the circuits.
+            sampler: A Sampler that runs the circuits. On hardware its options are accounted for or
+                refused, as by a plan's ``submit``.
             analysis: Another analysis, or None for none.
             timeout: How many seconds the library waits for its jobs.
             backend_run: Whether the library calls ``backend.run`` in place of a Sampler.
@@ -343,11 +344,16 @@ class CorrectorTomography(ProcessTomography):
         """
         experiment = self.copy()
         experiment.set_run_options(**run_options)
+        backend = getattr(sampler, "_backend", backend)  # The library runs on a sampler's own.
         if backend is not None:
             experiment.backend = get_backend(backend) if isinstance(backend, str) else backend
         options = dict(experiment.run_options.items())
         has_device = experiment.backend is not None or experiment._known_design is not None
         plain = has_device and sampler is None and options.keys() <= _SIMULATED_OPTIONS
+        if has_device and not experiment._design.experiment.simulated:
+            experiment._known_design = experiment._design.for_library(
+                sampler, options, experiment.experiment_options.max_circuits
+            )
         if not (plain and experiment._design.experiment.simulated):
             return ProcessTomography.run(experiment, None, sampler, analysis, timeout, backend_run)
         shots = check_shots(options.get("shots", _DEFAULT_SHOTS))

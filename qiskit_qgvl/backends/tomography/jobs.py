@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from qiskit_qgvl.backends.estimates import Counts, tally
 from qiskit_qgvl.backends.execution.job import ExperimentJob
+from qiskit_qgvl.backends.execution.options import UNSTAGGERED_DECOUPLING
 from qiskit_qgvl.backends.execution.plan import ExperimentPlan
 from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.backends.tomography.settings import TomographySettings
@@ -30,6 +31,8 @@ class TomographyJob(ExperimentJob[TomographySettings, TomographyResult]):
                 f"tomography kept no shot: {discarded} were discarded. Use more shots, a shorter "
                 "wait, or circuits with a higher acceptance."
             )
+        if UNSTAGGERED_DECOUPLING in (*settings.caveats, *caveats):
+            caveats = [*caveats, "the exact channel lacks the Sampler's pulses"]
         listed = settings.plain() | {
             "job_id": self.job_id if self.job_ids else None,
             "caveats": [*settings.caveats, *caveats],

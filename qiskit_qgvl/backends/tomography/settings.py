@@ -1,8 +1,8 @@
 """What tomography's counts stand for: the part, its exact channel, and how to read the bits."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from qiskit_qgvl.backends.execution.record import (
     PositiveInteger,
     Probability,
     stored_fields,
+    symmetric,
 )
 from qiskit_qgvl.backends.tomography.inversion import LinearInversion, LogicalScores
 from qiskit_qgvl.backends.tomography.transfer import widths
@@ -108,6 +109,15 @@ class TomographySettings(JobSettings):
     def num_circuits(self) -> int:
         """The circuits of the whole job."""
         return 4 ** self.sizes[0] * 3 ** self.sizes[1]
+
+    @property
+    def most_rounds(self) -> int:
+        """The idle windows of every circuit."""
+        return self.rounds
+
+    def with_symmetric_readout(self) -> Self:
+        """Return the settings that mitigate the mean of each qubit's two readout errors."""
+        return replace(self, readout_errors=self.readout_errors and symmetric(self.readout_errors))
 
     def _logical_states(self) -> tuple[Array, Array] | None:
         """Return the logical basis states on the input and on the output, if they are known."""
