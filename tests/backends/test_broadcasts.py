@@ -126,3 +126,10 @@ def test_what_is_past_the_cap_is_refused_with_what_would_fit(cloud, manila, dyna
             plan.submit()
     assert not cloud.jobs
     assert len(plan_memory(dynamic, manila, rounds=20, **SHORT).submit().job_ids) == 6
+
+
+def test_a_stored_record_with_a_lost_job_reads():
+    job = load_job(Path(__file__).parents[1] / "data" / "memory_job_v3.json")
+    assert (job.job_ids, job.settings.rounds) == (["job0", "job1"], (1, 3))
+    with pytest.warns(UserWarning, match="job1: it was cancelled"):
+        assert [(point.rounds, point.fidelity) for point in job.result().points] == [(1, 1)]

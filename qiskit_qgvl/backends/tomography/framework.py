@@ -27,7 +27,7 @@ from qiskit_qgvl.backends.tomography import figure
 from qiskit_qgvl.backends.tomography.bases import choices
 from qiskit_qgvl.backends.tomography.design import TomographyDesign, TomographyRequest
 from qiskit_qgvl.backends.tomography.jobs import TomographyJob, TomographyPlan
-from qiskit_qgvl.backends.tomography.library import circuit_metadata, data_rows
+from qiskit_qgvl.backends.tomography.library import circuit_metadata, data_rows, refuse_parallel
 from qiskit_qgvl.backends.tomography.result import TomographyResult
 from qiskit_qgvl.backends.tomography.settings import TomographySettings
 from qiskit_qgvl.circuits.gates import FLAGS, OUT
@@ -167,7 +167,7 @@ class CorrectorTomography(ProcessTomography):
     On hardware, inside a composite experiment, or with a ``sampler`` or further run options, the
     library runs the circuits. It then keeps no job record, and simulates a snapshot without ZZ.
     The circuits are routed and scheduled already, so transpile options have no effect. A
-    ``ParallelExperiment`` cannot hold feed-forward, as it does not move an ``if_else``'s condition.
+    ``ParallelExperiment`` with feed-forward is refused, as it does not move a branch's condition.
 
     Args:
         circuits: From ``to_circuits`` or ``tailor``.
@@ -289,6 +289,7 @@ class CorrectorTomography(ProcessTomography):
         return self._labelled(self._design.native_circuits(reporter(None)))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        refuse_parallel(self._design.body.circuit)
         device, native = (
             self._design.experiment.device,
             self._design.native_circuits(reporter(None)),

@@ -5,9 +5,11 @@ mitigation, and takes minutes from four qubits on. So its analysis is handed the
 and does the rest: it moves negative eigenvalues to zero, and checks the trace.
 """
 
+import traceback
 from collections.abc import Sequence
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit import quantum_info as qi
 
 from qiskit_qgvl.backends.tomography.bases import choices
@@ -87,3 +89,18 @@ def analysed_data(settings: TomographySettings, tallies: Array, ptm: Array) -> A
             f"the tomography analysis ended as {data.status().name}: {data.errors()}"
         )
     return data
+
+
+def refuse_parallel(circuit: QuantumCircuit) -> None:
+    """Refuse a circuit with feed-forward if a ``ParallelExperiment`` is asking for it.
+
+    The library does not tell an experiment what holds it, so this looks at the callers.
+    """
+    from qiskit_experiments.framework import ParallelExperiment
+
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
+    if circuit.has_control_flow_op() and any(isinstance(c, ParallelExperiment) for c in callers):
+        raise ValueError(
+            "a ParallelExperiment cannot hold feed-forward, since it does not move the condition "
+            "of an if_else. Use a BatchExperiment, or circuits without feed-forward."
+        )

@@ -131,3 +131,11 @@ def test_what_cannot_run_is_refused_by_name(flip_circuits):
     experiment.set_experiment_options(basis_indices=[([0], [0])])
     with pytest.raises(ValueError, match="no basis_indices"):
         experiment.run()
+
+
+def test_feed_forward_is_refused_in_a_parallel_experiment_only(flip_model):
+    part = CorrectorTomography(to_circuits(flip_model, feed_forward=True, seed=1))
+    with pytest.raises(ValueError, match="ParallelExperiment cannot hold feed-forward"):
+        ParallelExperiment([part], AerSimulator()).run()
+    data = BatchExperiment([part], AerSimulator()).run(shots=50, analysis=None)
+    assert len(data.block_for_results().data()) == 12
