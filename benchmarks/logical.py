@@ -91,7 +91,7 @@ def aer() -> Iterator[list[object]]:
 
 def learned_codes() -> Iterator[list[object]]:
     channel = noise.depolarizing(0.01)
-    for n, gates in ((5, ["t"]), (6, ["2pi/5"]), (7, ["t"]), (7, ["h", "s"])):
+    for n, gates in ((6, ["2pi/5"]), (7, ["t"])):
         start = time.process_time()
         model = discover(n, channel, transversal=gates, seed=0)
         seconds = time.process_time() - start

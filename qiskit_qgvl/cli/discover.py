@@ -28,6 +28,10 @@ def command(
         str | None,
         option("NAME", "stabilizer or css, for a code of that kind only, as qgvl cycle needs."),
     ] = None,
+    transversal: Annotated[
+        list[str] | None,
+        option("GATE", "Transversal gates that the code must have, such as t or 2pi/5 or h,s."),
+    ] = None,
     restarts: Annotated[
         int | None, option("N", "Random starts at each size; by default fewer for larger codes.")
     ] = None,
@@ -58,6 +62,7 @@ def command(
             channel,
             k=k,
             family=family,
+            transversal=",".join(transversal).split(",") if transversal else None,
             restarts=restarts,
             start=origin,
             seed=seed,

@@ -18,7 +18,7 @@ from qiskit_qgvl.core.products import apply_layer, distance_up_to_phase
 from qiskit_qgvl.devices.unitaries import require_synthesis, synthesize, tidy
 from qiskit_qgvl.logical.axes import StabilizerAxes, codeword_axes, stabilizer_axes
 from qiskit_qgvl.logical.cliffords import CliffordEquations
-from qiskit_qgvl.logical.diagonal import CodewordPhases, StabilizerPhases
+from qiskit_qgvl.logical.diagonal import SMALLEST_AMPLITUDES, CodewordPhases, StabilizerPhases
 from qiskit_qgvl.logical.gate import PlacedGate
 from qiskit_qgvl.logical.layers import LocalGate, with_named_gates
 from qiskit_qgvl.stabilizer.group import Group
@@ -63,7 +63,7 @@ class CodeBlock:
             self.rotations = np.array(form.gates) if form.gates else None
         elif self.equations_find_all:
             # A larger code than that search takes may still show itself by its axes.
-            bases = self._codeword_phases.positive_bases()
+            bases = self._codeword_phases[-1].positive_bases()
             if form := stabilizer_form(Code(apply_layer(dagger(bases), code.codewords))):
                 self.group, self.change = form.group, form.change
                 self.rotations = bases @ np.array(form.gates) if form.gates else bases
@@ -128,22 +128,23 @@ class CodeBlock:
         return codeword_axes(self.code.codewords, self.rng())
 
     @functools.cached_property
-    def _codeword_phases(self) -> CodewordPhases:
+    def _codeword_phases(self) -> list[CodewordPhases]:
         bases = [np.eye(2) if basis is None else basis for basis in self._bases]
-        return CodewordPhases(self.code.codewords, np.array(bases))
+        codewords = self.code.codewords
+        return [CodewordPhases(codewords, np.array(bases), least) for least in SMALLEST_AMPLITUDES]
 
     @functools.cached_property
-    def phases(self) -> StabilizerPhases | CodewordPhases | None:
+    def phases(self) -> Sequence[StabilizerPhases | CodewordPhases]:
         """The equations for phase gates, about Z where a qubit has no axis of its own.
 
-        It is None where there are only Cliffords to find, and for the codes that the equations do
-        not serve: subsystem codes, and those with too many logical qubits for a matrix.
+        There are none where there are only Cliffords to find, and for the codes that they do not
+        serve: subsystem codes, and those with too many logical qubits for a matrix.
         """
         if self.group is None:
             return self._codeword_phases
         if self.group_axes.cliffords_only or self.gauges or self.code.k > MAX_GATE_QUBITS:
-            return None
-        return StabilizerPhases(self.group, [letter or 2 for letter in self.group_axes.letters])
+            return []
+        return [StabilizerPhases(self.group, [letter or 2 for letter in self.group_axes.letters])]
 
     @property
     def equations_find_all(self) -> bool:
@@ -151,7 +152,7 @@ class CodeBlock:
         if self.group is None:
             return all(basis is not None for basis in self._bases)
         letters, cliffords_only = self.group_axes
-        return cliffords_only or (None not in letters and self.phases is not None)
+        return cliffords_only or (None not in letters and len(self.phases) > 0)
 
     @functools.cached_property
     def encoder(self) -> QuantumCircuit:

@@ -30,7 +30,11 @@ from qiskit_qgvl.stabilizer.gf2 import Span, combined, solve
 from qiskit_qgvl.stabilizer.group import Group, conjugate_logicals, diagonal_logicals
 from qiskit_qgvl.stabilizer.paulis import Pauli, eliminate, product
 
-_ZERO = 1e-5  # A smaller amplitude gives no equation, since its phase may be rounding.
+SMALLEST_AMPLITUDES = 3e-10, 1e-5
+"""A smaller amplitude gives no equation, since its phase may be an error. The first is for exact
+codewords, whose tiny amplitudes tell an exact gate from a near one, and the second for inexact."""
+
+_SAME = 1e-5  # Amplitudes that differ by more are not equal, even for inexact codewords.
 _FLIPS = 512  # The most sets of bit flips that are tried in vain.
 _FROM_Z = {1: (2, 1), 2: (1, 2), 3: (1, 3)}  # By letter: a Clifford's images of X and Z.
 
@@ -108,29 +112,32 @@ class CodewordPhases:
     Args:
         codewords: The code.
         bases: For each qubit, the unitary whose columns are its basis.
+        smallest: The least amplitude that counts.
     """
 
-    def __init__(self, codewords: Array, bases: Array) -> None:
+    def __init__(self, codewords: Array, bases: Array, smallest: float) -> None:
         self._bases, self._n = bases, qubit_count(len(codewords))
         self._rows = apply_layer(dagger(bases), codewords)
         self._sizes = np.linalg.norm(self._rows, axis=1)
-        order = np.argsort(-self._sizes.round(9), kind="stable")
-        self._strings = order[self._sizes[order] > _ZERO]
+        order = np.argsort(-self._sizes.round(12), kind="stable")
+        self._strings = order[self._sizes[order] > smallest]
         self._bits = _bits(self._strings, self._n)
         rows = self._rows[self._strings]
         self._pivots = scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1][: rows.shape[1]]
         self._entries = self._columns(0)
         self._differences = (self._bits[:, None] - self._bits[self._pivots]).reshape(-1, self._n)
         sizes = abs(self._entries)
-        order = np.argsort(-sizes.round(9), kind="stable")
-        self._kept = order[sizes[order] > _ZERO * np.linalg.norm(rows[self._pivots], axis=1).min()]
+        order = np.argsort(-sizes.round(12), kind="stable")
+        self._kept = order[
+            sizes[order] > smallest * np.linalg.norm(rows[self._pivots], axis=1).min()
+        ]
 
     def _flips(self) -> Iterator[int]:
         """Yield the sets of bit flips that keep the probability of every basis state."""
         strings, sizes = self._strings, self._sizes
-        flips = np.sort(strings[abs(sizes[strings] - sizes[strings[0]]) < _ZERO] ^ strings[0])
+        flips = np.sort(strings[abs(sizes[strings] - sizes[strings[0]]) < _SAME] ^ strings[0])
         for flip in flips.tolist():
-            if abs(sizes[strings ^ flip] - sizes[strings]).max() < _ZERO:
+            if abs(sizes[strings ^ flip] - sizes[strings]).max() < _SAME:
                 yield flip
 
     def solve(self, matrix: Array) -> LocalGate | None:
@@ -146,10 +153,10 @@ class CodewordPhases:
                 raise UndecidedError
             wanted = target[self._strings ^ flip]
             angles = np.angle((source.conj() * wanted).sum(axis=1))
-            if abs(source * np.exp(1j * angles)[:, None] - wanted).max() > _ZERO:
+            if abs(source * np.exp(1j * angles)[:, None] - wanted).max() > _SAME:
                 continue
             theta = Congruences(equations, angles).solution()
-            if abs(source * np.exp(1j * equations @ theta)[:, None] - wanted).max() < _ZERO:
+            if abs(source * np.exp(1j * equations @ theta)[:, None] - wanted).max() < _SAME:
                 return LocalGate(_layer(self._bases, Pauli(flip, 0, 0), theta[:-1]))
         return None
 
@@ -187,7 +194,7 @@ class CodewordPhases:
                 raise UndecidedError
             wanted = self._columns(flip)
             theta = self._phases_to(wanted).solution()
-            if abs(self._entries * np.exp(1j * self._differences @ theta) - wanted).max() < _ZERO:
+            if abs(self._entries * np.exp(1j * self._differences @ theta) - wanted).max() < _SAME:
                 found.add(flip)
                 yield LocalGate(_layer(self._bases, Pauli(flip, 0, 0), theta))
             else:

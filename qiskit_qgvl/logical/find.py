@@ -63,8 +63,9 @@ def _from_equations(block: CodeBlock, gate: PlacedGate) -> LocalGate | None:
     found = None
     if block.group is not None and (images := own.images()) is not None:
         found = block.cliffords.solve(images, gate.blocks)
-    if found is None and gate.blocks == 1 and block.phases is not None:
-        found = block.phases.solve(own.whole())
+    if found is None and gate.blocks == 1:
+        solutions = (equations.solve(own.whole()) for equations in block.phases)
+        found = next(filter(None, solutions), None)
     return found and block.from_group(found)
 
 

@@ -26,7 +26,7 @@ from qiskit_qgvl.core.products import fit_layer, random_layer
 from qiskit_qgvl.logical.block import CodeBlock, block_of
 from qiskit_qgvl.logical.cliffords import UndecidedError, clifford_matrix, logical_part, pauli_layer
 from qiskit_qgvl.logical.decoded import on_qubit
-from qiskit_qgvl.logical.find import checked_local, local_gate
+from qiskit_qgvl.logical.find import checked_local, find_gate, local_gate
 from qiskit_qgvl.logical.gate import TRANSVERSAL, LogicalGate, PlacedGate
 from qiskit_qgvl.logical.layers import TOLERANCE, LocalGate
 from qiskit_qgvl.logical.names import gate_name, hamiltonian_name, short_name
@@ -72,15 +72,15 @@ def _exact_generators(block: CodeBlock) -> Iterator[LocalGate]:
     """Yield generators of what the equations give, each with its matrix in the code's basis."""
     code, group = block.code, block.group
     if group is None:
-        assert block.phases is not None
-        yield from block.phases.generators()
+        for equations in block.phases:
+            yield from equations.generators()
         return
     own = []
     for bit, pauli in enumerate((*group.logical_x, *group.logical_z)):
         matrix = Pauli.from_vector(1 << bit, code.k).apply(np.eye(2**code.k)) + 0j
         own.append(LocalGate(pauli_layer(pauli, code.n), matrix))
-    if block.phases is not None:
-        own += block.phases.generators()
+    for equations in block.phases:
+        own += equations.generators()
     yield from map(block.from_group, own)
     for images in block.cliffords.actions():
         if (gate := block.cliffords.solve(images)) is not None:
@@ -155,7 +155,8 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
     The sequence holds every element of a finite group, with the identity first. A continuous group
     of one logical qubit has one element for each of its connected parts. Where a group is too large
     for that, or is continuous on several logical qubits, the sequence holds the identity and the
-    generators, and ``listed`` is False.
+    generators, and ``listed`` is False. In every case ``"t" in gates`` says whether a gate is
+    transversal.
 
     Attributes:
         proven: Whether the code is proven to have no other transversal gate. If False, these are
@@ -179,9 +180,14 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
         )
         finite_order = len(self._elements) if self.listed else None
         self.order: float | None = math.inf if continuous else finite_order
-        self._gate = functools.cache(self._built)
+        self._built: dict[int, LogicalGate] = {}
 
-    def _built(self, index: int) -> LogicalGate:
+    def _gate(self, index: int) -> LogicalGate:
+        if index not in self._built:
+            self._built[index] = self._build(index)
+        return self._built[index]
+
+    def _build(self, index: int) -> LogicalGate:
         (layer, matrix), code = self._elements[index], self._block.code
         leading = matrix.flat[abs(matrix).round(6).argmax()]
         matrix = polar(matrix * abs(leading) / leading)
@@ -196,6 +202,11 @@ class TransversalGates(Tabulated, Sequence[LogicalGate]):
             return ()
         gates = (PlacedGate(*read_gate(name), (0, 1), 1, 2) for name in ("cx", "cz"))
         return tuple(gate.name for gate in gates if local_gate(self._block, gate)[0] is not None)
+
+    def __contains__(self, gate: object) -> bool:
+        """Return whether a gate, in any form that ``find_gate`` takes, is found transversal."""
+        given = gate.matrix if isinstance(gate, LogicalGate) else gate
+        return find_gate(self._block.code, given, seed=self._block.seed).transversal
 
     def __len__(self) -> int:
         return len(self._elements)

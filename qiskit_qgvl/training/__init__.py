@@ -4,7 +4,8 @@ The files, in reading order:
 
 The public calls
     - ``train``: a corrector for a given code. Start here.
-    - ``discover``: the code too, by the search in the folder ``discovery``.
+    - ``discover``: the code too, by the search in the folder ``discovery``, or for a code with
+      given gates by that in ``transversal``.
     - ``fit``: any network on any pairs of states, which ``states`` reads.
     - ``diagnostics``: how good a code is, without keeping a model.
 

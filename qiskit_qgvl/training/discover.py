@@ -1,7 +1,8 @@
 """``discover``: learning the code too.
 
 It checks its arguments, and hands over to ``discovery.search``. The best code that is found there
-gets its optimal recovery and a bound, as in ``train``.
+gets its optimal recovery and a bound, as in ``train``. A code that must have some
+transversal gates comes from ``transversal.search`` instead.
 """
 
 from dataclasses import replace
@@ -17,6 +18,7 @@ from qiskit_qgvl.training.discovery.stabilizer_codes import FAMILIES, in_family,
 from qiskit_qgvl.training.model import Model, recovery_model
 from qiskit_qgvl.training.objectives import MEAN, checked_objective
 from qiskit_qgvl.training.options import warn_unless_converged
+from qiskit_qgvl.training.transversal.search import discover_with_gates
 
 
 def discover(
@@ -25,6 +27,7 @@ def discover(
     *,
     k: int = 1,
     family: str | None = None,
+    transversal: object = None,
     restarts: int | None = None,
     start: Code | Model | None = None,
     seed: int | None = None,
@@ -49,6 +52,10 @@ def discover(
         noise: What happens to them.
         k: The number of logical qubits.
         family: ``"stabilizer"`` or ``"css"`` for a code of that kind only, and None for any code.
+        transversal: A logical gate that the code must have as a product of one-qubit gates, or a
+            list of them: a name such as ``"t"``, the angle of a phase gate, a Qiskit gate or a
+            matrix. A search of its own then replaces those above, for ``n + k`` up to 10. The model
+            stores the gates for ``logical.find_gate``, and compiling does not move its code.
         restarts: How many random starts the search over all codewords takes at each size, or with
             a ``family`` how many annealing runs there are. The default falls from some dozens on 5
             qubits to a few on 9.
@@ -66,7 +73,8 @@ def discover(
     Raises:
         TypeError: If an argument is of the wrong kind.
         ValueError: If an argument is out of range, the noise or ``start`` is of another size, or
-            ``start`` is not of the ``family``.
+            ``start`` is not of the ``family``. Also if no code with the ``transversal`` gates was
+            found that does better than not encoding.
         TooLargeError: If ``n + k`` is above 16, or under other than Pauli noise if the search would
             not fit in memory. The message names the largest ``n`` that would work.
 
@@ -105,6 +113,12 @@ def discover(
         None if max_steps is None else checks.integer("max_steps", max_steps),
         checks.seed(seed),
     )
+    if transversal is not None:
+        _checked_start(start, n, k, None)
+        origin = start.code if isinstance(start, Model) else start
+        model = discover_with_gates(n, k, given, transversal, origin, options, reporter(callback))
+        warn_unless_converged(model.converged, model.stop_reason, model.fidelity)
+        return model
     require_searchable(given, n, k)
     origin = _checked_start(start, n, k, family)
     record = SearchRecord(reporter(callback))

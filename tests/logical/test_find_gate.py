@@ -1,5 +1,6 @@
 import functools
 import itertools
+import pickle
 
 import numpy as np
 import pytest
@@ -72,6 +73,7 @@ def test_the_known_gates_of_known_codes(name, disguise, disguised, qiskit_error)
     order = {"steane": 24, "five_qubit": 12, "reed_muller": 16}[name]
     assert (len(gates), gates.order, gates.proven, gates.continuous) == (order, order, True, ())
     assert is_among(TGate().to_matrix(), gates) == (name == "reed_muller")
+    assert ("t" in gates, gates[-1] in gates) == (name == "reed_muller", True)
     assert is_among(ORDER_THREE, gates) == (name != "reed_muller")
     assert find_gate(code, ORDER_THREE).transversal == (name != "reed_muller")
     for gate in gates[::5]:
@@ -255,6 +257,11 @@ def test_the_phase_gates_of_a_large_code():
 def test_a_wrong_gate_is_named(gate, error, message):
     with pytest.raises(error, match=message):
         find_gate(codes.steane(), gate)
+
+
+def test_results_can_be_pickled():
+    gates = pickle.loads(pickle.dumps(transversal_gates(codes.five_qubit())))
+    assert pickle.loads(pickle.dumps(gates[1])).circuit == gates[1].circuit
 
 
 def test_other_refusals():

@@ -3,10 +3,10 @@
 It narrows in four steps.
 
 1. All charges are ranked by the conditions for detecting Z errors, which are linear.
-2. The best few dozen each get a code, which is climbed on the Petz fidelity. The leaders' charges
+2. The best hundred each get a code, which is climbed on the Petz fidelity. The leaders' charges
    are then changed at random, which also fits them to a noise that differs between qubits or
    between 0 and 1.
-3. The best few codes are climbed together with their recoveries, as in ``code_search``.
+3. The best few codes are climbed together with their recoveries, by ``core.seesaw``.
 4. If the winner is near a code of distance 3, that code is taken where it costs almost nothing.
 
 Every gradient is projected on the space of the charges, so the gates hold to rounding throughout.
@@ -27,16 +27,17 @@ from qiskit_qgvl.core.products import apply_layer, distance_up_to_phase, fit_lay
 from qiskit_qgvl.core.seesaw import SeeSaw
 from qiskit_qgvl.core.steps import Parameters
 from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.recovery.search import Solution
 from qiskit_qgvl.stabilizer.paulis import pauli_coefficients, pauli_matrices
 from qiskit_qgvl.support.printing import counted
 from qiskit_qgvl.support.progress import Callback, Progress
-from qiskit_qgvl.support.resources import blas_threads, require_memory
+from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
 from qiskit_qgvl.support.stopping import INTERRUPTED, Watch
 from qiskit_qgvl.training.baselines import bare_fidelity
+from qiskit_qgvl.training.discovery.candidates import SearchOptions
 from qiskit_qgvl.training.model import Model, recovery_model
 from qiskit_qgvl.training.optimizers.ascent import Ascent, maximize
 from qiskit_qgvl.training.optimizers.objective import Objective
-from qiskit_qgvl.training.options import step_limit
 from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.transversal import symmetries
 from qiskit_qgvl.training.transversal.gates import NamedGate, read_gates, to_settings
@@ -48,17 +49,22 @@ from qiskit_qgvl.training.transversal.petz import (
 )
 from qiskit_qgvl.training.transversal.symmetries import CodeSpace, Symmetry
 
+_MOST_QUBITS = 10  # The largest n + k. Each further qubit makes a step eight times as long.
 _RANKED = 4000  # The most charges that are ranked. T on 7 qubits has 2,500.
-_TRIED = 12  # For each start: so many ranked charges get a code, and as many changed ones.
+_TRIED = {6: 16, 7: 12, 8: 12, 9: 12}  # By n, the charges that a round tries for each start.
+_USUALLY_TRIED = 24
+_ROUNDS = 6  # The most rounds. The later ones change the leaders, for as long as those gain.
 _EMPTY = 30  # For each of those, so many may turn out to allow no code.
-_LEADERS = 6  # The charges that are changed at random.
-_ALIKE = 0.02  # Estimates of the infidelity within this fraction may be of the same code.
-_PETZ_STEPS, _PETZ_TOLERANCE = 80, 1e-4  # Enough to tell which codes will meet the conditions.
-_RESTARTS = {8: 4, 9: 2}  # By n, where fewer than the usual number are affordable.
+_LEADERS = 12  # The charges that are changed at random.
+_WATCHED, _PROGRESS = 4, 0.002  # They gain if the first few lose this fraction of their infidelity.
+_PETZ_STEPS, _PETZ_TOLERANCE = (10, 70), 1e-4  # Enough to tell which codes meet the conditions.
+_BEHIND = 1.25  # A code with so many times the last leader's infidelity gets only the first steps.
+_RESTARTS = {8: 4, 9: 2}  # By n, since larger starts cost more.
 _USUAL_RESTARTS = 8
 _ADAPTING_STEPS = 12  # Fit a random recovery to a code before it can pull the code away.
 _SCREENING_STEPS = 40  # The steps after which the starts are compared.
 _FINALISTS = 2  # The starts that are then finished.
+_FINISHING_STEPS = 300  # By default they end here. On 7 qubits, 200 more gain 1 % of the error.
 _TOLERANCE = 2e-5  # They end when five steps gain less than this fraction of the infidelity.
 _NEAR, _EXACT = 0.2, 1e-5  # Violations of the conditions for distance 3, before and after step 4.
 _EXACT_STEPS = 400  # Where a code of distance 3 is that near, about a hundred steps reach it.
@@ -117,7 +123,12 @@ def _qubit_bases(operators: Sequence[Array]) -> list[Array]:
 
 
 class _GateCodeSearch:
-    """The steps of the search. Each keeps its trials, so that a stop leaves the best so far."""
+    """The steps of the search. Each keeps its trials, so that a stop leaves the best so far.
+
+    Attributes:
+        leaders: The symmetries with the best estimates, best first, and of each shape only one.
+        trained: The codes that have been climbed with their recoveries.
+    """
 
     def __init__(
         self, channel: Channel, n: int, gates: Sequence[NamedGate], seed: int, report: Callback
@@ -132,8 +143,7 @@ class _GateCodeSearch:
         operators = qubit_errors(channel, n)
         self._petz, self._bases = PetzFidelity(likeliest_errors(operators)), _qubit_bases(operators)
         self._seesaw = SeeSaw(channel, len(gates[0].matrix))
-        self._seen: set[Symmetry] = set()
-        self.estimated: dict[Symmetry, _Trial] = {}
+        self.leaders: dict[Symmetry, _Trial] = {}
         self.trained: list[_Trial] = []
 
     def _ranked(self) -> Iterator[Symmetry]:
@@ -150,52 +160,50 @@ class _GateCodeSearch:
                 yield from (Symmetry(whole, basis) for basis in range(len(self._bases)))
 
     def _changed(self) -> Iterator[Symmetry]:
-        """Yield neighbours of the best symmetries so far."""
-        while leaders := self.leaders(_LEADERS):
-            chosen = leaders[self._rng.integers(len(leaders), size=2).min()]
+        """Yield neighbours of the leaders, more often of the better ones."""
+        while self.leaders:
+            chosen = list(self.leaders)[self._rng.integers(len(self.leaders), size=2).min()]
             yield symmetries.neighbour(self._families, chosen, self._rng)
 
-    def leaders(self, count: int) -> list[Symmetry]:
-        """Return the symmetries with the best estimates, each once among those that are alike.
+    def _losses(self) -> list[float]:
+        return [1 - trial.ascent.fidelity for trial in self.leaders.values()]
 
-        Those are alike that differ by flips and by the order of the qubits, if the noise does not
-        tell them apart.
-        """
-        losses = {own: 1 - trial.ascent.fidelity for own, trial in self.estimated.items()}
-        least: dict[object, float] = {}
-        found = []
-        for symmetry in sorted(losses, key=losses.__getitem__):
-            shape = symmetries.shape_of(self._families, symmetry)
-            if losses[symmetry] > (1 + _ALIKE) * least.get(shape, -1.0):
-                least[shape] = losses[symmetry]
-                found.append(symmetry)
-        return found[:count]
-
-    def _estimate(self, source: Iterator[Symmetry], count: int, total: int) -> None:
-        """Climb the Petz fidelity for ``count`` new symmetries that allow a code."""
-        end = len(self.estimated) + count
-        for symmetry in itertools.islice(source, _EMPTY * count):
-            if symmetry in self._seen:
-                continue
-            self._seen.add(symmetry)
-            space = symmetries.code_space(
-                self._families, symmetry.charges, self._bases[symmetry.basis]
-            )
-            if space is None or (start := space.random_code(self._rng)) is None:
-                continue
-            objective = _Within(self._petz, space)
-            ascent = maximize(objective, [start], max_steps=_PETZ_STEPS, tolerance=_PETZ_TOLERANCE)
-            self.estimated[symmetry] = _Trial(space, _uncancelled(ascent))
-            self._report(Progress("choosing the one-qubit gates", len(self.estimated), total))
-            if len(self.estimated) == end:
-                return
+    def _estimate(self, symmetry: Symmetry, places: int) -> bool:
+        """Climb the Petz fidelity for a symmetry, and return whether it allows a code at all."""
+        space = symmetries.code_space(self._families, symmetry.charges, self._bases[symmetry.basis])
+        if space is None or (start := space.random_code(self._rng)) is None:
+            return False
+        objective = _Within(self._petz, space)
+        most = _BEHIND * self._losses()[-1] if len(self.leaders) == places else np.inf
+        for steps in _PETZ_STEPS:
+            ascent = maximize(objective, [start], max_steps=steps, tolerance=_PETZ_TOLERANCE)
+            (start,) = _uncancelled(ascent).parameters
+            if ascent.converged or 1 - ascent.fidelity > most:
+                break
+        entries = [*self.leaders.items(), (symmetry, _Trial(space, ascent))]
+        by_shape: dict[object, tuple[Symmetry, _Trial]] = {}
+        for entry in sorted(entries, key=lambda entry: -entry[1].ascent.fidelity):
+            by_shape.setdefault(symmetries.shape_of(self._families, entry[0]), entry)
+        self.leaders = dict(list(by_shape.values())[:places])
+        return True
 
     def starts(self, count: int) -> list[tuple[CodeSpace, Array]]:
         """Return the spaces and the codes that have the best estimates."""
-        for source in (self._ranked(), self._changed()):
-            self._estimate(source, _TRIED * count, 2 * _TRIED * count)
-        trials = [self.estimated[symmetry] for symmetry in self.leaders(count)]
-        return [(trial.space, trial.codewords) for trial in trials]
+        seen, estimates, places = set[Symmetry](), 0, max(count, _LEADERS)
+        tried = count * _TRIED.get(self._n, _USUALLY_TRIED)
+        for number in range(_ROUNDS):
+            before, end = self._losses()[:_WATCHED], estimates + tried
+            source = self._changed() if number else self._ranked()
+            for symmetry in itertools.islice(source, _EMPTY * tried):
+                if symmetry not in seen and self._estimate(symmetry, places):
+                    estimates += 1
+                    self._report(Progress("choosing the one-qubit gates", estimates))
+                seen.add(symmetry)
+                if estimates == end:
+                    break
+            if before and sum(self._losses()[: len(before)]) >= (1 - _PROGRESS) * sum(before):
+                break
+        return [(trial.space, trial.codewords) for trial in self.leaders.values()][:count]
 
     def starts_around(self, origin: Code, count: int) -> list[tuple[CodeSpace, Array]]:
         """Return a code that has the gates, and codes near it on which the same gates act."""
@@ -263,89 +271,122 @@ def _of_distance_three(trial: _Trial) -> Array | None:
     return codewords if violation(codewords) < _EXACT else None
 
 
-def discover_with_gates(
-    n: int,
-    k: int,
-    noise: Noise,
-    transversal: object,
-    *,
-    origin: Code | None,
-    restarts: int | None,
-    max_steps: int | None,
-    seed: int,
-    report: Callback,
-) -> Model:
-    """Return the model of the best code that was found among those with some transversal gates.
-
-    The arguments are those of ``discover``, checked, with ``origin`` for the code of its ``start``.
-    The code does not count as ``learned``, since a fit that moved it would lose the gates.
-
-    Raises:
-        ValueError: If a gate is not on ``k`` qubits, or no code beats not encoding at all.
-        TooLargeError: If the search would not fit in memory.
-    """
+def _checked_gates(transversal: object, n: int, k: int, options: SearchOptions) -> list[NamedGate]:
     gates = read_gates(transversal)
-    names = " and ".join(gate.name for gate in gates)
     for gate in gates:
         if gate.qubits != k:
             raise ValueError(
                 f"the transversal gate {gate.name} is on {counted(gate.qubits, 'qubit')}, but the "
                 f"code is to have k = {k}. A gate must be on all the logical qubits of one block."
             )
-    restarts = _RESTARTS.get(n, _USUAL_RESTARTS if n < 8 else 1) if restarts is None else restarts
-    entries = (8 + _TRIED * restarts) * 4.0 ** (n + k) + (24 + restarts) * 2.0**k * 4**n
-    require_memory(16 * entries, f"a search on {n} qubits")
-    channel, limit = noise.factors(n), step_limit(max_steps)
-    with blas_threads(2**n):
-        search = _GateCodeSearch(channel, n, gates, seed, report)
-        with Watch() as watch:
-            starts = (
-                search.starts(restarts)
-                if origin is None
-                else search.starts_around(origin, restarts)
-            )
-            search.train(starts, limit)
-    trials = search.trained or [search.estimated[own] for own in search.leaders(1)]
-    if watch.stopped and not trials:
-        raise KeyboardInterrupt
-    bare = bare_fidelity(noise, n, k)
-    missing = (
+    if options.family is not None:
+        raise ValueError(
+            f"transversal cannot go with family={options.family!r}, since its search is over all "
+            "codewords. logical.transversal_gates lists the gates of a stabilizer code."
+        )
+    if options.acceptance < 1:
+        raise ValueError(
+            "transversal cannot go with acceptance below 1. Discover the code without it, and then "
+            "give model.code to train with that acceptance."
+        )
+    if n + k > _MOST_QUBITS:
+        raise TooLargeError(
+            f"with transversal gates, n + k may be at most {_MOST_QUBITS}, so with k = {k} the "
+            f"largest n is {_MOST_QUBITS - k}; got n = {n}"
+        )
+    return gates
+
+
+def _final_code(
+    best: _Trial, origin: Code | None, channel: Channel, report: Callback
+) -> tuple[Array, Solution]:
+    """Return the best trial's code or one that is preferred to it, with the optimal recovery."""
+    codewords = best.codewords
+    recovery = optimal_recovery(codewords, channel, report=report, stage="training the corrector")
+    if not recovery.converged:
+        return codewords, recovery
+    if (exact := _of_distance_three(best)) is not None:
+        other = optimal_recovery(exact, channel)
+        if other.infidelity <= (1 + _WORTH_DISTANCE) * recovery.infidelity + _GATE_ERROR:
+            codewords, recovery = exact, other
+    if origin is not None:
+        other = optimal_recovery(origin.codewords, channel)
+        if other.fidelity > recovery.fidelity:
+            codewords, recovery = origin.codewords, other
+    return codewords, recovery
+
+
+def _not_found(n: int, names: str, noise: Noise, bare: float) -> ValueError:
+    return ValueError(
         f"no code of {counted(n, 'qubit')} with a transversal {names} was found that does better "
         f"under {noise!r} than not encoding, which has a fidelity of {bare:.6f}. Try more qubits "
         "or fewer gates. No code that detects every one-qubit error has a universal set of them."
     )
-    if not trials:
-        raise ValueError(missing)
 
+
+def discover_with_gates(
+    n: int,
+    k: int,
+    noise: Noise,
+    transversal: object,
+    origin: Code | None,
+    options: SearchOptions,
+    report: Callback,
+) -> Model:
+    """Return the model of the best code that was found among those with some transversal gates.
+
+    The arguments are those of ``discover``, with ``origin`` for the code of its ``start``. The code
+    does not count as ``learned``, since a fit that moved it would lose the gates.
+
+    Raises:
+        ValueError: If a gate or an option does not fit, or no code beats not encoding at all.
+        TooLargeError: If the search is past its limit, or would not fit in memory.
+    """
+    gates = _checked_gates(transversal, n, k, options)
+    restarts = options.restarts or _RESTARTS.get(n, _USUAL_RESTARTS)
+    entries = (8 + max(restarts, _LEADERS)) * 4.0 ** (n + k) + (24 + restarts) * 2.0**k * 4**n
+    require_memory(16 * entries, f"a search on {n} qubits")
+    channel, bare = noise.factors(n), bare_fidelity(noise, n, k)
+    names = " and ".join(gate.name for gate in gates)
+    with blas_threads(2**n):
+        search = _GateCodeSearch(channel, n, gates, options.seed, report)
+        with Watch() as watch:
+            if origin is None:
+                starts = search.starts(restarts)
+            else:
+                starts = search.starts_around(origin, restarts)
+            search.train(
+                starts, _FINISHING_STEPS if options.max_steps is None else options.max_steps
+            )
+    trials = search.trained or list(search.leaders.values())[:1]
+    if not trials:
+        raise KeyboardInterrupt if watch.stopped else _not_found(n, names, noise, bare)
     best = max(reversed(trials), key=lambda trial: trial.ascent.fidelity)
-    codewords, steps = best.codewords, 0 if watch.stopped else None
-    stage = "training the corrector"
-    recovery = optimal_recovery(codewords, channel, max_steps=steps, report=report, stage=stage)
-    if not watch.stopped and (exact := _of_distance_three(best)) is not None:
-        other = optimal_recovery(exact, channel)
-        if other.infidelity <= (1 + _WORTH_DISTANCE) * recovery.infidelity + _GATE_ERROR:
-            codewords, recovery = exact, other
-    if origin is not None and not watch.stopped:
-        other = optimal_recovery(origin.codewords, channel)
-        if other.fidelity > recovery.fidelity:
-            codewords, recovery = origin.codewords, other
-    gains = recovery.infidelity < (1 - _GAIN) * (1 - bare) + _GATE_ERROR
-    errors = [
-        distance_up_to_phase(apply_layer(layer, codewords), codewords @ gate.matrix)[0]
-        for layer, gate in zip(best.space.layers, gates, strict=True)
-    ]
-    if max(errors) > _GATE_ERROR or (not gains and recovery.converged and not watch.stopped):
-        raise ValueError(missing)
+    if watch.stopped:
+        codewords, recovery = best.codewords, optimal_recovery(best.codewords, channel, max_steps=0)
+    else:
+        codewords, recovery = _final_code(best, origin, channel, report)
+    if (
+        recovery.converged
+        and not watch.stopped
+        and recovery.infidelity > (1 - _GAIN) * (1 - bare) + _GATE_ERROR
+    ):
+        raise _not_found(n, names, noise, bare)
+    for layer, gate in zip(best.space.layers, gates, strict=True):
+        reached = apply_layer(layer, codewords)
+        if distance_up_to_phase(reached, codewords @ gate.matrix)[0] > _GATE_ERROR:
+            raise _not_found(n, names, noise, bare)
 
     settings = {
         "restarts": restarts,
         "start": None if origin is None else origin.name,
-        "max_steps": max_steps,
-        "seed": seed,
+        "max_steps": options.max_steps,
+        "seed": options.seed,
+        "family": None,
         "transversal": to_settings(gates, best.space.layers),
     }
-    code = Code(checked_codewords(codewords), f"learned with {names}")
+    code = Code(checked_codewords(codewords), f"learned with transversal {names}")
     model = recovery_model(code, noise, recovery, settings)
-    if watch.reason or not best.ascent.converged:
+    if watch.reason or (options.max_steps is not None and not best.ascent.converged):
         return replace(model, converged=False, stop_reason=watch.reason or best.ascent.stop_reason)
     return model

@@ -32,6 +32,7 @@ _MOST_MODULUS = 1024  # A finer fraction of a turn counts as none.
 _MOST_CHARGE = 16  # Larger charges leave too few strings to a codeword on a few qubits.
 _ENDLESS_CHARGE = 4  # Likewise where sums never wrap around.
 _SAME = 1e-11  # Angles and amplitudes that differ by less are the same.
+_MOVES = 0.1, 0.45, 0.25, 0.05, 0.15  # How often each change is made. Damping needs many flips.
 _HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
 
@@ -188,8 +189,8 @@ def shape_of(families: Sequence[GateFamily], symmetry: Symmetry) -> tuple[tuple[
 def neighbour(
     families: Sequence[GateFamily], symmetry: Symmetry, rng: np.random.Generator
 ) -> Symmetry:
-    """Return a symmetry with two qubits exchanged, one flipped, or one charge or offset changed."""
-    n, move = len(symmetry.charges[0].qubits), rng.integers(4)
+    """Return a symmetry with two qubits exchanged, one or all flipped, or a number changed."""
+    n, move = len(symmetry.charges[0].qubits), rng.choice(5, p=_MOVES)
     one, other = rng.integers(n, size=2)
     chosen, changed = rng.integers(len(families)), []
     for index, (family, charges) in enumerate(zip(families, symmetry.charges, strict=True)):
@@ -200,6 +201,8 @@ def neighbour(
             qubits[one], offset = -qubits[one], offset - qubits[one]
         elif move == 2 and index == chosen:
             qubits[one] = int(rng.integers(-family.most_charge, family.most_charge + 1))
+        elif move == 3 and index == chosen:
+            qubits, offset = [-charge for charge in qubits], offset - sum(qubits)
         elif index == chosen:
             offset += int(rng.choice([-1, 1]))
         changed.append(Charges(tuple(a % family.modulus for a in qubits), offset % family.modulus))
