@@ -63,7 +63,7 @@ class CodeBlock:
             self.rotations = np.array(form.gates) if form.gates else None
         elif self.equations_find_all:
             # A larger code than that search takes may still show itself by its axes.
-            bases = self._codeword_phases[-1].positive_bases()
+            bases = self.codeword_phases[-1].positive_bases()
             if form := stabilizer_form(Code(apply_layer(dagger(bases), code.codewords))):
                 self.group, self.change = form.group, form.change
                 self.rotations = bases @ np.array(form.gates) if form.gates else bases
@@ -128,7 +128,8 @@ class CodeBlock:
         return codeword_axes(self.code.codewords, self.rng())
 
     @functools.cached_property
-    def _codeword_phases(self) -> list[CodewordPhases]:
+    def codeword_phases(self) -> list[CodewordPhases]:
+        """The equations for phase gates from the codewords: for exact ones, and for inexact."""
         bases = [np.eye(2) if basis is None else basis for basis in self._bases]
         codewords = self.code.codewords
         return [CodewordPhases(codewords, np.array(bases), least) for least in SMALLEST_AMPLITUDES]
@@ -141,7 +142,7 @@ class CodeBlock:
         serve: subsystem codes, and those with too many logical qubits for a matrix.
         """
         if self.group is None:
-            return self._codeword_phases
+            return self.codeword_phases
         if self.group_axes.cliffords_only or self.gauges or self.code.k > MAX_GATE_QUBITS:
             return []
         return [StabilizerPhases(self.group, [letter or 2 for letter in self.group_axes.letters])]

@@ -59,8 +59,12 @@ def _by_sites(block: CodeBlock, gate: PlacedGate) -> tuple[Array, Array]:
 
 def _from_equations(block: CodeBlock, gate: PlacedGate) -> LocalGate | None:
     """Return a transversal gate that the exact equations give, or None."""
+    # A code that is only near a stabilizer code may have a gate more exactly than that one shows.
+    is_near = gate.blocks == 1 and block.group_error > _POLISHED
+    found = block.codeword_phases[0].solve(gate.whole()) if is_near else None
+    if found is not None:
+        return found
     own = block.to_group(gate)
-    found = None
     if block.group is not None and (images := own.images()) is not None:
         found = block.cliffords.solve(images, gate.blocks)
     if found is None and gate.blocks == 1:
