@@ -10,21 +10,28 @@ The files, in reading order:
 - ``independent``: textbook channels that act on each qubit alike.
 - ``joint``: channels that act on several qubits together, or on one that is singled out.
 - ``coherent``: gates and circuits as errors.
+- ``matrices``: which kinds of channel a lone matrix could be.
+- ``learned``: the results of IBM's noise learner, and their part on a few qubits.
 - ``custom``: Kraus operators, the objects of Qiskit and Aer, and noises made of other noises.
 - ``master``: Lindblad master equations.
 - ``idling``: idle qubits on a device, with relaxation, ZZ and dynamical decoupling.
 - ``measured``: the channel nearest to an estimate from tomography.
 - ``measured_wait``: the result of ``backends.measure_noise``, and its file.
+- ``stim_circuits``: the errors of a Stim circuit.
+- ``files``: a noise from a file.
 - ``parse``: a noise from text, as on the command line.
 """
 
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import from_kraus, mixture, on, per_qubit, sequence
+from qiskit_qgvl.noise.files import read
 from qiskit_qgvl.noise.independent import (
     amplitude_damping,
     bit_flip,
+    dephasing,
     depolarizing,
     pauli,
+    phase_damping,
     phase_flip,
     thermal_relaxation,
 )
@@ -45,6 +52,7 @@ __all__ = [
     "bit_flip",
     "collective_dephasing",
     "correlated",
+    "dephasing",
     "depolarizing",
     "erasure",
     "from_kraus",
@@ -56,7 +64,9 @@ __all__ = [
     "pair_flip",
     "pauli",
     "per_qubit",
+    "phase_damping",
     "phase_flip",
+    "read",
     "sequence",
     "single_flip",
     "thermal_relaxation",

@@ -101,8 +101,16 @@ class Noise:
         count = checks.integer("num_qubits", num_qubits, minimum=1)
         if self.num_qubits not in (None, count):
             name = "the channel" if "operators" in self.parameters else f"the noise {self.kind}"
+            remedy = ""
+            if self.kind == "stim" and count > (self.num_qubits or 0):
+                remedy = f". If the others have no noise, add the line 'I {count - 1}' to the file."
+            elif self.kind in ("learned", "pauli_lindblad") and count < (self.num_qubits or 0):
+                remedy = (
+                    ". Name the code's physical qubits: noise.from_measured(learned, qubits=[...]),"
+                    " or measured:[4,5,6],FILE on the command line."
+                )
             raise ValueError(
-                f"{name} is for {self.num_qubits} qubits, but it is applied to {count}"
+                f"{name} is for {self.num_qubits} qubits, but it is applied to {count}{remedy}"
             )
         return self._build(count)
 

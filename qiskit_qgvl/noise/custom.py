@@ -13,22 +13,24 @@ from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from qiskit_qgvl.core.channels import Channel, Kraus, Mixture, relabel
 from qiskit_qgvl.core.kraus import kraus_from_choi
-from qiskit_qgvl.core.linalg import Array, dagger, isometry_error, qubit_count
+from qiskit_qgvl.core.linalg import Array, isometry_error, qubit_count
 from qiskit_qgvl.core.projection import normalised
 from qiskit_qgvl.noise.base import KINDS, Noise, NoiseLike, from_factors, noise_kind
 from qiskit_qgvl.noise.coherent import from_circuit
-from qiskit_qgvl.noise.joint import pauli_lindblad
+from qiskit_qgvl.noise.learned import as_layer
+from qiskit_qgvl.noise.matrices import channel_readings, how_to_state, negativity
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 from qiskit_qgvl.support.warning import warn
 
 _EXACT = 1e-8  # A map this near to a channel is made one without a word.
-_ROUNDED = 2e-4  # Four decimals leave up to this, and the fits of tomography 1e-3 or more.
+ROUNDED = 2e-4  # Four decimals leave up to this, and the fits of tomography 1e-3 or more.
+_UNITARY = 1e-13  # The product of a few exact gates is unitary within this.
 _WEIGHTS = 1e-7  # Weights in single precision sum to 1 within this.
 _MAX_ALTERNATIVES = 256  # Training holds the blocks of each.
 _REMEDY = (
     "If it was measured, noise.from_measured gives the nearest physical channel "
-    "(measured:FILE on the command line)."
+    "(measured:FILE or measured:KIND:FILE on the command line)."
 )
 
 
@@ -52,7 +54,7 @@ def _from_stack(stack: Array, negative: float = 0.0) -> Noise:
     """Return ``from_kraus``, of operators from which a ``negative`` part was already dropped."""
     side = stack.shape[-1]
     error = isometry_error(stack.reshape(-1, side)) if abs(stack).max() < 1e100 else np.inf
-    if error > _ROUNDED + side * negative:
+    if error > ROUNDED + side * negative:
         raise ValueError(
             "the channel must preserve trace, but the sum of K†K over its Kraus operators "
             f"differs from the identity by {error:.3g}. {_REMEDY}"
@@ -67,6 +69,17 @@ def _from_stack(stack: Array, negative: float = 0.0) -> Noise:
     stack.flags.writeable = False
     factor = Kraus(stack[stack.any(axis=(1, 2))], tuple(range(qubit_count(side))))
     return from_factors("from_kraus", {"operators": stack}, (factor,), qubit_count(side))
+
+
+def _refuse_channel_matrix(matrix: Array) -> None:
+    """Refuse a lone operator that is much nearer to the matrix of a channel than to a unitary."""
+    error = isometry_error(matrix) if abs(matrix).max() < 2 else np.inf
+    # A multiple of the identity has half its error as a superoperator, and stays an operator.
+    if error > _UNITARY and (kinds := list(channel_readings(matrix, min(error / 4, ROUNDED)))):
+        raise ValueError(
+            "a lone Kraus operator must be unitary to preserve trace, but this misses that by "
+            f"{error:.2g}, and is a channel as a {' or '.join(kinds)}. {how_to_state(kinds)}"
+        )
 
 
 @noise_kind
@@ -86,7 +99,8 @@ def from_kraus(operators: ArrayLike) -> Noise:
 
     Raises:
         TypeError: If they are not numbers.
-        ValueError: If they have another shape, are not finite, or do not preserve trace.
+        ValueError: If they have another shape, are not finite, or do not preserve trace; or if a
+            lone matrix is not quite unitary, but is a superoperator or a Pauli transfer matrix.
 
     Example:
         >>> from qiskit.quantum_info import DensityMatrix
@@ -94,7 +108,10 @@ def from_kraus(operators: ArrayLike) -> Noise:
         >>> DensityMatrix.from_label("1").evolve(reset.to_channel()).probabilities()
         array([1., 0.])
     """
-    return _from_stack(kraus_stack(operators))
+    stack = kraus_stack(operators)
+    if len(stack) == 1:
+        _refuse_channel_matrix(stack[0])
+    return _from_stack(stack)
 
 
 def require_square(inputs: int, outputs: int) -> None:
@@ -124,8 +141,8 @@ def _from_channel(channel: QuantumChannel) -> Noise:
         return from_kraus(channel.data)
     # Qiskit's conversion drops weights below 1e-8, which small error rates have.
     choi, side = choi_of(channel), channel.dim[0]
-    negative = max(abs(choi - dagger(choi)).max(), -np.linalg.eigvalsh(choi)[0])
-    if negative > _ROUNDED:
+    negative = negativity(choi)
+    if negative > ROUNDED:
         raise ValueError(
             "the channel must be completely positive, but its Choi matrix misses that by "
             f"{negative:.3g}. {_REMEDY}"
@@ -134,19 +151,13 @@ def _from_channel(channel: QuantumChannel) -> Noise:
     return _from_stack(kraus_stack(operators if len(operators) else 0 * np.eye(side)), negative)
 
 
-def _from_rates(width: int, labels: Iterable[str], rates: Iterable[float]) -> Noise:
-    summed: dict[str, float] = {}
-    for label, rate in zip(labels, rates, strict=True):
-        summed[label.lstrip("-i")] = summed.get(label.lstrip("-i"), 0.0) + float(rate)
-    return pauli_lindblad(summed or {"I" * width: 0.0})
-
-
 def as_noise(noise: NoiseLike, name: str = "noise") -> Noise:
     """Return anything that is accepted as a noise as a ``Noise``.
 
     Args:
         noise: A ``Noise``; a Qiskit channel, operator, gate, circuit or ``PauliLindbladMap``; an
-            error with ``generators`` and ``rates``; or an Aer ``QuantumError``.
+            error with ``generators`` and ``rates``; a result of the noise learner; or an Aer
+            ``QuantumError``.
         name: What an error calls the argument.
 
     Raises:
@@ -159,11 +170,8 @@ def as_noise(noise: NoiseLike, name: str = "noise") -> Noise:
         return from_kraus(noise.data)
     if isinstance(noise, QuantumChannel):
         return _from_channel(noise)
-    if isinstance(noise, qi.PauliLindbladMap):
-        labels = [term.qubit_sparse_pauli.to_pauli().to_label() for term in noise]
-        return _from_rates(noise.num_qubits, labels, noise.rates)
-    if isinstance(getattr(noise, "generators", None), qi.PauliList):
-        return _from_rates(noise.num_qubits, noise.generators.to_labels(), noise.rates)
+    if layer := as_layer(noise):
+        return layer.noise()
     if hasattr(noise, "to_quantumchannel"):
         require_memory(64 * 16.0**noise.num_qubits, "converting the Aer error to a channel")
         return _from_channel(noise.to_quantumchannel())

@@ -93,6 +93,56 @@ def phase_flip(p: float) -> Noise:
 
 
 @noise_kind
+def dephasing(p: float) -> Noise:
+    """Z on each qubit with probability ``p``, which is ``phase_flip(p)`` under its other name.
+
+    The coherence ``<0|rho|1>`` shrinks by ``1 - 2*p``, so ``p = 0.5`` dephases completely. Where a
+    paper has it shrink by ``1 - p``, use ``dephasing(p/2)``; by ``sqrt(1 - p)``, ``phase_damping``.
+
+    Args:
+        p: The probability of Z, for each qubit.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``p`` is not in [0, 1].
+
+    Example:
+        >>> dephasing(0.1).to_channel() == phase_flip(0.1).to_channel()
+        True
+    """
+    p = checks.probability("p of dephasing", p)
+    return on_each_qubit("dephasing", {"p": p}, _pauli_operators(0, 0, p))
+
+
+@noise_kind
+def phase_damping(gamma: float) -> Noise:
+    """Loss of phase on each qubit, in the convention of Aer's ``phase_damping_error(gamma)``.
+
+    The Kraus operators are ``|0><0| + sqrt(1 - gamma) |1><1|`` and ``sqrt(gamma) |1><1|``. The
+    coherence shrinks by ``sqrt(1 - gamma)``, so ``gamma = 1`` dephases completely. It is the same
+    channel as ``phase_flip((1 - sqrt(1 - gamma)) / 2)``, whose probability is about ``gamma / 4``.
+
+    Args:
+        gamma: The probability that the environment detects a qubit in |1>.
+
+    Returns:
+        A noise for any number of qubits.
+
+    Raises:
+        ValueError: If ``gamma`` is not in [0, 1].
+
+    Example:
+        >>> phase_damping(0.36).to_channel() == phase_flip(0.1).to_channel()
+        True
+    """
+    gamma = checks.probability("gamma of phase_damping", gamma)
+    flip = gamma / (2 + 2 * math.sqrt(1 - gamma))  # This form keeps the digits of a small gamma.
+    return on_each_qubit("phase_damping", {"gamma": gamma}, _pauli_operators(0, 0, flip))
+
+
+@noise_kind
 def depolarizing(p: float) -> Noise:
     """X, Y and Z on each qubit with probability ``p/3`` each.
 

@@ -26,6 +26,21 @@ def _one_of(p: float, errors: list[Channel]) -> Channel:
     return (Mixture((1 - p, *[p / len(errors)] * len(errors)), ((), *errors)),)
 
 
+def at_most_one(errors: list[tuple[float, dict[int, str]]]) -> Channel:
+    """Return the channel of errors that exclude each other, each a probability and its letters.
+
+    Errors on one qubit make one factor of Kraus operators.
+    """
+    clean = remainder("the probabilities of the errors", [p for p, _ in errors])
+    possible = [pair for pair in [(clean, {}), *errors] if pair[0]]
+    weights, branches = zip(*possible, strict=True)
+    wires = tuple({wire for letters in branches for wire in letters})
+    if len(wires) != 1:
+        return (Mixture(weights, tuple(map(_error, branches))),) if wires else ()
+    operators = [math.sqrt(p) * PAULIS[letters.get(wires[0], "I")] for p, letters in possible]
+    return (Kraus(np.stack(operators), wires),)
+
+
 def _width(errors: Mapping[str, float], values: str) -> int:
     """Return the number of qubits of some Pauli labels."""
     if not isinstance(errors, Mapping):
@@ -140,11 +155,7 @@ def pauli_jump(error: Pauli, rate: float) -> Channel:
     letters = {qubit: LETTERS[error.digit(qubit)] for qubit in qubits if error.digit(qubit)}
     if not (p and letters):
         return ()
-    if len(letters) > 1:
-        return _one_of(p, [_error(letters)])
-    ((qubit, letter),) = letters.items()
-    operators = np.stack([math.sqrt(1 - p) * PAULIS["I"], math.sqrt(p) * PAULIS[letter]])
-    return (Kraus(operators, (qubit,)),)
+    return at_most_one([(p, letters)])
 
 
 @noise_kind

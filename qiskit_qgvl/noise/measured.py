@@ -5,6 +5,7 @@ post-selected runs loses trace for a reason, and the projection would invent wha
 did, so it is refused.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,7 @@ from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.projection import nearest_channel
 from qiskit_qgvl.noise.base import Noise, describe, restores
 from qiskit_qgvl.noise.custom import choi_of, from_kraus, kraus_stack, require_square
+from qiskit_qgvl.noise.learned import as_layer
 from qiskit_qgvl.support import checks
 
 _FARTHEST = 0.25  # 100 shots move a qubit's estimate by about 0.1; the transpose map is at 0.58.
@@ -76,7 +78,8 @@ def _as_channel(estimate: Any) -> QuantumChannel:
     if np.ndim(estimate) == 2 and stack.shape[-1] > 2:
         raise ValueError(
             "one matrix could be a Choi matrix, a PTM or a Kraus operator. Say which: pass "
-            "Choi(matrix) or PTM(matrix) of qiskit.quantum_info, or [matrix]."
+            "Choi(matrix) or PTM(matrix) of qiskit.quantum_info, or [matrix]. On the "
+            "command line, write measured:KIND:FILE with choi, superop or ptm."
         )
     return qi.Kraus(list(stack))
 
@@ -92,7 +95,7 @@ def _measured(operators: Array, moved: float) -> Noise:
     )
 
 
-def from_measured(estimate: Any) -> Noise:
+def from_measured(estimate: Any, *, qubits: Iterable[int] | None = None) -> Noise:
     """The physical channel nearest to an estimate: on each qubit if it is of one, else on all.
 
     Of all completely positive maps that preserve trace, its Choi matrix ``C`` has the least
@@ -105,7 +108,10 @@ def from_measured(estimate: Any) -> Noise:
     Args:
         estimate: A ``TomographyResult``, whose unbiased ``ptm`` is used; the ``ExperimentData``
             of a ``ProcessTomography``, or its result "state"; any Qiskit channel, such as a
-            ``Choi`` or a ``PTM``; or a list of Kraus operators.
+            ``Choi`` or a ``PTM``; or a list of Kraus operators. A result of IBM's noise learner
+            with one layer, or a ``PauliLindbladMap``, is a channel already and is not moved.
+        qubits: For those two, the physical qubits of the code, beginning with its qubit 0. The
+            others are traced out, which is exact: an error on a pair keeps its letter on these.
 
     Returns:
         A noise for any number of qubits if the estimate is of one, and otherwise for its number. A
@@ -124,8 +130,12 @@ def from_measured(estimate: Any) -> Noise:
         >>> PTM(found.to_channel()).data.diagonal().real.round(4)
         array([1. , 0.9, 0.9, 1. ])
     """
-    if isinstance(estimate, Noise):
+    if isinstance(estimate, Noise) and qubits is None:
         return estimate
+    if layer := as_layer(estimate):
+        return layer.noise() if qubits is None else layer.keeping(qubits)
+    if qubits is not None:
+        raise ValueError("qubits can only cut a PauliLindbladMap or a result of the noise learner")
     channel = _as_channel(estimate)
     choi, side = choi_of(channel), channel.dim[0]
     far = "the estimate is nowhere near a channel"

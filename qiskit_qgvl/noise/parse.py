@@ -12,7 +12,6 @@ signature gives their names and order.
 """
 
 import inspect
-import json
 import os
 import re
 import unicodedata
@@ -22,22 +21,22 @@ from typing import Any
 import numpy as np
 
 from qiskit_qgvl.noise.base import KINDS, Noise
-from qiskit_qgvl.noise.custom import from_kraus, mixture, on, per_qubit
+from qiskit_qgvl.noise.custom import mixture, on, per_qubit
+from qiskit_qgvl.noise.files import FILE_KINDS, read, read_estimate
 from qiskit_qgvl.noise.independent import bit_flip
-from qiskit_qgvl.noise.measured import from_measured
-from qiskit_qgvl.noise.measured_wait import load_measured
-from qiskit_qgvl.support import checks, reading
+from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.archive import is_archive
-from qiskit_qgvl.support.files import StrPath
+from qiskit_qgvl.support.files import expand_home
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?|\+?inf(?:inity)?|nan"
 _TIME_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12}
 _TIMES = ("t1", "t2", "time")
-_FILE_SUFFIXES = (".npy", ".npz", ".json")
-_FROM_FILES = {"from_kraus": from_kraus, "from_measured": from_measured}
+_FILE_SUFFIXES = (".npy", ".npz", ".json", ".stim", ".csv", ".txt")
+_FROM_FILES = ("from_kraus", "from_measured", "superop", "choi", "ptm", "stim")
 _NOT_TEXT = {
     "idling": "a device's idle noise cannot be written as text. Use --backend and --delay.",
     "measured_wait": "a measurement cannot be written as text. Give the file of qgvl measure.",
+    "learned": "a learned noise cannot be written as text. Give the file of its result.",
     "circuit": "a circuit cannot be written as text. Write its gates: rz:0.1+on:[0,1],rzz:0.2",
     "lindblad": "a master equation cannot be written as text. Save its Kraus operators in a file.",
 }
@@ -49,7 +48,12 @@ _ALIASES = {
     "kraus": "from_kraus",
     "measured": "from_measured",
     "relaxation": "thermal_relaxation",
+    "superoperator": "superop",
 }
+_PHASE_NOISES = (
+    "dephasing:P is Z with probability P, as phase_flip:P is; phase_damping:GAMMA shrinks the "
+    "coherence by sqrt(1 - GAMMA); and collective_dephasing:SIGMA rotates all qubits by one angle"
+)
 
 
 def _plain(text: str) -> str:
@@ -84,23 +88,21 @@ def parse_time(text: str, name: str = "a time") -> float:
     return seconds
 
 
-def read_kraus(path: StrPath, kind: str = "from_kraus") -> Noise:
-    """The channel of this kind, from Kraus operators in an ``.npy``, ``.npz`` or JSON file.
+def _estimate(text: str) -> tuple[list[int] | None, str | None, str]:
+    """Split ``[QUBITS],KIND:FILE``, of which only the file is needed."""
+    qubits = None
+    if listed := re.match(r"\[([\d, ]+)\], *", text):
+        qubits, text = [int(q) for q in re.findall(r"\d+", listed[1])], text[listed.end() :]
+    kind, _, path = text.partition(":")
+    return (qubits, kind, path) if kind in FILE_KINDS else (qubits, None, text)
 
-    A file that ``measure_noise`` saved gives that noise.
-    """
-    if is_archive(path):
-        return load_measured(path)
-    make = _FROM_FILES[kind]
-    with reading.naming(path):
-        data = reading.read_bytes(path)
-        if reading.holds_arrays(data):
-            arrays = list(reading.named_arrays(data).values())
-            return make(arrays[0] if len(arrays) == 1 else arrays)
-        try:
-            return make(reading.json_array(reading.load_json(reading.decode(data))))
-        except json.JSONDecodeError as error:
-            raise ValueError(f"Kraus operators must be .npy, .npz or JSON ({error})") from None
+
+def _from_file(kind: str, text: str) -> Noise:
+    """Read the file that follows ``KIND:``."""
+    if kind != "from_measured":
+        return read(_unquote(text), kind=kind.removeprefix("from_"))
+    qubits, stated, path = _estimate(text)
+    return read_estimate(_unquote(path), stated, qubits)
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -208,8 +210,14 @@ def _numeric(kind: str, text: str, python: bool) -> Noise:
 
 def _kind(name: str) -> str:
     key = re.sub(r"[\s-]+", "_", _plain(name)).removeprefix("noise.")
-    known = {kind.replace("_", ""): kind for kind in (*KINDS, "none")} | _ALIASES
-    return known.get(key.replace("_", "")) or checks.choice("the noise", key, (*KINDS, "none"))
+    names = list(dict.fromkeys((*KINDS, *_FROM_FILES, "none")))
+    known = {kind.replace("_", ""): kind for kind in names} | _ALIASES
+    if found := known.get(key.replace("_", "")):
+        return found
+    if re.search("de_?pha[sz]|phase_?d|^phase$|^t2", key):
+        raise ValueError(f"the noise {key!r:.80} is not known. {_PHASE_NOISES}.")
+    offered = [kind for kind in names if kind not in _NOT_TEXT]
+    return checks.choice("the noise", key, offered)
 
 
 def _on(text: str, depth: int) -> Noise:
@@ -234,7 +242,7 @@ def _single(text: str, depth: int) -> Noise:
     name = re.split("[:(=]", text, maxsplit=1)[0]
     drive = len(name.lstrip("'\"")) <= 1
     if _unquote(text).lower().endswith(_FILE_SUFFIXES) and (name == text or drive):
-        return read_kraus(_unquote(text))
+        return read(_unquote(text))
     if spaced := re.fullmatch(r"([A-Za-z][A-Za-z _-]*?)\s+((?:[\d.\[]|\w+\s*=).*)", text):
         name, text = spaced[1], f"{spaced[1]}:{spaced[2]}"
     kind, rest = _kind(name), text[len(name) :]
@@ -249,7 +257,7 @@ def _single(text: str, depth: int) -> Noise:
     if kind in _FROM_FILES:
         if not body:
             raise ValueError(f"{name} needs a file: write {name}:operators.npy")
-        return read_kraus(_unquote(body), kind)
+        return _from_file(kind, body)
     if kind in _NOT_TEXT:
         raise ValueError(_NOT_TEXT[kind])
     if kind in ("correlated", "pauli_lindblad"):
@@ -280,8 +288,8 @@ def parse_noise(text: str) -> Noise:
 
     That is ``KIND:VALUES`` for any function of ``qiskit_qgvl.noise``, or the call as Python prints
     it. ``a+b`` is one after the other, ``a;b;c`` is one for each qubit from qubit 0, as is a list
-    in place of a value, and ``a|b`` is an equal mixture. ``kraus:FILE`` reads Kraus operators,
-    ``measured:FILE`` an estimate of them, ``rz:0.1`` is a gate, and ``none`` does nothing.
+    in place of a value, and ``a|b`` is an equal mixture. ``FILE`` or ``KIND:FILE`` is as in
+    ``read``, ``measured:FILE`` is an estimate, ``rz:0.1`` is a gate, and ``none`` does nothing.
 
     Raises:
         ValueError: If the text is no noise, or a value is out of range.
@@ -294,10 +302,12 @@ def parse_noise(text: str) -> Noise:
     if not isinstance(text, str):
         raise TypeError(f"a noise to parse must be a string, got {text!r}")
     text = text.strip()
-    if text.startswith("measured:") and os.path.isfile(path := text.removeprefix("measured:")):
-        return read_kraus(path, "from_measured")
-    path = text.removeprefix("kraus:")
-    named = path != text or path.lower().endswith(_FILE_SUFFIXES)
-    if (named and os.path.isfile(path)) or is_archive(path):
-        return read_kraus(path)
+    # A file that exists may have any name, with brackets and operators in it.
+    name, _, rest = text.partition(":")
+    if name in (*FILE_KINDS, "measured"):
+        path = _estimate(rest)[2] if name == "measured" else rest
+        if os.path.isfile(expand_home(path)):
+            return _from_file(_kind(name), rest)
+    if (text.lower().endswith(_FILE_SUFFIXES) and os.path.isfile(text)) or is_archive(text):
+        return read(text)
     return _expression(re.sub(r"[\r\n]", " ", text))

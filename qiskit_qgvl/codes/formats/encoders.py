@@ -12,6 +12,7 @@ from qiskit_qgvl.codes.formats.document import Document, Statement
 from qiskit_qgvl.codes.formats.options import STATE_INPUTS, Reading
 from qiskit_qgvl.codes.gates import MAX_OPERATIONS, require_operations, unitary_part
 from qiskit_qgvl.codes.inputs import InputSearch, listed
+from qiskit_qgvl.noise.stim_circuits import parse_stim
 from qiskit_qgvl.support import checks
 
 QubitNames = list[tuple[str, str]]
@@ -19,9 +20,6 @@ QubitNames = list[tuple[str, str]]
 
 _STIM_INSTRUCTION = re.compile(
     r"^[ \t]*(\w+)(?:\[.*\])?(?:\(.*\))?[ \t]+!?[XYZ]?\d[\d \t*!XYZ]*+(?:#.*)?$", re.I | re.M
-)
-_STIM_WRAPPER = re.compile(
-    r"""\A(?:import stim)?\s*(?:\w+ ?= ?)?stim\.Circuit\(('''|\"\"\")(.*)\1\)\s*\Z""", re.S
 )
 _EXPORTED = re.compile(r'// circuit: "encoder"\n(?P<name>// code: .*)\n// n: \d+\n// k: (?P<k>\d+)')
 _INPUT_REGISTERS = ("input", "msg", "psi", "data")
@@ -127,11 +125,7 @@ def _load_stim(text: str, document: Document) -> Any:
     import stim
 
     require_operations(text.count("\n") - 2 * lines.MAX_ROWS)  # Some lines are comments.
-    try:
-        circuit = stim.Circuit(_STIM_WRAPPER.sub(r"\2", text) + "\n")
-    except (ValueError, IndexError) as error:
-        cause = str(error).partition("\n")[0]
-        raise ValueError(f"it is not a valid Stim circuit: {cause:.200}") from None
+    circuit = parse_stim(text)
     reset, wires = unitary_part(circuit, MAX_OPERATIONS)[1], range(circuit.num_qubits)
     _note_comments(lines.comments(text, "#"), [("q", str(wire)) for wire in wires], document)
     gates = (item for item in circuit.flattened() if stim.gate_data(item.name).is_unitary)

@@ -18,7 +18,13 @@ SweepLike = Iterable[Row] | StrPath
 MARGIN = 1e-9
 """Fidelities that are closer than this count as equal."""
 
-_WITH_ERROR_RATE = {"amplitude_damping", "depolarizing", *(k for k in KINDS if k.endswith("_flip"))}
+_WITH_ERROR_RATE = {
+    "amplitude_damping",
+    "dephasing",
+    "depolarizing",
+    "phase_damping",
+    *(k for k in KINDS if k.endswith("_flip")),
+}
 ANSATZ_NAMES = {"global": "global", "qae": "QAE"}
 _training = operator.attrgetter("seed", "asked_acceptance")
 _rates = operator.attrgetter("p", "p_n", "network_noise")
