@@ -2,19 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qiskit.circuit import Delay, IfElseOp, Measure, Parameter, Reset
 from qiskit.circuit.library import CZGate, RZGate, SXGate, XGate
-from qiskit.providers import BackendV2, Options, QubitProperties
+from qiskit.providers import BackendV2, QubitProperties
 from qiskit.transpiler import InstructionProperties, Target
 
 from qiskit_qgvl.backends.execution.aer import readout_model, with_aer_errors
+from qiskit_qgvl.devices.calibration import CalibratedBackend
 from qiskit_qgvl.devices.dynamic import scheduled
-from qiskit_qgvl.devices.graph import Edge
 from qiskit_qgvl.devices.noise import CircuitNoise
-from qiskit_qgvl.devices.read import HasZZ, read_device
+from qiskit_qgvl.devices.read import read_device
 from qiskit_qgvl.noise import thermal_relaxation
 from qiskit_qgvl.support import checks
 
@@ -22,25 +22,8 @@ from qiskit_qgvl.support import checks
 _MAX_DEVICE_QUBITS = 1000
 
 
-class SimpleBackend(BackendV2, HasZZ):
-    """A backend that is only a ``Target`` and its ZZ. Aer runs its circuits with that noise."""
-
-    def __init__(self, target: Target, name: str, zz: Mapping[Edge, float] | None = None) -> None:
-        super().__init__(name=name)
-        self._calibration, self.zz = target, zz or {}
-
-    @property
-    def target(self) -> Target:
-        """The calibration."""
-        return self._calibration
-
-    @property
-    def max_circuits(self) -> None:
-        """There is no limit on the circuits in a job."""
-
-    @classmethod
-    def _default_options(cls) -> Options:
-        return Options(shots=1024, seed_simulator=None, memory=False)
+class SimpleBackend(CalibratedBackend):
+    """A calibration whose ``run`` simulates its ZZ too."""
 
     def run(self, run_input: Any, **options: Any) -> Any:
         """Run circuits that are native to the target.
@@ -56,11 +39,10 @@ class SimpleBackend(BackendV2, HasZZ):
             Aer's job.
         """
         from qiskit_aer import AerSimulator
-        from qiskit_aer.noise import NoiseModel
 
         options = {**self.options, **options}
         if not any(self.zz.values()):
-            return AerSimulator(noise_model=NoiseModel.from_backend(self)).run(run_input, **options)
+            return super().run(run_input, **options)
         device = read_device(self)
         noise = CircuitNoise.from_device(device)
         circuits = run_input if isinstance(run_input, list | tuple) else [run_input]

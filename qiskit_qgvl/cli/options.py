@@ -55,7 +55,10 @@ FeedForward = Annotated[
 ]
 
 # Devices and their jobs.
-BACKEND_HELP = "A snapshot such as fake_boston, or a device in your saved IBM Quantum account."
+BACKEND_HELP = (
+    "A snapshot such as fake_boston, the file of a calibration (IBM's CSV or a properties JSON), "
+    "or a device in your saved IBM Quantum account."
+)
 LayoutOption = Annotated[str | None, option("Q,Q,...", "The physical qubits to use, in order.")]
 OldQubits = Annotated[str | None, option("Q", "", "--qubits", hidden=True)]
 """The earlier name of both ``--layout`` and ``--size``."""

@@ -2,6 +2,7 @@
 
 In reading order:
 
+- ``calibration`` and ``calibration_table``: a backend from a properties JSON or IBM's CSV table.
 - ``names`` and ``read``: from a name, a backend or a ``Target`` to a ``Device``.
 - ``device`` and ``graph``: its qubits, couplers and calibration.
 - ``placement``: choosing qubits for a code.

@@ -1,5 +1,6 @@
 """From whatever a user gives as a backend to a ``Device``."""
 
+import os
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -9,20 +10,13 @@ from qiskit.circuit.library import UnitaryGate, get_standard_gate_name_mapping
 from qiskit.providers import BackendV2
 from qiskit.transpiler import InstructionProperties, Target
 
+from qiskit_qgvl.devices.calibration import CalibratedBackend, stated_zz
 from qiskit_qgvl.devices.device import NOT_GATES, Device, Readout
 from qiskit_qgvl.devices.graph import Edge
 from qiskit_qgvl.devices.names import get_backend
 from qiskit_qgvl.devices.noise_models import noisy_gates
-from qiskit_qgvl.support import checks
 
 _SET_FOR_EACH_RUN = ("noise_model", "shots", "memory")
-_HERTZ = {"GHz": 1e9, "MHz": 1e6, "kHz": 1e3, "Hz": 1.0}
-
-
-class HasZZ:
-    """A backend that states its ZZ in Hz, by sorted pair of qubits."""
-
-    zz: Mapping[Edge, float]
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -39,7 +33,7 @@ def read_device(backend: Any, noise_model: Any = None) -> Device:
     """Read a backend into a ``Device``. Nothing is run.
 
     Args:
-        backend: A Qiskit backend, its name for ``get_backend``, a ``Target``, or a ``Device``.
+        backend: A Qiskit backend, a name or path for ``get_backend``, a ``Target``, or a ``Device``.
         noise_model: An Aer ``NoiseModel`` that replaces the backend's noise, or None.
 
     Raises:
@@ -55,7 +49,7 @@ def read_device(backend: Any, noise_model: Any = None) -> Device:
         raise TypeError("backend must be a backend: use AerSimulator(noise_model=...)")
     if isinstance(backend, Device):
         return backend
-    if isinstance(backend, str):
+    if isinstance(backend, str | os.PathLike):
         backend = get_backend(backend)
     if _is(backend, "qiskit_aer", "AerSimulator"):
         return _simulator(
@@ -103,20 +97,13 @@ def _stated_misreads(backend: Any) -> Mapping[int, Readout]:
 
 
 def _stated_zz(backend: Any, target: Target) -> Mapping[Edge, float]:
-    """Return a backend's ZZ in Hz. IBM's 0 may only mean unmeasured, so it counts as unstated."""
-    if isinstance(backend, HasZZ):
+    """Return a backend's ZZ in Hz."""
+    if isinstance(backend, CalibratedBackend):
         return backend.zz
     properties = backend.properties() if callable(getattr(backend, "properties", None)) else None
     general = getattr(properties, "general", None)
-    stated = {entry.name: entry for entry in general} if isinstance(general, list) else {}
-    found = {}
-    # A name runs the two numbers together, so it can only be looked up from a coupler.
-    for a, b in (qubits for qubits in target.qargs or () if qubits and len(qubits) == 2):
-        entry = stated.get(f"zz_{a}{b}") or stated.get(f"zz_{b}{a}")
-        if entry and entry.value:
-            unit = checks.choice(f"the unit of {entry.name}", entry.unit, _HERTZ)
-            found[min(a, b), max(a, b)] = entry.value * _HERTZ[unit]
-    return found
+    entries = general if isinstance(general, list) else []
+    return stated_zz({entry.name: (entry.value, entry.unit) for entry in entries}, target)
 
 
 def _simulator(backend: Any, model: Any) -> Device:

@@ -8,6 +8,7 @@ The experiment's metadata holds the settings, so the analysis needs nothing but 
 
 import collections
 import json
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -220,7 +221,7 @@ class CorrectorTomography(ProcessTomography):
             circuits, part, inputs, rounds, noise, delay, echo, network_noise, mitigate_readout
         )
         self._known_design: TomographyDesign | None = None
-        if isinstance(backend, str):
+        if isinstance(backend, str | os.PathLike):
             backend = get_backend(backend)
         if backend is not None:
             self._known_design = TomographyDesign.of(self._request, runnable(backend), qubits)
@@ -347,7 +348,9 @@ class CorrectorTomography(ProcessTomography):
         experiment.set_run_options(**run_options)
         backend = getattr(sampler, "_backend", backend)  # The library runs on a sampler's own.
         if backend is not None:
-            experiment.backend = get_backend(backend) if isinstance(backend, str) else backend
+            experiment.backend = (
+                get_backend(backend) if isinstance(backend, str | os.PathLike) else backend
+            )
         options = dict(experiment.run_options.items())
         has_device = experiment.backend is not None or experiment._known_design is not None
         plain = has_device and sampler is None and options.keys() <= _SIMULATED_OPTIONS
