@@ -62,7 +62,8 @@ def command(
         _Many,
         option(
             "NAME",
-            "Also compile each corrector and run it here: aer, or a snapshot such as fake_boston.",
+            "Also compile each corrector and run it here: aer, a snapshot such as fake_boston, or "
+            "a calibration file.",
         ),
     ] = None,
     shots: Annotated[

@@ -1,4 +1,4 @@
-"""Backends by name: Aer, IBM's snapshots, calibration files, and the devices in a saved IBM account."""
+"""Backends by name: Aer, IBM's snapshots, calibration files, and a saved account's devices."""
 
 import contextlib
 import os

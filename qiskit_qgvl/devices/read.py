@@ -33,7 +33,7 @@ def read_device(backend: Any, noise_model: Any = None) -> Device:
     """Read a backend into a ``Device``. Nothing is run.
 
     Args:
-        backend: A Qiskit backend, a name or path for ``get_backend``, a ``Target``, or a ``Device``.
+        backend: A Qiskit backend, what ``get_backend`` takes, a ``Target``, or a ``Device``.
         noise_model: An Aer ``NoiseModel`` that replaces the backend's noise, or None.
 
     Raises:
