@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import RZGate
 from qiskit.providers import QubitProperties
 from qiskit.quantum_info import Operator
@@ -12,7 +13,7 @@ from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, coherent_unitary_error, pauli_error
 
-from qiskit_qgvl import codes, noise, to_circuits, train
+from qiskit_qgvl import Circuits, codes, noise, to_circuits, train
 from qiskit_qgvl.backends import (
     idle_noise,
     load_job,
@@ -231,3 +232,20 @@ def test_a_filter_without_a_code_is_named_in_any_idle_window():
     for backend, wait in runs:
         point = run_memory(circuits, backend, shots=None, **wait).points[0]
         assert "the best filter does as well" in point.verdict
+
+
+def test_the_readout_of_a_routed_code_is_that_of_the_qubit_it_ends_on():
+    encoder = QuantumCircuit(3)
+    encoder.cx(0, [2, 1])
+    circuits = Circuits.from_qiskit(encoder, encoder.inverse(), noise=noise.bit_flip(0.01))
+    device = _uneven([300e-6] * 3, [0.01, 0.02, 0.03])
+    options = {"delay": 1e-6, "qubits": [0, 2, 1], "rounds": [1, 2, 5]}
+    plan = plan_memory(circuits, device, **options)
+    measured = []
+    for part in plan.settings.comparisons():
+        circuit = plan.circuits[part.start]
+        (last,) = circuit.get_instructions("measure")
+        measured.append(circuit.find_bit(last.qubits[0]).index)
+    assert set(measured) != {0}
+    for settings in (plan.settings, plan_memory(circuits, device, shots=None, **options).settings):
+        assert [wire for (wire,) in settings.output_wires] == measured

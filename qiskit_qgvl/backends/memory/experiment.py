@@ -115,6 +115,20 @@ def _code_circuits(experiment: Experiment, rounds: int) -> list[QuantumCircuit]:
     return _round_trips(experiment, design.two_design(k), range(k), experiment.body(_order(rounds)))
 
 
+def _output_wires(experiment: Experiment, all_rounds: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """Yield for each number of rounds the wires that are measured, to which routing has swapped."""
+    if not experiment.device.chip.has_reset:
+        yield from (experiment.body(_order(count)).outputs for count in all_rounds)
+        return
+    trip = exact.code_trip(experiment)
+    further, last = functools.cache(trip.further), functools.cache(trip.last)
+    at = trip.first.at
+    for done, count in itertools.pairwise([1, *all_rounds]):
+        for _ in range(count - done):
+            at = further(at).at
+        yield last(at).outputs
+
+
 def _each_kind_of_circuit(
     experiment: Experiment, groups: Mapping[int, list[BareGroup]]
 ) -> Iterator[QuantumCircuit]:
@@ -262,6 +276,7 @@ def plan_memory(
         ),
         correlated=is_correlated(experiment),
         readout_errors=tuple(map(experiment.readout, range(device.width))),
+        output_wires=tuple(_output_wires(experiment, all_rounds)),
         best_on_chip=tuple(_best_on_chip(experiment, count) for count in all_rounds),
         round_errors=None if shots else _round_errors(experiment, all_rounds[-1]),
         flags=experiment.postselection_bits,

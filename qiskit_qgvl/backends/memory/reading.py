@@ -69,7 +69,9 @@ def _caveats(
     if not settings.readout_errors:  # Only a record of version 1 has none.
         yield "but in this older record the bare qubit had no free rotation and no decoupling"
     if any(map(any, settings.readout_errors)):
-        comparison = Comparison(coded, settings.readout_errors[:k], bare.measured, bare.clean)
+        wires = settings.output_wires[index] if settings.output_wires else range(k)
+        readout = [settings.readout_errors[wire] for wire in wires]
+        comparison = Comparison(coded, readout, bare.measured, bare.clean)
         if comparison.only_through_readout:
             yield "but it leads only through a better readout"
     qubit, fidelity = (settings.best_on_chip and settings.best_on_chip[index]) or (None, 0.0)

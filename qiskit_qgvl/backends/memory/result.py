@@ -22,6 +22,16 @@ from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Rows, TableRow, Tabulated, counted, kept_text, plural
 
+_UNREPORTED = (
+    "bare_groups",
+    "correlated",
+    "output_wires",
+    "readout_errors",
+    "round_errors",
+    "rounds",
+)
+"""The settings that serve only to read the counts, which a summary leaves out."""
+
 _SAME_LIFE = 1e-6  # Fits to equal points differ by less than this fraction.
 
 
@@ -45,6 +55,8 @@ class MemorySettings(JobSettings):
         correlated: Whether the noise couples qubits, so that the one group is read as a whole.
         zz: On a device, what is known of the ZZ between the qubits, in words.
         readout_errors: The two stated readout errors of each of ``qubits``.
+        output_wires: For each number of rounds, the positions in ``qubits`` at which the code's
+            result is measured. An older record has none, and is read as if they were the first.
         best_on_chip: For each number of rounds, the chip's best bare qubit and the fidelity that
             the calibration forecasts for its best ``k``, where there is such a forecast.
         round_errors: Without shots, the error a round of the code and of the bare qubits.
@@ -64,6 +76,7 @@ class MemorySettings(JobSettings):
     correlated: bool
     zz: str | None = None
     readout_errors: tuple[tuple[Probability, Probability], ...] = ()
+    output_wires: tuple[tuple[int, ...], ...] = ()
     best_on_chip: tuple[tuple[int, Probability] | None, ...] = ()
     round_errors: tuple[float, float] | None = None
     flags: int = 0
@@ -76,6 +89,10 @@ class MemorySettings(JobSettings):
         sizes = [sum(map(len, groups)) for groups in self.bare_groups]
         if len(sizes) != len(self.rounds) or min(sizes) < self.k or len(self.qubits) < self.k:
             raise ValueError("its bare groups do not match its rounds and its qubits")
+        measured = set(itertools.chain(*self.output_wires))
+        known = measured <= set(range(len(self.readout_errors)))
+        if not known or len(self.output_wires) not in (0, len(self.rounds)):
+            raise ValueError("its output wires do not match its rounds and its qubits")
 
     @property
     def logical_states(self) -> int:
@@ -117,6 +134,7 @@ class MemorySettings(JobSettings):
             self,
             rounds=tuple(itertools.compress(self.rounds, whole)),
             bare_groups=tuple(itertools.compress(self.bare_groups, whole)),
+            output_wires=tuple(itertools.compress(self.output_wires, whole)),
             best_on_chip=tuple(itertools.compress(self.best_on_chip, whole)),
         )
         return settings, list(itertools.chain(*itertools.compress(each, whole)))
@@ -273,7 +291,7 @@ class MemoryResult(Tabulated):
             lifetimes. ``flags`` is the number of post-selection bits a round.
         """
         settings = asdict(self.settings)
-        for name in ("bare_groups", "correlated", "rounds", "readout_errors", "round_errors"):
+        for name in _UNREPORTED:
             del settings[name]
         lifetimes = {"lifetime": self.lifetime, "bare_lifetime": self.bare_lifetime}
         return {
