@@ -4,21 +4,29 @@ Every experiment relies on that form. The logical qubits are on the first wires,
 in |0>, and each gate on several qubits is one that a device charges as a single two-qubit gate.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Qubit
+from qiskit.circuit import CircuitInstruction, Clbit, IfElseOp, Qubit
 from qiskit.circuit.library import Isometry, UnitaryGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator
 
-from qiskit_qgvl.circuits.gates import OUT
+from qiskit_qgvl.circuits.gates import FLAGS, OUT, postselection_bits
 from qiskit_qgvl.circuits.simulate import Figures, simulate_fidelities
 from qiskit_qgvl.codes.build import from_circuit, input_wires
 from qiskit_qgvl.codes.code import Code
-from qiskit_qgvl.devices.branches import each_gate, touched
+from qiskit_qgvl.devices.branches import (
+    bits_of,
+    block_taken,
+    each_gate,
+    empty_branch,
+    moved_to,
+    tested_by,
+    touched,
+)
 from qiskit_qgvl.devices.device import LIKE_CX
 from qiskit_qgvl.devices.instructions import on_wires, put
 from qiskit_qgvl.devices.unitaries import require_synthesis, synthesize
@@ -35,6 +43,7 @@ _KEPT = (*LIKE_CX, "reset", "measure", "barrier", "delay")
 _SAME = 1e-6  # Compiled circuits may differ from their model by this much fidelity.
 # The best recovery for a noise such as damping errs without it too, but far less than under it.
 _TUNED_FRACTION = 0.5
+_MOST_TESTED_BITS = 10  # An expression may become one if_else for each value of its register.
 
 
 def _listed(wires: Sequence[int]) -> str:
@@ -69,7 +78,10 @@ def _expanded(name: str, circuit: QuantumCircuit) -> QuantumCircuit:
         if item.name == "if_else":
             blocks = [_expanded(name, block) for block in item.operation.blocks]
             if any(inner.clbits or inner.name == "reset" for b in blocks for inner in b.data):
-                raise ValueError(f"an if_else of the {name} holds more than gates")
+                raise ValueError(
+                    f"an if_else of the {name} holds more than gates. Measure and reset outside "
+                    "it, and in place of a nested if_else test one register that has all the bits."
+                )
             result.append(item.replace(operation=item.operation.replace_blocks(blocks)))
         elif item.name in _KEPT or (item.is_standard_gate() and len(item.qubits) == 1):
             result.append(item)
@@ -79,6 +91,33 @@ def _expanded(name: str, circuit: QuantumCircuit) -> QuantumCircuit:
             inner = _expanded(name, _definition(name, item))
             result.compose(inner, item.qubits[: inner.num_qubits], item.clbits, inplace=True)
     return result
+
+
+def _by_value(
+    name: str, item: CircuitInstruction, circuit: QuantumCircuit
+) -> list[CircuitInstruction]:
+    """Return an ``if_else`` on an expression as one for each value of the register that it reads.
+
+    Branches hold only gates and so cannot change the register: at most one of these runs.
+    """
+    tested = set(bits_of(tested_by(item)))
+    register = next((own for own in circuit.cregs if tested.issubset(own)), None)
+    if register is None or register.size > _MOST_TESTED_BITS:
+        raise ValueError(
+            f"the condition of an if_else of the {name} must read only one register, of at most "
+            f"{_MOST_TESTED_BITS} bits. Measure the bits that it needs into one."
+        )
+    items = []
+    for value in range(2**register.size):
+        block = block_taken(item, {bit: value >> place & 1 for place, bit in enumerate(register)})
+        if block is not None:
+            body = moved_to(
+                block, range(block.num_qubits), empty_branch(list(item.qubits), register)
+            )
+            items.append(
+                CircuitInstruction(IfElseOp((register, value), body), item.qubits, register)
+            )
+    return items
 
 
 def _checked(name: str, circuit: Any) -> QuantumCircuit:
@@ -92,7 +131,10 @@ def _checked(name: str, circuit: Any) -> QuantumCircuit:
         )
     if (layout := circuit.layout) is not None:
         in_place = list(range(circuit.num_qubits))
-        if not layout.initial_index_layout(True) == layout.final_index_layout() == in_place:
+        routed = in_place if layout.final_layout is None else layout.routing_permutation()
+        in_order = layout.initial_index_layout() == routed == in_place
+        # A layout may also have added the device's other qubits, which nothing touches.
+        if not in_order or len({w for _, own in on_wires(circuit) for w in own}) < len(in_place):
             raise ValueError(
                 f"the {name} has a layout, so its wires are not those that were written. Give the "
                 "circuit from before transpiling, or an export that is not physical."
@@ -108,8 +150,49 @@ def _checked(name: str, circuit: Any) -> QuantumCircuit:
     result = QuantumCircuit(circuit.num_qubits, global_phase=expanded.global_phase)
     result.add_register(*registers)
     for item, wires in on_wires(expanded):
-        put(result, item, wires)
+        if item.name == "if_else" and not isinstance(item.operation.condition, tuple):
+            for plain in _by_value(
+                name, item.replace(qubits=[result.qubits[w] for w in wires]), result
+            ):
+                result.append(plain)
+        else:
+            put(result, item, wires)
     return result
+
+
+def _check_bits(parts: Mapping[str, QuantumCircuit]) -> None:
+    """Refuse classical bits that experiments would treat otherwise than Qiskit does.
+
+    Experiments simulate each round by itself, so no bit can carry a value from one to the next.
+    They also give each measurement into ``flags`` a new bit, so none can be overwritten.
+    """
+
+    def label(circuit: QuantumCircuit, bit: Clbit) -> str:
+        register, index = circuit.find_bit(bit).registers[0]
+        return f"{register.name}[{index}]"
+
+    ever_measured = {
+        label(part, item.clbits[0])
+        for part in parts.values()
+        for item in part.get_instructions("measure")
+    }
+    for name, part in parts.items():
+        measured: set[Clbit] = set()
+        for item in part.data:
+            if item.name == "measure":
+                if (bit := item.clbits[0]) in measured and bit in postselection_bits(part):
+                    raise ValueError(
+                        f"the {name} measures twice into {label(part, bit)}, which loses the first "
+                        f"outcome. Give each measurement a bit of its own in {FLAGS!r}."
+                    )
+                measured.add(bit)
+            elif item.name == "if_else":
+                for bit in bits_of(tested_by(item)):
+                    if bit not in measured and label(part, bit) in ever_measured:
+                        raise ValueError(
+                            f"the {name} tests {label(part, bit)} before it measures it. A bit "
+                            "cannot carry an outcome over from an earlier round: measure it first."
+                        )
 
 
 def _reset_wires(circuit: QuantumCircuit) -> set[int]:
@@ -209,6 +292,7 @@ def custom_fields(
     if corrector is not None:
         given["corrector"] = corrector
     parts = {name: _checked(name, circuit) for name, circuit in given.items()}
+    _check_bits(parts)
     wires, n = input_wires(inputs, encoder), encoder.num_qubits
     for name, part in parts.items():
         if part.num_qubits < n:

@@ -153,7 +153,8 @@ class Circuits(Tabulated):
         Raises:
             TypeError: If one of them is no ``QuantumCircuit``.
             ValueError: If their widths do not fit, one has unbound parameters, a layout or an
-                instruction that cannot be simulated, or they do not keep the same runs.
+                instruction that cannot be simulated, one tests a bit before it measures it, or
+                they do not keep the same runs.
 
         Warns:
             UserWarning: If without noise the decoder does not undo the encoder or the corrector

@@ -3,6 +3,7 @@ import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qasm3, transpile
 from qiskit import quantum_info as qi
 from qiskit.circuit import Clbit, Parameter
+from qiskit.circuit.classical import expr
 
 from qiskit_qgvl import Circuits, codes, load_circuits, noise, to_circuits, train
 from qiskit_qgvl.backends import (
@@ -223,3 +224,62 @@ def test_the_command_line_takes_them_as_qasm(tmp_path, monkeypatch, capsys):
     ]:
         assert main(wrong.split()) == 2
         assert message in capsys.readouterr().err
+
+
+def read_syndrome(*registers):
+    """Return the majority vote's decoder up to its correction."""
+    decoder = QuantumCircuit(QuantumRegister(3), *registers)
+    decoder.cx(0, [1, 2])
+    decoder.measure([1, 2], [0, decoder.num_clbits - 1])
+    return decoder
+
+
+@pytest.mark.parametrize("negated", [False, True])
+def test_a_condition_may_be_an_expression(tmp_path, negated):
+    bits = ClassicalRegister(3, "s")
+    decoder, both = read_syndrome(bits), expr.logic_and(bits[0], bits[2])
+    with decoder.if_test(expr.logic_not(both) if negated else both) as otherwise:
+        decoder.rx(0 if negated else np.pi, 0)
+    with otherwise:
+        decoder.rx(np.pi if negated else 0, 0)
+    Circuits.from_qiskit(by_hand()[0], decoder, noise=FLIPS).save(tmp_path / "own.npz")
+    own = load_circuits(tmp_path / "own.npz")
+    own.export(tmp_path / "own.qasm")
+    exact = run_memory(own, "aer", rounds=[1, 2], shots=None).fidelity
+    assert exact == pytest.approx(1 - 2 * 0.028 * 0.972 * 2 / 3)
+    assert run_memory(own, "aer", rounds=[2], shots=200, seed=1).fidelity == pytest.approx(
+        exact, abs=0.02
+    )
+    assert gate_threshold(own) > 0
+
+
+def test_bits_that_experiments_would_misread_are_refused():
+    encoder, vote, _ = by_hand()
+    decoder = read_syndrome(ClassicalRegister(1, "a"), ClassicalRegister(1, "b"))
+    with decoder.if_test(expr.logic_and(*decoder.clbits)):
+        decoder.x(0)
+    with pytest.raises(ValueError, match="must read only one register"):
+        Circuits.from_qiskit(encoder, decoder)
+
+    with pytest.raises(ValueError, match=r"measures twice into flags\[0\]"):
+        Circuits.from_qiskit(encoder, read_syndrome(ClassicalRegister(1, "flags")))
+
+    reading = read_syndrome(ClassicalRegister(2, "s"))
+    late = reading.copy_empty_like()
+    with late.if_test((late.cregs[0], 3)):
+        late.x(range(3))
+    with pytest.raises(ValueError, match=r"corrector tests s\[0\] before it measures it"):
+        Circuits.from_qiskit(encoder, vote, late.compose(reading).compose(encoder))
+    with pytest.raises(ValueError, match=r"decoder tests s\[0\] before it measures it"):
+        Circuits.from_qiskit(encoder, late.compose(vote), reading.compose(encoder))
+
+
+def test_openqasm_on_physical_qubits():
+    def fan_out(first):
+        gates = f"cx ${first}, ${first + 1}; cx ${first}, ${first + 2};"
+        return qasm3.loads(f'OPENQASM 3.0; include "stdgates.inc"; {gates}')
+
+    own = Circuits.from_qiskit(fan_out(0), by_hand()[1], noise=FLIPS)
+    assert own.fidelity == pytest.approx(VOTE)
+    with pytest.raises(ValueError, match="the encoder has a layout"):
+        Circuits.from_qiskit(fan_out(21), fan_out(21))
