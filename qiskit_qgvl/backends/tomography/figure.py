@@ -24,6 +24,7 @@ COMPARISON_SIZE = (9.5, 7.5)
 
 _MOST_TICKS = 32  # More labels on one axis would overlap.
 _MOST_NUMBERS = 8  # The cells of a wider table are too small to hold their values.
+_MOST_DIGITS = 4  # Numbers with more decimals would run into those of the next cell.
 _MOST_CELLS = 128  # More cells along one axis can be thinner than a pixel, and some would vanish.
 _LEAST_SCALE = 1e-6  # Smaller differences are rounding, and stay white.
 
@@ -71,6 +72,8 @@ def draw_grid(
         digits = 2 - int(np.floor(np.log10(2 * scale)))
         for (row, column), value in np.ndenumerate(values):
             text = f"{round(value, digits) + 0.0:.{max(digits, 0)}f}"
+            if digits > _MOST_DIGITS:
+                text = f"{value:.0e}" if round(value, digits) else "0"
             shade = "white" if abs(value) > 0.6 * scale else "black"
             size = 7 if len(columns) > 4 else 9
             ax.text(column, row, text, ha="center", va="center", color=shade, size=size)

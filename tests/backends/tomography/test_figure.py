@@ -22,7 +22,8 @@ def test_the_panels_hold_the_difference_and_its_significance(detecting):
 
 def test_without_shots_no_significance_is_drawn(flip_circuits):
     result = process_tomography(flip_circuits, "aer", shots=None)
-    *_, last = plot_tomography(result, axes=new_figure(2, 2)[1])
+    *_, difference, last = plot_tomography(result, axes=new_figure(2, 2)[1])
+    assert {text.get_text() for text in difference.texts} == {"0"}
     assert not last.images
     assert "no shot noise" in last.texts[0].get_text()
 
