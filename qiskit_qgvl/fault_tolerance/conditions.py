@@ -11,6 +11,13 @@ from qiskit_qgvl.fault_tolerance.frames import FrameCircuit
 _UNARY, _BINARY = expr.Unary.Op, expr.Binary.Op
 
 
+WRONG_CODE = (
+    "This also happens if the round is for another code, or the code is not on its first wires. "
+    "OpenQASM loses the layout of a transpiled circuit, which QPY keeps"
+)
+"""The usual causes of a value that should be definite and is not."""
+
+
 class UntrackedError(ValueError):
     """Says why an operation does not act on Pauli frames. The caller adds which it is."""
 
@@ -67,7 +74,7 @@ class ConditionReader:
         if any(signal.value > 1 for signal in varying):
             raise UntrackedError(
                 "tests several bits of which some are random even without faults. Test parities "
-                "that are definite, written with expr.bit_xor"
+                "that are definite, written with expr.bit_xor. " + WRONG_CODE
             )
         controls = [
             (min(signal.flips) if len(signal.flips) == 1 else self._copy(signal), not signal.value)

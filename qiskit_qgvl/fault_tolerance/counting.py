@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -11,7 +11,7 @@ from qiskit_qgvl.codes.code import Code
 from qiskit_qgvl.fault_tolerance.classes import ErrorClasses
 from qiskit_qgvl.fault_tolerance.effects import RoundMap, SingleFaults, column_masks, subset_sums
 from qiskit_qgvl.fault_tolerance.lowering import lower
-from qiskit_qgvl.fault_tolerance.noise import GateNoise, as_gate_noise, fault_rates
+from qiskit_qgvl.fault_tolerance.noise import GateNoise, as_gate_noise, fault_rates, noise_summary
 from qiskit_qgvl.fault_tolerance.schedule import Scheduled
 from qiskit_qgvl.fault_tolerance.tableau import on_qubit
 from qiskit_qgvl.stabilizer.paulis import LETTERS
@@ -88,7 +88,7 @@ class Faults(Tabulated):
             "fatal": [fault._asdict() for fault in self.fatal],
             "uncorrected": list(self.uncorrected),
             "defect": self.defect,
-            "noise": asdict(self.noise),
+            "noise": noise_summary(self.noise),
         }
 
     def _table(self) -> tuple[str, Rows]:

@@ -16,7 +16,12 @@ from qiskit.circuit import ControlledGate, Gate
 from qiskit.quantum_info import Operator
 
 from qiskit_qgvl.fault_tolerance.classes import ErrorClasses
-from qiskit_qgvl.fault_tolerance.conditions import ConditionReader, Signal, UntrackedError
+from qiskit_qgvl.fault_tolerance.conditions import (
+    WRONG_CODE,
+    ConditionReader,
+    Signal,
+    UntrackedError,
+)
 from qiskit_qgvl.fault_tolerance.effects import CLEAN_ROUNDS
 from qiskit_qgvl.fault_tolerance.frames import FrameCircuit, pauli_bits, qubit_bits
 from qiskit_qgvl.fault_tolerance.noise import GATE_KINDS
@@ -143,7 +148,8 @@ class _Tracker:
         if len(definite) < 2:
             raise UntrackedError(
                 "has a control without a definite value in a run without faults, so it does not "
-                "act on Pauli errors as a classical AND. Its controls must hold classical bits"
+                "act on Pauli errors as a classical AND. Its controls must hold classical bits. "
+                + WRONG_CODE
             )
         controls = []
         for place in definite:

@@ -64,6 +64,11 @@ class GateNoise:
         return f"GateNoise({', '.join(changed)})"
 
 
+def noise_summary(noise: GateNoise) -> dict[str, float | str | None]:
+    """Return the rates for JSON, where an infinite bias is "inf", since null stands for no bias."""
+    return asdict(noise) | {"bias": "inf" if noise.bias == math.inf else noise.bias}
+
+
 def as_gate_noise(noise: object) -> GateNoise:
     """Return ``noise`` if it is a ``GateNoise``, and uniform noise for None."""
     if noise is None:

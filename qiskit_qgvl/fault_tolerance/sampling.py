@@ -26,6 +26,7 @@ from qiskit_qgvl.fault_tolerance.noise import (
     checked_error_rate,
     fault_rates,
     largest_error_rate,
+    noise_summary,
 )
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.printing import Rows, Tabulated
@@ -81,7 +82,7 @@ class SampledRate(Tabulated):
     def summary(self) -> dict[str, Any]:
         """Return the findings as plain data."""
         found = {"logical_error_rate": self.logical_error_rate, "interval": list(self.interval)}
-        return found | asdict(self)
+        return found | asdict(self) | {"noise": noise_summary(self.noise)}
 
     def _table(self) -> tuple[str, Rows]:
         return f"Sampled at p = {self.p:g}", [

@@ -349,3 +349,18 @@ def test_bad_arguments_are_named(published, found):
     for options in ({"idle": -1}, {"bias": math.nan}, {"reset": math.inf}):
         with pytest.raises(ValueError, match=next(iter(options))):
             ft.GateNoise(**options)
+
+
+def test_a_round_for_another_code_is_named_as_a_cause():
+    for feed_forward in (False, True):
+        cycle = ft.find_cycle(codes.five_qubit(), feed_forward=feed_forward, effort=0)
+        with pytest.raises(ValueError, match="if the round is for another code"):
+            ft.count_faults(cycle.circuit, codes.steane())
+
+
+def test_an_infinite_bias_is_told_from_none_in_a_summary():
+    circuit, dephasing = QuantumCircuit(9), ft.GateNoise(bias=math.inf)
+    counted = ft.count_faults(circuit, BACON_SHOR, noise=dephasing)
+    sampled = ft.sample(circuit, BACON_SHOR, 0.1, noise=dephasing, shots=1)
+    assert counted.summary()["noise"]["bias"] == sampled.summary()["noise"]["bias"] == "inf"
+    assert ft.count_faults(circuit, BACON_SHOR).summary()["noise"]["bias"] is None
