@@ -95,18 +95,20 @@ class _Pool:
             added += [self._simulate(found) for found in front if found.gates < longest]
         return added
 
-    def request_for(self, attempt: int) -> Request:
+    def request_for(self, route: str, attempt: int) -> Request:
         """Return what to ask of a route: no more gates and no more digits than could pay."""
         request, cost = self._request, self._errors.cost
         most = math.ceil((request.trained_fidelity - self.best) / (_LEAST_HARM * cost))
         most += (request.max_gates or 0) - (request.budget or 0)
         target = min(request.target, request.trained_fidelity - _SPARE_GATES[attempt] * cost)
+        # The fitted route needs all its work to find even short circuits.
+        is_short = cost > _SHORT_FROM and route != "fitted"
         return replace(
             request,
             target=target,
             allowed=1 - target,
             max_gates=most if request.max_gates is None else min(most, request.max_gates),
-            effort=request.effort * (_SHORT_SEARCH if cost > _SHORT_FROM else 1),
+            effort=request.effort * (_SHORT_SEARCH if is_short else 1),
             seed=request.seed + attempt,
         )
 
@@ -155,7 +157,7 @@ def noisy_offers(request: Request) -> Iterator[list[Candidate]]:
         yield pool.add(plainest)
 
     def offer_of(name: str, attempt: int) -> list[Candidate]:
-        offer = ROUTES[name](pool.request_for(attempt), earlier)
+        offer = ROUTES[name](pool.request_for(name, attempt), earlier)
         if encoder is None:
             return offer
         return [replace(c, encoder=encoder) if c.code is code else c for c in offer]
