@@ -53,7 +53,8 @@ NoiseOption = Annotated[
         "NOISE",
         "bit_flip:P, phase_flip:P, depolarizing:P, pauli:PX,PY,PZ, amplitude_damping:GAMMA, "
         "thermal_relaxation:180us,120us,10us (T1, T2, time), single_flip:P, pair_flip:P, "
-        "correlated:IXX=P,XXI=P, collective_dephasing, erasure:QUBIT, pauli_lindblad:IXX=RATE, "
+        "correlated:IXX=P,XXI=P, collective_dephasing, erasure:QUBIT, heralded_erasure:P, "
+        "pauli_lindblad:IXX=RATE, "
         "rz:ANGLE (or rx, ry, rzz), kraus:FILE, or measured:FILE for the channel nearest to "
         "estimated Kraus operators, or the FILE of qgvl measure. 'on:[1,2],A' acts on those "
         "qubits, 'A;B;C' is one for each qubit from qubit 0, and 'A|B' is a mixture. Repeat the "

@@ -9,6 +9,7 @@ The files, in reading order:
 - ``base``: the ``Noise`` type, which is a call that can be repeated, and its form in files.
 - ``independent``: textbook channels that act on each qubit alike.
 - ``joint``: channels that act on several qubits together, or on one that is singled out.
+- ``heralded``: erasure of which the recovery is told, and the channel for each set of lost qubits.
 - ``coherent``: gates and circuits as errors.
 - ``matrices``: which kinds of channel a lone matrix could be.
 - ``learned``: the results of IBM's noise learner, and their part on a few qubits.
@@ -25,6 +26,7 @@ The files, in reading order:
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.custom import from_kraus, mixture, on, per_qubit, sequence
 from qiskit_qgvl.noise.files import read
+from qiskit_qgvl.noise.heralded import heralded_erasure
 from qiskit_qgvl.noise.independent import (
     amplitude_damping,
     bit_flip,
@@ -57,6 +59,7 @@ __all__ = [
     "erasure",
     "from_kraus",
     "from_measured",
+    "heralded_erasure",
     "lindblad",
     "load_measured",
     "mixture",

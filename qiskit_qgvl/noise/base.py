@@ -5,6 +5,7 @@ Files and pickles store that call. Each function that makes a noise is registere
 ``noise_kind``, so that loading repeats the call with all its checks.
 """
 
+import functools
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -96,6 +97,36 @@ class Noise:
             The factors in the order in which they act, each with its wires.
 
         Raises:
+            ValueError: If the noise does not suit that number of qubits, or is ``heralded``.
+        """
+        if self.heralded:
+            raise ValueError(
+                "heralded_erasure tells the recovery which qubits were lost, and circuits, "
+                "networks, simulators, searches for codes and Qiskit's channels have no place for "
+                "that. Only train, diagnose, knill_laflamme, Model.evaluate and sweeps without a "
+                "backend take it, as the noise on the code."
+            )
+        return self.marked_factors(num_qubits)
+
+    @functools.cached_property
+    def heralded(self) -> bool:
+        """Whether it holds a ``heralded_erasure``, and so tells the recovery what was lost."""
+        parts: list[Noise] = []
+        map_components(self.parameters, parts.append)
+        return self.kind == "heralded_erasure" or any(part.heralded for part in parts)
+
+    def marked_factors(self, num_qubits: int) -> Channel:
+        """Return ``factors``, with a mark in the place of each heralded loss.
+
+        This serves to combine noises, and to split one by its lost sets. A mark is no channel.
+
+        Args:
+            num_qubits: The number of qubits that it acts on.
+
+        Returns:
+            The factors and the marks, in the order in which they act.
+
+        Raises:
             ValueError: If the noise does not suit that number of qubits.
         """
         count = checks.integer("num_qubits", num_qubits, minimum=1)
@@ -125,8 +156,8 @@ class Noise:
             The superoperator, a matrix of side ``4**num_qubits``.
 
         Raises:
-            ValueError: If the noise does not suit that number, or the matrix would not fit in
-                memory.
+            ValueError: If the noise does not suit that number or is ``heralded``, or the matrix
+                would not fit in memory.
         """
         count = (self.num_qubits or 1) if num_qubits is None else num_qubits
         channel = self.factors(count)

@@ -238,7 +238,9 @@ def per_qubit(noises: Iterable[NoiseLike]) -> Noise:
     """
     parts = _components("per_qubit", noises)
     channel = tuple(
-        factor for wire, part in enumerate(parts) for factor in relabel(part.factors(1), [wire])
+        factor
+        for wire, part in enumerate(parts)
+        for factor in relabel(part.marked_factors(1), [wire])
     )
     return Noise("per_qubit", {"noises": parts}, lambda _: channel, len(parts))
 
@@ -265,7 +267,7 @@ def sequence(noises: Iterable[NoiseLike]) -> Noise:
     parts = _components("sequence", noises)
 
     def build(n: int) -> Channel:
-        return tuple(factor for part in parts for factor in part.factors(n))
+        return tuple(factor for part in parts for factor in part.marked_factors(n))
 
     return Noise("sequence", {"noises": parts}, build, _common_width(parts))
 
@@ -297,7 +299,7 @@ def on(qubits: Iterable[int], channel: NoiseLike) -> Noise:
     wires, part = checks.qubits("on", qubits), as_noise(channel, "the channel of on")
     if part.num_qubits == 1 < len(wires):
         return sequence([on([wire], part) for wire in wires])
-    factors = relabel(part.factors(len(wires)), wires)
+    factors = relabel(part.marked_factors(len(wires)), wires)
 
     def build(n: int) -> Channel:
         if max(wires) >= n:
@@ -346,7 +348,7 @@ def mixture(noises: Iterable[NoiseLike], weights: Iterable[float] | None = None)
         raise ValueError(f"the weights of a mixture must sum to 1, but they sum to {total:.10g}")
 
     def build(n: int) -> Channel:
-        pairs = [(w / total, part.factors(n)) for w, part in zip(given, parts, strict=True)]
+        pairs = [(w / total, part.marked_factors(n)) for w, part in zip(given, parts, strict=True)]
         probabilities, branches = zip(*(pair for pair in pairs if pair[0]), strict=True)
         return branches[0] if len(branches) == 1 else (Mixture(probabilities, branches),)
 

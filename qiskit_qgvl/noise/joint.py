@@ -218,7 +218,7 @@ def erasure(qubit: int, p: float = 1.0) -> Noise:
 
     ``rho -> (1 - p) rho + p |0><0| (x) Tr_qubit(rho)``. At ``p = 1`` this is an erasure at a known
     place. Below 1 it is not heralded: the recovery knows which qubit is at risk, but is not told
-    whether it was lost.
+    whether it was lost. For that, see ``heralded_erasure``.
 
     Args:
         qubit: The qubit that may be lost.

@@ -12,6 +12,7 @@ The public calls
 The default way, which trains the recovery alone
     - ``recovery``: turns the code and the noise into arrays, and chooses a solver. The solvers
       themselves, that for post-selection too, are in the package ``qiskit_qgvl.recovery``.
+    - ``heralded``: one such recovery for each set of qubits that a heralded erasure can lose.
     - ``objectives``: the names of the objectives, and the worst state of a trained corrector.
 
 The general way, for any network, as a chain of steps with an exact gradient (``core.chain``)

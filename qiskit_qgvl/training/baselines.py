@@ -3,24 +3,33 @@
 A baseline gets every advantage that costs no two-qubit gate, so that a gain over it is not one that
 a simpler scheme would have had too. The bare qubits are the best ``k`` of the ``n``, each with the
 rotation that helps it most (``unencoded``). The decoders measure the syndrome perfectly, and have
-free rotations of every physical and logical qubit (``rotated``). The baselines of a recovery that
-post-selects are in ``postselection``.
+free rotations of every physical and logical qubit (``rotated``). All of them are told which qubits
+a heralded erasure has lost. The baselines for post-selection are in ``postselected_baselines``.
 """
 
 from typing import NamedTuple
 
 from qiskit_qgvl.codes.code import Code, as_code, group_of
+from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import EPSILON, Array
 from qiskit_qgvl.noise.base import NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
+from qiskit_qgvl.noise.heralded import by_lost_set
+from qiskit_qgvl.recovery.paulis import maximum_likelihood_table
 from qiskit_qgvl.stabilizer.classes import require_summable
+from qiskit_qgvl.stabilizer.group import Group
 from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.stabilizer.syndromes import decoder_failures
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import MAX_QUBITS, TooLargeError, require_stabilizer_qubits
 from qiskit_qgvl.training.rotated import RotatedDecoder, rotated_decoder
-from qiskit_qgvl.training.unencoded import as_channel, best_unencoded, undoing_rotations
+from qiskit_qgvl.training.unencoded import (
+    as_channel,
+    best_unencoded,
+    heralded_unencoded,
+    undoing_rotations,
+)
 
 _VISIBLE = 1e-6  # Two decoders whose failures differ by a smaller fraction are shown as one.
 
@@ -61,7 +70,9 @@ def best_bare(noise: NoiseLike, n: int, k: int = 1, *, rounds: int = 1) -> Bare:
 
 
 def bare_fidelity(noise: NoiseLike, n: int, k: int = 1) -> float:
-    """Return the mean fidelity of ``best_bare`` after one round."""
+    """Return the mean fidelity of ``best_bare`` after one round, with the herald if any."""
+    if (channel := as_noise(noise)).heralded:
+        return 1 - heralded_unencoded(channel, n, k)[0] * 2**k / (2**k + 1)
     return best_bare(noise, n, k).fidelity
 
 
@@ -80,17 +91,38 @@ def stabilizer_decoder(code: Code, noise: NoiseLike) -> RotatedDecoder | None:
     return rotated_decoder(group, channel, code.codewords)
 
 
-def _failures(code: Code, noise: NoiseLike, report: Callback | None) -> tuple[float, float] | None:
-    """Return the entanglement infidelity of the minimum-weight and maximum-likelihood decoders."""
-    group, channel, n = group_of(as_code(code)), as_noise(noise).factors(code.n), code.n
-    if group and n > MAX_QUBITS and (components := pauli_components(channel, n)):
+def _failures_under(
+    code: Code, group: Group, channel: Channel, report: Callback | None
+) -> tuple[float, float]:
+    n = code.n
+    if n > MAX_QUBITS and (components := pauli_components(channel, n)):
         found = [decoder_failures(group, components, report)]
         undo = as_channel(undoing_rotations(channel, n), range(n))
         if undo and (components := pauli_components(channel + undo, n)):
             found.append(decoder_failures(group, components, report))
         return min(found)
-    decoder = stabilizer_decoder(code, noise)
-    return None if decoder is None else (decoder.failure, decoder.maximum_likelihood_failure)
+    require_summable(group, channel)
+    decoder = rotated_decoder(group, channel, code.codewords)
+    return decoder.failure, decoder.maximum_likelihood_failure
+
+
+def _failures(code: Code, noise: NoiseLike, report: Callback | None) -> tuple[float, float] | None:
+    """Return the entanglement infidelity of the minimum-weight and maximum-likelihood decoders.
+
+    Weight is no guide once qubits are known to be lost, so both then apply the likeliest Pauli.
+    """
+    group, cases = group_of(as_code(code)), by_lost_set(as_noise(noise), code.n)
+    if group is None:
+        return None
+    textbook, best = 0.0, 0.0
+    for lost, (probability, channel) in cases.items():
+        if lost and (components := pauli_components(channel, code.n)):
+            by_weight = likeliest = maximum_likelihood_table(group, components)[1].error
+        else:
+            by_weight, likeliest = _failures_under(code, group, channel, report)
+        textbook += probability * (likeliest if lost else by_weight)
+        best += probability * likeliest
+    return textbook, best
 
 
 def stabilizer_fidelity(code: Code, noise: NoiseLike) -> float | None:

@@ -21,6 +21,7 @@ from qiskit_qgvl.core.channels import Channel, apply_channel, is_real
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
+from qiskit_qgvl.noise.heralded import by_lost_set
 from qiskit_qgvl.recovery.problem import Problem, overlaps
 from qiskit_qgvl.recovery.search import Solution, allowed_gap
 from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
@@ -32,6 +33,7 @@ from qiskit_qgvl.support.resources import require_memory
 from qiskit_qgvl.support.stopping import Watch, uninterrupted
 from qiskit_qgvl.support.warning import warn
 from qiskit_qgvl.training import baselines
+from qiskit_qgvl.training.heralded import HeraldedSolution, heralded_recovery
 from qiskit_qgvl.training.model import Model, with_decoders
 from qiskit_qgvl.training.options import ConvergenceWarning
 from qiskit_qgvl.training.postselected_baselines import Rivals, post_selection_baselines
@@ -74,7 +76,13 @@ def knill_laflamme(code: Code, noise: NoiseLike) -> float:
         TypeError: If ``code`` is not a ``Code``, or ``noise`` is not a noise.
         ValueError: If the noise does not fit the code's qubits, or the sum does not fit in memory.
     """
-    return _from_conditions(as_code(code), as_noise(noise).factors(code.n))
+    return _over_lost_sets(as_code(code), as_noise(noise))
+
+
+def _over_lost_sets(code: Code, noise: Noise, report: Callback | None = None) -> float:
+    """Return ``knill_laflamme``. Kraus operators with different heralds are orthogonal."""
+    cases = by_lost_set(noise, code.n).values()
+    return sum(p**2 * _from_conditions(code, channel, report) for p, channel in cases)
 
 
 def _from_blocks(problem: Problem, report: Callback | None) -> float:
@@ -223,14 +231,19 @@ class Diagnosis(Tabulated):
 
 def _best(
     code: Code, noise: Noise, acceptance: float, model: Model | None, report: Callback
-) -> tuple[Model | Solution, baselines.Decoders]:
+) -> tuple[Model | Solution | HeraldedSolution, baselines.Decoders]:
     """Return the best recovery and the decoders, from a large model if it already has them."""
     same = model and is_large(code) and model.noise == noise and model.acceptance == acceptance
     if model and same and model.bound - model.fidelity <= allowed_gap(model.infidelity) + _ROUNDING:
         return model, with_decoders(model, Watch(report))
-    best = optimal_recovery(
-        code, noise.factors(code.n), acceptance, report=report, stage="best recovery"
-    )
+    best: Solution | HeraldedSolution
+    if not noise.heralded:
+        channel = noise.factors(code.n)
+        best = optimal_recovery(code, channel, acceptance, report=report, stage="best recovery")
+    elif acceptance < 1:
+        raise ValueError("heralded_erasure cannot go with acceptance below 1")
+    else:
+        best = heralded_recovery(code, noise, report=report)
     if not uninterrupted(best).converged:
         message = f"the best recovery may be better than shown: {best.stop_reason}"
         warn(message, ConvergenceWarning)
@@ -287,7 +300,7 @@ def diagnose(
         best, decoders = _best(code, noise, acceptance, model, report)
         figures = {
             "noise": noise,
-            "knill_laflamme": _from_conditions(code, noise.factors(code.n), Watch(report)),
+            "knill_laflamme": _over_lost_sets(code, noise, Watch(report)),
             "acceptance": best.acceptance,
             "best_fidelity": best.fidelity,
             "best_infidelity": best.infidelity,

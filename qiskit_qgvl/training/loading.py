@@ -8,6 +8,7 @@ from qiskit_qgvl.codes import code as code_module
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.noise.heralded import by_lost_set
 from qiskit_qgvl.recovery import record as recovery_record
 from qiskit_qgvl.recovery.paulis import PauliTable
 from qiskit_qgvl.recovery.table import Recovery
@@ -17,8 +18,30 @@ from qiskit_qgvl.support.files import StrPath
 from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training import objectives
 from qiskit_qgvl.training.discovery.report import stored_discovery
+from qiskit_qgvl.training.heralded import HeraldedRecovery
 from qiskit_qgvl.training.model import FORMAT_VERSION, Model
 from qiskit_qgvl.training.network import Network
+
+
+def _stored_recovery(record: Mapping[str, Any], code: Code, *, post_selects: bool) -> Recovery:
+    recovery = recovery_record.from_record(record, code.n, code.k, post_selects=post_selects)
+    if isinstance(table := recovery.stored, PauliTable):
+        group = group_of(code)
+        if group is None or group.canonical() != table.group.canonical():
+            raise ValueError("the operators of its table are not those of its code")
+    return recovery
+
+
+def _stored_heralded(content: Mapping[str, Any], code: Code, noise: Noise) -> HeraldedRecovery:
+    if content["bound"] is None or content["acceptance"] != 1 or content["network_noise"]:
+        raise ValueError("with a herald it must have a bound, every run kept and no network noise")
+    recoveries = {
+        tuple(record["lost"]): _stored_recovery(record, code, post_selects=False)
+        for record in content["heralded"]
+    }
+    if recoveries.keys() != by_lost_set(noise, code.n).keys():
+        raise ValueError("it must have a recovery for each set of qubits that its noise can lose")
+    return HeraldedRecovery(recoveries)
 
 
 def _stored_source(
@@ -27,13 +50,7 @@ def _stored_source(
     if acceptance < 1 and (network_noise is not None or content["bound"] is None):
         raise ValueError("with an acceptance below 1 it must have a bound, and no network noise")
     if "recovery" in content or acceptance < 1:
-        record = content["recovery"]
-        recovery = recovery_record.from_record(record, code.n, code.k, post_selects=acceptance < 1)
-        if isinstance(table := recovery.stored, PauliTable):
-            group = group_of(code)
-            if group is None or group.canonical() != table.group.canonical():
-                raise ValueError("the operators of its table are not those of its code")
-        return recovery
+        return _stored_recovery(content["recovery"], code, post_selects=acceptance < 1)
     network = network_module.from_record(content["network"])
     widths = network.widths
     if len(widths) != 3 or widths[::2] != (code.n, code.n) or widths[1] < code.k:
@@ -67,8 +84,12 @@ def load(path: StrPath) -> Model:
         inner = content["network_noise"]
         network_noise = None if inner is None else noise_module.from_record(inner)
         acceptance = 1.0 if content["version"] == 1 else checks.acceptance(content["acceptance"])
-        source = _stored_source(content, code, network_noise, acceptance)
-        noise.factors(code.n)
+        source = (
+            _stored_heralded(content, code, noise)
+            if noise.heralded
+            else _stored_source(content, code, network_noise, acceptance)
+        )
+        noise.marked_factors(code.n)
         stored_discovery(dict(content["settings"]))
         optional = {
             name: None if content[name] is None else checks.probability(name, content[name])

@@ -41,10 +41,12 @@ from qiskit_qgvl.training import network as network_module
 from qiskit_qgvl.training.architecture import Architecture
 from qiskit_qgvl.training.corrections import CorrectionTable, corrections_of
 from qiskit_qgvl.training.discovery.report import Discovery, discovery_rows, stored_discovery
+from qiskit_qgvl.training.heralded import HeraldedRecovery, HeraldedSolution
 from qiskit_qgvl.training.network import Network
 from qiskit_qgvl.training.recovery import from_layer, infidelity_of, kept_by, optimal_recovery
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""The newest version. A model that version 2 can hold is written in that, for earlier releases."""
 
 
 class _Default(enum.Enum):
@@ -109,7 +111,7 @@ class Model(Tabulated):
     converged: bool
     stop_reason: str
     settings: Mapping[str, Any]
-    _source: Network | Recovery
+    _source: Network | Recovery | HeraldedRecovery
     _bound: float | None = None
     train_fidelity: float | None = None
     test_fidelity: float | None = None
@@ -131,7 +133,8 @@ class Model(Tabulated):
         """The trained network, which is built on the first request.
 
         Raises:
-            ValueError: If the model post-selects, since a network keeps every run.
+            ValueError: If the model post-selects, since a network keeps every run, or if it reads
+                a herald.
             TooLargeError: If its matrices would not fit in memory.
         """
         if self.post_selects:
@@ -139,17 +142,27 @@ class Model(Tabulated):
                 f"a model with acceptance {self.acceptance:g} has no network, since a network "
                 "keeps every run. Use to_circuits(model), or train with acceptance=1."
             )
-        if isinstance(self._source, Network):
-            return self._source
-        return task.recovery_network(self.code, self._source.isometry())
+        if isinstance(source := self._unheralded("network"), Network):
+            return source
+        return task.recovery_network(self.code, source.isometry())
+
+    def _unheralded(self, wanted: str) -> Network | Recovery:
+        """Return the one recovery or network, which a model that reads a herald lacks."""
+        if isinstance(self._source, HeraldedRecovery):
+            raise ValueError(
+                f"a model for heralded_erasure has no {wanted}, since it holds a recovery for "
+                "each set of lost qubits"
+            )
+        return self._source
 
     @functools.cached_property
     def _recovery(self) -> Recovery | None:
-        if isinstance(self._source, Recovery):
-            return self._source
-        if not task.is_recovery_network(self.code, self._source):
+        source = self._unheralded("circuit or single recovery")
+        if isinstance(source, Recovery):
+            return source
+        if not task.is_recovery_network(self.code, source):
             return None
-        return from_layer(self.code, self.noise.factors(self.code.n), self._source.isometry(0))
+        return from_layer(self.code, self.noise.factors(self.code.n), source.isometry(0))
 
     @functools.cached_property
     def bound(self) -> float:
@@ -188,6 +201,7 @@ class Model(Tabulated):
         Raises:
             ValueError: If the model is not such a table.
         """
+        self._unheralded("single table of corrections")
         group, channel = group_of(self.code), self.noise.factors(self.code.n)
         error = self.infidelity * (1 + 2.0**-self.code.k)
         found = None
@@ -237,7 +251,7 @@ class Model(Tabulated):
             >>> round(model.acceptance_under(noise.bit_flip(0.2)), 6)  # 0.8**3 + 0.2**3
             0.52
         """
-        as_noise(noise).factors(self.code.n)
+        as_noise(noise).marked_factors(self.code.n)
         return self._kept(noise).acceptance if self.post_selects else 1.0
 
     @property
@@ -257,8 +271,9 @@ class Model(Tabulated):
 
     @functools.cached_property
     def _worst_state(self) -> WorstLoss:
+        source = self._unheralded("worst_fidelity")
         return objectives.worst_state_loss(
-            self.code, self.noise, self._source, self.network_noise, post_selects=self.post_selects
+            self.code, self.noise, source, self.network_noise, post_selects=self.post_selects
         )
 
     @property
@@ -302,13 +317,23 @@ class Model(Tabulated):
 
         Raises:
             ValueError: If the noise is for another number of qubits, or if the model post-selects
-                and keeps no run or is given network noise.
+                and keeps no run or is given network noise. Also if the noise heralds a set of lost
+                qubits for which the model was not trained.
             TooLargeError: If the work would not fit in memory.
         """
         if network_noise is _Default.AS_TRAINED:
             network_noise = self.network_noise
         inner = optional_noise(network_noise, "network_noise")
         code, outer, report = self.code, as_noise(noise), reporter(callback)
+        if isinstance(self._source, HeraldedRecovery):
+            if inner is not None:
+                raise ValueError("network_noise cannot go with a model for heralded_erasure")
+            return 1 - self._source.infidelity(code, outer, report)
+        if outer.heralded:
+            raise ValueError(
+                "the model was trained without heralded_erasure, so it cannot read the herald. "
+                "Train one for this noise."
+            )
         if self.post_selects:
             if inner is not None:
                 raise ValueError("network_noise cannot go with a model whose acceptance is below 1")
@@ -331,8 +356,11 @@ class Model(Tabulated):
             OSError: If the file cannot be written.
         """
         inner, source = self.network_noise, self._source
+        trained: dict[str, Any]
         if isinstance(source, Network):
             trained = {"network": network_module.to_record(source)}
+        elif isinstance(source, HeraldedRecovery):
+            trained = {"heralded": source.to_record()}
         else:
             trained = {"recovery": recovery_record.to_record(source)}
         content = {
@@ -352,7 +380,7 @@ class Model(Tabulated):
             "converged": self.converged,
             "stop_reason": self.stop_reason,
         }
-        write_archive(path, "model", FORMAT_VERSION, content)
+        write_archive(path, "model", FORMAT_VERSION if self.noise.heralded else 2, content)
 
     def summary(self) -> dict[str, Any]:
         """Return the model's figures and settings as JSON data.
@@ -416,7 +444,7 @@ class Model(Tabulated):
             (bare, self.bare_fidelity, 1.0),
         ]
         # On the general chain, a tiny infidelity is only rounding.
-        infidelity = self.infidelity if isinstance(self._source, Recovery) else None
+        infidelity = None if isinstance(self._source, Network) else self.infidelity
         rows: list[TableRow] = [
             ("code", f"{code.name} (n = {code.n}, k = {code.k})"),
             ("noise", repr(self.noise)),
@@ -458,6 +486,11 @@ def recovery_of(model: Model) -> Recovery | None:
     return model._recovery
 
 
+def heralded_of(model: Model) -> HeraldedRecovery | None:
+    """Return a model's recovery for each lost set, or None unless it reads a herald."""
+    return model._source if isinstance(model._source, HeraldedRecovery) else None
+
+
 def with_decoders(model: Model, report: Callback) -> baselines.Decoders:
     """Return the model's baseline decoders, with reports on the way if they are not yet known."""
     if "_decoders" not in vars(model):
@@ -477,7 +510,7 @@ def for_hardest_mixture(model: Model) -> Model:
 def objective_figures(model: Model) -> dict[str, Any]:
     """Return the objective's figures, with the worst state if that was trained for or is quick."""
     quick = model.code.k == 1 and model.code.n <= objectives.QUICK_QUBITS
-    wanted = quick or model.objective == objectives.WORST_STATE
+    wanted = (quick and not model.noise.heralded) or model.objective == objectives.WORST_STATE
     return {
         "objective": model.objective,
         "objective_fidelity": model.objective_fidelity,
@@ -486,7 +519,9 @@ def objective_figures(model: Model) -> dict[str, Any]:
     }
 
 
-def recovery_model(code: Code, noise: Noise, found: Solution, settings: Mapping[str, Any]) -> Model:
+def recovery_model(
+    code: Code, noise: Noise, found: Solution | HeraldedSolution, settings: Mapping[str, Any]
+) -> Model:
     """Return the model whose network is the recovery that was found, followed by the code."""
     figures = (found.fidelity, found.infidelity, found.history, found.converged, found.stop_reason)
     return Model(

@@ -102,7 +102,7 @@ def optimal_recovery(
         ValueError: If it is to post-select, and the blocks cannot be held together.
     """
     large = isinstance(code, Code) and is_large(code)
-    if large and (tabled := _pauli_solution(code, channel, acceptance, report, stage)):
+    if large and (tabled := pauli_solution(code, channel, acceptance, report, stage)):
         return tabled
     problem, options = problem_of(code, channel), (start, max_steps, report, stage)
     search: RecoverySearch
@@ -119,7 +119,7 @@ def optimal_recovery(
     if isinstance(code, Code) and found.converged and found.infidelity < _TINY:
         # A noise with too many components for a table still has its amplitudes.
         with contextlib.suppress(TooLargeError):
-            if tabled := _pauli_solution(code, channel, acceptance):
+            if tabled := pauli_solution(code, channel, acceptance):
                 return _from_table(found, tabled, code, channel)
     return _from_amplitudes(found, code, channel)
 
@@ -146,7 +146,7 @@ def worst_noise_recovery(
     return _from_amplitudes(search.solve(), code, noise.factors(code.n))
 
 
-def _pauli_solution(
+def pauli_solution(
     code: Code | Array,
     channel: Channel,
     acceptance: float,

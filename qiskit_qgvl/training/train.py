@@ -31,7 +31,8 @@ from qiskit_qgvl.support.resources import blas_threads
 from qiskit_qgvl.support.stopping import uninterrupted
 from qiskit_qgvl.training import task
 from qiskit_qgvl.training.architecture import Architecture
-from qiskit_qgvl.training.model import Model, recovery_model, recovery_of, shape_of
+from qiskit_qgvl.training.heralded import heralded_recovery
+from qiskit_qgvl.training.model import Model, heralded_of, recovery_model, recovery_of, shape_of
 from qiskit_qgvl.training.network import assemble, parameters
 from qiskit_qgvl.training.objectives import MEAN, WORST_STATE, checked_objective, require_suited
 from qiskit_qgvl.training.optimizers.ascent import Ascent
@@ -83,7 +84,9 @@ def train(
 
     Args:
         code: The code, from ``qiskit_qgvl.codes``.
-        noise: What happens to the code's qubits.
+        noise: What happens to the code's qubits. With a ``heralded_erasure`` in it, each set of
+            lost qubits gets its own recovery. That takes the default network, optimizer and
+            objective, and keeps every run.
         ansatz: ``"global"`` for one unitary a layer, or ``"qae"`` for one a neuron.
         optimizer: ``"auto"``, which needs no tuning, or the paper's ``"radam"`` or ``"sgd"``.
         hidden: The width of the hidden layer; the code's ``k`` by default.
@@ -142,7 +145,7 @@ def train(
     """
     as_code(code)
     channel = as_noise(noise)
-    channel.factors(code.n)  # Refuses a noise that does not fit this many qubits.
+    channel.marked_factors(code.n)  # Refuses a noise that does not fit this many qubits.
     if hidden is None:
         hidden = shape_of(start).widths[1] if isinstance(start, Model) else code.k
     hidden = checks.integer("hidden", hidden, minimum=code.k)
@@ -161,7 +164,7 @@ def train(
         checked_objective(objective),
     )
     origin = run.checked_start(start)
-    if run.post_selects or run.objective != MEAN:
+    if run.post_selects or run.objective != MEAN or channel.heralded:
         run.require_plain_recovery(origin)
     require_suited(run.objective, code, channel)
     model = (
@@ -218,6 +221,11 @@ class _Training:
                     f"start is a {found}, but this run trains a {self.architecture}. "
                     "Give the same ansatz, hidden and inverse_decoder, and a code of the same size."
                 )
+            if start.noise.heralded != self.noise.heralded:
+                raise ValueError(
+                    "start and this run must both have a heralded_erasure in their noise, or "
+                    "neither. Train without a start."
+                )
             if start.post_selects and not self.post_selects:
                 raise ValueError(
                     f"start discards some runs (acceptance {start.acceptance:g}), but this run "
@@ -231,8 +239,8 @@ class _Training:
         return checks.choice("start", start, ("random", "petz"))
 
     def require_plain_recovery(self, start: _Origin) -> None:
-        """Refuse what cannot go with post-selection or a worst case: see ``train_recovery``."""
-        shape = self.architecture
+        """Refuse what cannot go with post-selection, a worst case or a herald."""
+        shape, heralded = self.architecture, self.noise.heralded
         given = {
             f"ansatz={shape.ansatz!r}": shape.ansatz != "global",
             f"optimizer={self.optimizer.name!r}": self.optimizer.name != "auto",
@@ -241,11 +249,17 @@ class _Training:
             "samples": self.samples is not None,
             "inverse_decoder": shape.inverse_decoder,
             "start='random'": start == "random",
-            "acceptance below 1": self.post_selects and self.objective != MEAN,
+            "acceptance below 1": self.post_selects and (heralded or self.objective != MEAN),
+            f"objective={self.objective!r}": heralded and self.objective != MEAN,
         }
         names = " or ".join(name for name, clashes in given.items() if clashes)
         if names or not self.recovery_suffices(start):
             other = "a start that is not a plain recovery of this code"
+            if heralded:
+                raise ValueError(
+                    f"heralded_erasure cannot go with {names or other}: it takes the default "
+                    "network, optimizer and objective, and keeps every run"
+                )
             if self.objective != MEAN:
                 raise ValueError(
                     f"objective={self.objective!r} cannot go with {names or other}: a worst case "
@@ -265,8 +279,10 @@ class _Training:
 
     def recovery_suffices(self, start: _Origin) -> bool:
         """Whether the recovery can be trained alone."""
-        if isinstance(start, Model) and (start.code != self.code or recovery_of(start) is None):
-            return False
+        if isinstance(start, Model):
+            plain = start.noise.heralded or recovery_of(start) is not None
+            if start.code != self.code or not plain:
+                return False
         narrow = self.architecture.widths[1] == self.code.k
         return (
             self.can_reach_bound and narrow and self.optimizer.name == "auto" and start != "random"
@@ -294,6 +310,10 @@ class _Training:
     def train_recovery(self, start: _Origin) -> Model:
         """Train the first layer alone: the best second layer is the code itself."""
         code, steps = self.code, self.optimizer.max_steps
+        if self.noise.heralded:
+            earlier = heralded_of(start) if isinstance(start, Model) else None
+            solved = heralded_recovery(code, self.noise, earlier, steps, self.report)
+            return recovery_model(code, self.noise, solved, self.settings(start))
         given = recovery_of(start) if isinstance(start, Model) else None
         if self.objective == MEAN:
             channel = self.noise.factors(code.n)

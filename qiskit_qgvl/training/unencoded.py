@@ -32,6 +32,7 @@ from qiskit_qgvl.core.channels import (
 from qiskit_qgvl.core.ensembles import encode, matrix_units
 from qiskit_qgvl.core.factors import (
     by_wire,
+    compose,
     couples_wires,
     is_local,
     noisy_codewords,
@@ -43,6 +44,7 @@ from qiskit_qgvl.core.linalg import Array, dagger, qubit_count, random_isometry
 from qiskit_qgvl.core.transfer import BASIS, best_rotation, bloch_matrix
 from qiskit_qgvl.core.wires import Wires, multiply, split_indices, trace_out
 from qiskit_qgvl.noise.base import Noise
+from qiskit_qgvl.noise.heralded import by_lost_set, lost_sets_of
 from qiskit_qgvl.noise.idling import pulsed_only
 from qiskit_qgvl.stabilizer.pauli_noise import is_pauli
 from qiskit_qgvl.stabilizer.paulis import expanded, pauli_coefficients, pauli_matrices
@@ -329,6 +331,31 @@ def unrotated(channel: Channel, n: int) -> tuple[Rotations, Channel]:
     if not (gates := as_channel(undo, range(n))):
         return (), channel
     return undo, tuple(Kraus(each, (w,)) for w, each in enumerate(by_wire(channel + gates, n)))
+
+
+def heralded_unencoded(noise: Noise, n: int, k: int) -> tuple[float, Wires]:
+    """Return the loss of the best ``k`` qubits that were found under a heralded noise, and them.
+
+    The qubits are chosen before the noise, and their rotations once the lost set is known.
+    """
+    marked = noise.marked_factors(n)
+    if not couples_wires(marked):
+        losses = []
+        for wire in range(n):
+            cases = lost_sets_of(tuple(f for f in marked if wires_of(f) == (wire,))).values()
+            losses.append(sum(p * _one_qubit(compose(part), wire, 1).loss for p, part in cases))
+        best = sorted(range(n), key=losses.__getitem__)[:k]
+        loss = functools.reduce(lambda a, b: a + b - a * b, (losses[wire] for wire in best))
+        return loss, tuple(sorted(best))
+
+    @functools.cache
+    def loss_of(kept: Wires) -> float:
+        cases = by_lost_set(pulsed_only(noise, kept), n).values()
+        return sum(p * _coupled(channel, kept, 1, thorough=True).loss for p, channel in cases)
+
+    sets = itertools.combinations(range(n), k)
+    ranked = sorted(sets, key=lambda kept: sum(loss_of((wire,)) for wire in kept))
+    return min((loss_of(kept), kept) for kept in ranked[:_SHORTLIST])
 
 
 def best_unencoded(noise: Noise, n: int, k: int, rounds: int) -> Choice:
