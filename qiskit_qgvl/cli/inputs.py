@@ -8,6 +8,7 @@ from typing import Annotated
 from qiskit_qgvl.circuits.result import load_either
 from qiskit_qgvl.cli.common import option, say
 from qiskit_qgvl.codes import Code
+from qiskit_qgvl.codes.code import size_text
 from qiskit_qgvl.codes.formats.options import Reading
 from qiskit_qgvl.codes.formats.read import other_half
 from qiskit_qgvl.codes.spec import files_of, resolve_code
@@ -92,7 +93,7 @@ def read_code(text: str | None, order: str | None, form: str | None) -> Reading:
             hint = ""
         elif found.is_circuit:
             hint = " Name other inputs with FILE@0,1."
-        say(f"Read {text} (n = {found.code.n}, k = {found.code.k}) as {found.how}.{hint}")
+        say(f"Read {text} ({size_text(found.code)}) as {found.how}.{hint}")
     return found
 
 

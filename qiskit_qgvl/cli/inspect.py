@@ -16,6 +16,7 @@ from qiskit_qgvl.cli.inputs import (
     load_noise,
 )
 from qiskit_qgvl.cli.options import Acceptance
+from qiskit_qgvl.codes.code import holds_qubits
 from qiskit_qgvl.codes.detection import TOLERANCE
 from qiskit_qgvl.fault_tolerance import load_cycle
 from qiskit_qgvl.logical.group import transversal_gates
@@ -105,9 +106,12 @@ def command(
         summary["circuits"] = saved.summary()
         if chosen is None:
             summary |= {"fidelity": saved.fidelity, "acceptance": saved.acceptance}
+    summary["transversal_gates"] = None
+    listing = "No transversal gates are listed: the dimension is no power of two."
     try:
-        gates = transversal_gates(subject)
-        summary["transversal_gates"], listing = gates.summary(), str(gates)
+        if holds_qubits(code_in_use):
+            gates = transversal_gates(subject)
+            summary["transversal_gates"], listing = gates.summary(), str(gates)
     except TooLargeError as error:
-        summary["transversal_gates"], listing = None, f"No transversal gates are listed: {error}"
+        listing = f"No transversal gates are listed: {error}"
     emit(summary, f"{shown}\n{listing}", as_json)

@@ -120,6 +120,7 @@ def say_trained(model: Model) -> None:
     figures = {
         "Trained fidelity": model.fidelity,
         "proven bound": model.bound,
+        "Leung's recovery": model.leung_fidelity if model.acceptance == 1 else None,
         "stabilizer decoder": model.stabilizer_fidelity if model.acceptance == 1 else None,
         "no code": model.bare_fidelity if model.acceptance == 1 else None,
     }
@@ -145,12 +146,17 @@ def show(model: Model | None, circuits: Circuits, result: Result, as_json: bool)
         "exact_bare_fidelity": model.bare_fidelity if model else circuits.bare_fidelity,
         "circuit_fidelity": circuits.fidelity,
     }
+    if model and model.leung_fidelity is not None:
+        figures["leung_fidelity"] = model.leung_fidelity
+        figures["tuned_leung_fidelity"] = model.tuned_leung_fidelity
     trained = model.acceptance if model else circuits.trained_acceptance
     baselines = model.rivals.rows(trained, bare) if model and trained < 1 else []
     lines = [
         ("trained fidelity", figures["trained_fidelity"], trained),
         ("proven bound", figures["bound"], trained),
         *baselines,
+        ("Leung's recovery, tuned", figures.get("tuned_leung_fidelity"), 1.0),
+        ("Leung's recovery", figures.get("leung_fidelity"), 1.0),
         ("stabilizer decoder", figures["stabilizer_fidelity"], 1.0),
         (bare, figures["exact_bare_fidelity"], 1.0),
         ("compiled circuits", circuits.fidelity, circuits.acceptance),

@@ -100,9 +100,10 @@ def from_codewords(matrix: ArrayLike, *, name: str | None = None) -> Code:
     ('-ZZ',)
 
     Args:
-        matrix: Orthonormal columns of ``2**n`` amplitudes, one for each of the ``2**k`` logical
-            basis states, or a list of Qiskit ``Statevector`` objects.
-        name: What to call the code: by default ``[[n,k]]``.
+        matrix: Orthonormal columns of ``2**n`` amplitudes, one for each logical basis state,
+            or a list of Qiskit ``Statevector`` objects. If their number is no power of two, only
+            ``train``, ``diagnose``, ``knill_laflamme`` and ``distance`` take the code.
+        name: What to call the code: by default ``[[n,k]]``, or else ``((n,dimension))``.
 
     Returns:
         The code, with a copy of the codewords that is orthonormal to rounding.
@@ -116,7 +117,10 @@ def from_codewords(matrix: ArrayLike, *, name: str | None = None) -> Code:
             raise ValueError("the codewords must be states of one number of qubits")
         matrix = list(zip(*(state.data for state in matrix), strict=True))
     codewords = checked_codewords(matrix)
-    name = _name(name, *map(qubit_count, codewords.shape))
+    n, dimension = qubit_count(len(codewords)), codewords.shape[1]
+    if dimension.bit_count() > 1:
+        return Code(codewords, f"(({n},{dimension}))" if name is None else name)
+    name = _name(name, n, qubit_count(dimension))
     group = find_group(codewords)
     return Code(codewords, name) if group is None else Code(codewords, name, *group.labels())
 

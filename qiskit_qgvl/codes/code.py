@@ -3,6 +3,9 @@
 A code is an isometry from ``k`` logical qubits to ``n`` physical ones. It is held as its codewords,
 or as its stabilizers and logical operators, or as both. A stabilizer code of hundreds of qubits is
 an ordinary ``Code``, for as long as nobody asks for its codewords.
+
+The number of codewords need not be a power of two. Such a code has no ``k``, and asking for it is
+an error, so that nothing which is written for logical qubits can give it a wrong number.
 """
 
 import functools
@@ -86,7 +89,7 @@ class Code:
 
     @functools.cached_property
     def codewords(self) -> Array:
-        """A read-only ``2**n x 2**k`` matrix with one logical basis state in each column.
+        """A read-only ``2**n x dimension`` matrix with one logical basis state in each column.
 
         Raises:
             ValueError: If it would not fit in memory. Nothing is allocated then.
@@ -128,9 +131,19 @@ class Code:
         return self._group.n if self._group else qubit_count(self.codewords.shape[0])
 
     @property
+    def dimension(self) -> int:
+        """The number of codewords: ``2**k`` for ``k`` logical qubits, and 6 for ((5,6,2))."""
+        return 1 << len(self.logical_x) if self.logical_x else int(self.codewords.shape[1])
+
+    @property
     def k(self) -> int:
-        """The number of logical qubits."""
-        return len(self.logical_x) if self.logical_x else qubit_count(self.codewords.shape[1])
+        """The number of logical qubits.
+
+        Raises:
+            ValueError: If the ``dimension`` is no power of two.
+        """
+        require_logical_qubits(self)
+        return qubit_count(self.dimension)
 
     def __repr__(self) -> str:
         kind = "learned" if self.learned else "given by codewords"
@@ -138,10 +151,10 @@ class Code:
             kind = f"stabilizers {' '.join(self.stabilizers) or 'none'}"
         if self.gauges:
             kind += f", gauges {' '.join(self.gauges)}"
-        return f"<Code {self.name!r}: n={self.n}, k={self.k}, {kind}>"
+        return f"<Code {self.name!r}: {size_text(self).replace(' = ', '=')}, {kind}>"
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Code) or (self.n, self.k) != (other.n, other.k):
+        if not isinstance(other, Code) or (self.n, self.dimension) != (other.n, other.dimension):
             return False
         if self._gauge_group != other._gauge_group:
             return False
@@ -150,16 +163,49 @@ class Code:
         return np.array_equal(self.codewords, other.codewords)
 
     def __hash__(self) -> int:
-        return hash(fingerprint(self) if _is_small(self) else (self.n, self.k))
+        return hash(fingerprint(self) if _is_small(self) else (self.n, self.dimension))
 
     def __reduce__(self) -> tuple[Any, ...]:
         labels = (getattr(self, key) for key in _LABELS)
         return Code, (self._given, self.name, *labels, self.learned), {"gauges": self.gauges}
 
 
+def holds_qubits(code: Code) -> bool:
+    """Return whether a code's dimension is a power of two, so that it has a ``k``."""
+    return code.dimension.bit_count() == 1
+
+
+def require_logical_qubits(code: Code) -> None:
+    """Refuse a code whose dimension is no power of two."""
+    if not holds_qubits(code):
+        raise ValueError(
+            f"{code.name} has dimension {code.dimension}, which is no power of two, so it has no "
+            "whole number k of logical qubits. Only train, diagnose, knill_laflamme and "
+            "codes.distance take such a code. For anything else, keep 2, 4, 8... of its codewords."
+        )
+
+
+def logical_width(code: Code) -> int:
+    """Return the fewest qubits that hold a logical state, which is ``k`` if the code has one."""
+    return (code.dimension - 1).bit_length()
+
+
+def size_text(code: Code) -> str:
+    """Write a code's size, as ``n = 5, k = 1`` or as ``n = 5, dimension = 6``."""
+    logical = f"k = {code.k}" if holds_qubits(code) else f"dimension = {code.dimension}"
+    return f"n = {code.n}, {logical}"
+
+
+def size_entries(code: Code) -> dict[str, int | None]:
+    """Return a code's size for a summary. Without a ``k``, it has the ``dimension`` too."""
+    if holds_qubits(code):
+        return {"n": code.n, "k": code.k}
+    return {"n": code.n, "k": None, "dimension": code.dimension}
+
+
 def _is_small(code: Code) -> bool:
     """Return whether a code is known by its codewords in hashes and in stored sweeps."""
-    return code.n <= MAX_QUBITS and code.n + code.k <= _DIGESTED
+    return code.n <= MAX_QUBITS and code.n + logical_width(code) <= _DIGESTED
 
 
 def fingerprint(code: Code) -> str:
@@ -168,13 +214,16 @@ def fingerprint(code: Code) -> str:
         data = np.ascontiguousarray(code.codewords + 0j).tobytes()
     else:
         data = repr(code._canonical.labels()).encode()
-    return hashlib.sha256(f"{code.n},{code.k}".encode() + data).hexdigest()[:16]
+    return hashlib.sha256(f"{code.n},{logical_width(code)}".encode() + data).hexdigest()[:16]
 
 
-def as_code(code: object, name: str = "code", *, subsystem: bool = False) -> Code:
+def as_code(
+    code: object, name: str = "code", *, subsystem: bool = False, any_dimension: bool = False
+) -> Code:
     """Return ``code`` if it is a ``Code``, and otherwise say how to make one.
 
-    A code with gauge qubits is refused, unless the caller handles a ``subsystem`` code.
+    A code with gauge qubits is refused, unless the caller handles a ``subsystem`` code. So is one
+    whose dimension is no power of two, unless the caller handles ``any_dimension``.
     """
     if not isinstance(code, Code):
         raise TypeError(
@@ -187,6 +236,8 @@ def as_code(code: object, name: str = "code", *, subsystem: bool = False) -> Cod
             "as an error. Only fault_tolerance (qgvl cycle, qgvl faults), logical, codes.distance "
             "and to_encoder take one. codes.from_codewords(code.codewords) fixes its gauge."
         )
+    if not any_dimension:
+        require_logical_qubits(code)
     return code
 
 
@@ -203,9 +254,9 @@ def group_of(code: Code) -> Group | None:
 def checked_codewords(matrix: ArrayLike) -> Array:
     """Return a copy of ``matrix`` that is an isometry to rounding, or say what is wrong."""
     array = checks.finite_array("the codewords", matrix)
-    if array.ndim != 2 or any(side < 2 or side & (side - 1) for side in array.shape):
+    if array.ndim != 2 or min(array.shape) < 2 or max(array.shape).bit_count() > 1:
         raise ValueError(
-            "the codewords must be a matrix of 2**n rows and 2**k columns with k at least 1, "
+            "the codewords must be a matrix of 2**n rows and at least 2 columns, "
             f"got shape {array.shape}"
         )
     if array.shape[1] > array.shape[0]:

@@ -56,11 +56,15 @@ def hamming_bound(k: int = 1, *, errors: int = 1, paulis: str = "XYZ") -> int:
     """
     k = checks.integer("k", k, minimum=1, maximum=10**6)
     errors = checks.integer("errors", errors, maximum=100)
-    kinds = len(_letters(paulis))
+    return fewest_qubits(2**k, errors, len(_letters(paulis)))
+
+
+def fewest_qubits(dimension: int, errors: int, kinds: int = 3) -> int:
+    """Return ``hamming_bound`` for any dimension, with so many ``kinds`` of error on a qubit."""
     return next(
         n
-        for n in itertools.count(k)
-        if sum(math.comb(n, j) * kinds**j for j in range(errors + 1)) <= 2 ** (n - k)
+        for n in itertools.count(dimension.bit_length() - 1)
+        if dimension * sum(math.comb(n, j) * kinds**j for j in range(errors + 1)) <= 1 << n
     )
 
 
@@ -128,7 +132,7 @@ def distance(
         ValueError: If ``paulis`` has other letters, the tolerance is not between 0 and 1, or the
             search is too large.
     """
-    group = group_of(as_code(code, subsystem=True))
+    group = group_of(as_code(code, subsystem=True, any_dimension=True))
     if not checks.positive("tolerance", tolerance) < 1:
         raise ValueError(f"tolerance must be below 1, got {tolerance!r}")
     if group is not None:

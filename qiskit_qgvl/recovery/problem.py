@@ -225,9 +225,12 @@ class Problem:
             return next(banded_blocks(*self._parts, np.arange(count), count))
         vector = self._words.ravel() / d
         if size == self.side:
-            k = qubit_count(d)
+            # The logical index lies on wires of its own, which it need not fill.
+            k = (d - 1).bit_length()
             above = relabel(self._channel, range(k, k + qubit_count(size)))
-            return apply_channel(above, np.outer(vector, vector.conj())[None])
+            padded = np.pad(vector.reshape(size, d), ((0, 0), (0, 2**k - d))).ravel()
+            choi = apply_channel(above, np.outer(padded, padded.conj())[None])
+            return choi.reshape(size, 2**k, size, 2**k)[:, :d, :, :d].reshape(1, size * d, -1)
         blocks = np.zeros((self.side // size, size * d, size * d), vector.dtype)
         blocks[self._home] = np.outer(vector, vector.conj())
         return self.basis.apply(self._channel, blocks)

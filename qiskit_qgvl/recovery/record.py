@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_qgvl.core.linalg import Array, dagger
+from qiskit_qgvl.core.linalg import Array, dagger, qubit_count
 from qiskit_qgvl.recovery.basis import SyndromeBasis
 from qiskit_qgvl.recovery.paulis import Lookup, PauliTable
 from qiskit_qgvl.recovery.table import Entries, Recovery
@@ -130,8 +130,8 @@ def _entries(record: Mapping[str, Any], d: int, post_selects: bool) -> Entries:
     return Entries(states.astype(int), np.broadcast_to(kraus, (count, *kraus.shape[1:])))
 
 
-def from_record(record: Mapping[str, Any], n: int, k: int, *, post_selects: bool) -> Recovery:
-    """Rebuild a recovery from ``n`` qubits to ``k``, and check that it is one.
+def from_record(record: Mapping[str, Any], n: int, d: int, *, post_selects: bool) -> Recovery:
+    """Rebuild a recovery from ``n`` qubits to dimension ``d``, and check that it is one.
 
     The key ``"frame"`` holds the generators of its syndrome basis. Its table must preserve the
     trace, or with ``post_selects`` must not raise it.
@@ -141,8 +141,8 @@ def from_record(record: Mapping[str, Any], n: int, k: int, *, post_selects: bool
     """
     basis = _basis(record["frame"], n)
     if "lookups" in record:
-        return Recovery(basis, _pauli_table(record, basis, k, post_selects))
-    table = tuple(_entries(entries, 2**k, post_selects) for entries in record["table"])
+        return Recovery(basis, _pauli_table(record, basis, qubit_count(d), post_selects))
+    table = tuple(_entries(entries, d, post_selects) for entries in record["table"])
     states = np.sort(np.concatenate([entries.states.ravel() for entries in table]))
     if len(states) != 2**n or (states != np.arange(2**n)).any():
         raise ValueError(f"its table must hold each of the {2**n} states once")

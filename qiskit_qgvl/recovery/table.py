@@ -36,7 +36,8 @@ _CHUNK = 64
 
 def described(side: int, d: int) -> str:
     """Name a recovery between these dimensions in a message."""
-    return f"the recovery from {qubit_count(side)} qubits to {qubit_count(d)}"
+    logical = qubit_count(d) if d.bit_count() == 1 else f"dimension {d}"
+    return f"the recovery from {qubit_count(side)} qubits to {logical}"
 
 
 class Entries(NamedTuple):

@@ -25,6 +25,6 @@ The general way, for any network, as a chain of steps with an exact gradient (``
 The result
     - ``model`` and ``loading``: the ``Model``, and reading its file.
     - ``corrections``: its table from syndromes to Paulis.
-    - ``baselines``, with ``unencoded``, ``rotated`` and ``postselected_baselines``: the simpler
-      schemes that it is compared with.
+    - ``baselines``, with ``unencoded``, ``rotated``, ``leung`` and ``postselected_baselines``: the
+      simpler schemes that it is compared with.
 """

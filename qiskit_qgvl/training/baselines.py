@@ -9,12 +9,15 @@ a heralded erasure has lost. The baselines for post-selection are in ``postselec
 
 from typing import NamedTuple
 
-from qiskit_qgvl.codes.code import Code, as_code, group_of
-from qiskit_qgvl.core.channels import Channel
+import numpy as np
+
+from qiskit_qgvl.codes.code import Code, as_code, group_of, holds_qubits, logical_width
+from qiskit_qgvl.core.channels import Channel, Kraus
 from qiskit_qgvl.core.linalg import EPSILON, Array
-from qiskit_qgvl.noise.base import NoiseLike
+from qiskit_qgvl.noise.base import Noise, NoiseLike
 from qiskit_qgvl.noise.custom import as_noise
 from qiskit_qgvl.noise.heralded import by_lost_set
+from qiskit_qgvl.noise.idling import pulsed_only
 from qiskit_qgvl.recovery.paulis import maximum_likelihood_table
 from qiskit_qgvl.stabilizer.classes import require_summable
 from qiskit_qgvl.stabilizer.group import Group
@@ -23,9 +26,13 @@ from qiskit_qgvl.stabilizer.syndromes import decoder_failures
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.progress import Callback
 from qiskit_qgvl.support.resources import MAX_QUBITS, TooLargeError, require_stabilizer_qubits
+from qiskit_qgvl.support.stopping import uninterrupted
+from qiskit_qgvl.training.leung import leung_fidelities
+from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.rotated import RotatedDecoder, rotated_decoder
 from qiskit_qgvl.training.unencoded import (
     as_channel,
+    bare_operators,
     best_unencoded,
     heralded_unencoded,
     undoing_rotations,
@@ -76,6 +83,32 @@ def bare_fidelity(noise: NoiseLike, n: int, k: int = 1) -> float:
     return best_bare(noise, n, k).fidelity
 
 
+def unencoded_fidelity(code: Code, noise: Noise) -> float:
+    """Return the mean fidelity of the code's logical states on the fewest bare qubits.
+
+    A dimension that is no power of two leaves some of their basis states over. It then takes the
+    first ones, or those with the fewest ones, and gets the optimal recovery from what leaks out.
+    """
+    n, width = code.n, logical_width(code)
+    if holds_qubits(code):
+        return bare_fidelity(noise, n, width)
+    if noise.heralded:
+        kept = heralded_unencoded(noise, n, width)[1]
+    else:
+        kept = best_bare(noise, n, width).qubits
+    cases = [
+        (probability, (Kraus(bare_operators(channel, kept), tuple(range(width))),))
+        for probability, channel in by_lost_set(pulsed_only(noise, kept), n).values()
+    ]
+
+    def fidelity(states: list[int]) -> float:
+        codewords = np.eye(2**width)[:, states[: code.dimension]]
+        return sum(p * uninterrupted(optimal_recovery(codewords, c)).fidelity for p, c in cases)
+
+    states = list(range(2**width))
+    return max(fidelity(states), fidelity(sorted(states, key=int.bit_count)))
+
+
 def stabilizer_decoder(code: Code, noise: NoiseLike) -> RotatedDecoder | None:
     """Return the minimum-weight decoder that a corrector is compared with, if there is one.
 
@@ -111,7 +144,8 @@ def _failures(code: Code, noise: NoiseLike, report: Callback | None) -> tuple[fl
 
     Weight is no guide once qubits are known to be lost, so both then apply the likeliest Pauli.
     """
-    group, cases = group_of(as_code(code)), by_lost_set(as_noise(noise), code.n)
+    group = group_of(as_code(code, any_dimension=True))
+    cases = by_lost_set(as_noise(noise), code.n)
     if group is None:
         return None
     textbook, best = 0.0, 0.0
@@ -139,11 +173,30 @@ class Decoders(NamedTuple):
         maximum_likelihood: That of the best Pauli for each syndrome, if it is visibly higher.
             Under Pauli noise no recovery does better.
         refusal: Why they were not computed, if they are past a limit.
+        leung: For Leung's code under damping, that of the recovery of the code's own paper.
+        tuned_leung: The same with the changes that cost nothing: see ``training.leung``.
     """
 
     minimum_weight: float | None = None
     maximum_likelihood: float | None = None
     refusal: str = ""
+    leung: float | None = None
+    tuned_leung: float | None = None
+
+    def rows(self) -> list[tuple[str, float | None, float]]:
+        """Return the name, the fidelity if there is one, and the acceptance of each."""
+        return [
+            ("Leung's recovery, tuned", self.tuned_leung, 1.0),
+            ("Leung's recovery", self.leung, 1.0),
+            ("maximum-likelihood decoder", self.maximum_likelihood, 1.0),
+            ("stabilizer decoder", self.minimum_weight, 1.0),
+        ]
+
+    def leung_figures(self) -> dict[str, float | None]:
+        """Return the entries of a summary for Leung's recovery, or none where it does not apply."""
+        if self.leung is None:
+            return {}
+        return {"leung_fidelity": self.leung, "tuned_leung_fidelity": self.tuned_leung}
 
     def missing(self) -> list[tuple[str, str]]:
         """Return the row that a printed table has in their place, if any."""
@@ -156,8 +209,9 @@ def decoders(code: Code, noise: NoiseLike, report: Callback | None = None) -> De
         failures = _failures(code, noise, report)
     except TooLargeError as error:
         return Decoders(refusal=str(error))
+    leung, tuned = leung_fidelities(code, as_noise(noise))
     if failures is None:
-        return Decoders()
+        return Decoders(leung=leung, tuned_leung=tuned)
     (textbook, best), scale = failures, 2**code.k / (2**code.k + 1)
     higher = best < (1 - _VISIBLE) * textbook - EPSILON
-    return Decoders(1 - scale * textbook, 1 - scale * best if higher else None)
+    return Decoders(1 - scale * textbook, 1 - scale * best if higher else None, "", leung, tuned)

@@ -16,7 +16,15 @@ from typing import Any
 import numpy as np
 
 from qiskit_qgvl.codes import detection
-from qiskit_qgvl.codes.code import Code, as_code, group_of
+from qiskit_qgvl.codes.code import (
+    Code,
+    as_code,
+    group_of,
+    logical_width,
+    require_logical_qubits,
+    size_entries,
+    size_text,
+)
 from qiskit_qgvl.core.channels import Channel, apply_channel, is_real
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise.base import Noise, NoiseLike
@@ -54,7 +62,7 @@ def knill_laflamme(code: Code, noise: NoiseLike) -> float:
 
     With codewords ``C`` and Kraus operators ``K``, the conditions say that each ``C† Ka† Kb C`` is
     a multiple of the identity. This is the squared Frobenius norm of their traceless parts, summed
-    over ``a`` and ``b`` and divided by ``2**k``. It does not depend on the choice of Kraus
+    over ``a`` and ``b`` and divided by the dimension. It does not depend on the choice of Kraus
     operators or logical basis, and it is 0 exactly if some recovery is perfect. For a stabilizer
     code under Pauli noise it is the probability that two errors, drawn independently, have the
     same syndrome and differ by a logical operator. Otherwise its rounding error is about 1e-15.
@@ -76,7 +84,7 @@ def knill_laflamme(code: Code, noise: NoiseLike) -> float:
         TypeError: If ``code`` is not a ``Code``, or ``noise`` is not a noise.
         ValueError: If the noise does not fit the code's qubits, or the sum does not fit in memory.
     """
-    return _over_lost_sets(as_code(code), as_noise(noise))
+    return _over_lost_sets(as_code(code, any_dimension=True), as_noise(noise))
 
 
 def _over_lost_sets(code: Code, noise: Noise, report: Callback | None = None) -> float:
@@ -97,7 +105,7 @@ def _from_blocks(problem: Problem, report: Callback | None) -> float:
 
 def _from_conditions(code: Code, channel: Channel, report: Callback | None = None) -> float:
     """Return ``knill_laflamme`` from syndrome tables, from blocks, or else from dense matrices."""
-    group, d = group_of(code), 2**code.k
+    group, d = group_of(code), code.dimension
     if group is not None and (components := pauli_components(channel, code.n)):
         tables = independent_tables(group, components, report)
         return Tally.of_all(map(SyndromeTable.collisions, tables)).wrong
@@ -178,12 +186,13 @@ class Diagnosis(Tabulated):
             best recovery post-selects, the fields of ``rivals`` are among them.
         """
         code = self.code
-        names = ("n", "k", "learned", "stabilizers", "logical_x", "logical_z")
+        names = ("learned", "stabilizers", "logical_x", "logical_z")
         figures = {**vars(self), "code": code.name, "noise": self.noise and repr(self.noise)}
         del figures["rivals"], figures["_decoders"]
+        figures |= self._decoders.leung_figures()
         if self.rivals:
             figures |= self.rivals._asdict()
-        return figures | {name: getattr(code, name) for name in names}
+        return figures | size_entries(code) | {name: getattr(code, name) for name in names}
 
     def _table(self) -> tuple[str, list[tuple[str, str]]]:
         code = self.code
@@ -205,7 +214,7 @@ class Diagnosis(Tabulated):
             rows.append(("Hamming bound", f"at least {self.hamming_bound} qubits at this distance"))
         if self.noise is not None:
             rows += self._noise_rows()
-        return f"Code: {code.name} (n = {code.n}, k = {code.k})", rows
+        return f"Code: {code.name} ({size_text(code)})", rows
 
     def _noise_rows(self) -> list[tuple[str, str]]:
         """Return the rows for the best recovery under the noise, and for its baselines."""
@@ -216,11 +225,10 @@ class Diagnosis(Tabulated):
             ("Knill-Laflamme", f"{self.knill_laflamme:.3g} from the conditions"),
             ("best recovery", best),
         ]
-        bare = plural("bare qubit", self.code.k)
+        bare = plural("bare qubit", logical_width(self.code))
         figures = self.rivals.rows(self.acceptance, bare) if self.rivals else []
         figures += [
-            ("maximum-likelihood decoder", self._decoders.maximum_likelihood, 1.0),
-            ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
+            *self._decoders.rows(),
             (bare, self.bare_fidelity, 1.0),
         ]
         for name, fidelity, acceptance in figures:
@@ -293,7 +301,9 @@ def diagnose(
         raise ValueError(
             "acceptance is the fraction of runs kept under a noise, so give a noise too"
         )
-    code, report = as_code(code), reporter(callback)
+    code, report = as_code(code, any_dimension=True), reporter(callback)
+    if acceptance < 1:
+        require_logical_qubits(code)
     figures: dict[str, Any] = {}
     if noise is not None:
         noise = as_noise(noise)
@@ -306,7 +316,7 @@ def diagnose(
             "best_infidelity": best.infidelity,
             "stabilizer_fidelity": decoders.minimum_weight,
             "_decoders": decoders,
-            "bare_fidelity": baselines.bare_fidelity(noise, code.n, code.k),
+            "bare_fidelity": baselines.unencoded_fidelity(code, noise),
         }
         if best.acceptance < 1:
             figures["rivals"] = post_selection_baselines(code, noise, best.acceptance)
@@ -318,5 +328,5 @@ def diagnose(
         violations = tuple(itertools.islice(detection.violations(code), distance))
     else:
         violations = (0.0,) * (distance - 1) + (1.0,)
-    bound = detection.hamming_bound(code.k, errors=((distance or 1) - 1) // 2)
+    bound = detection.fewest_qubits(code.dimension, errors=((distance or 1) - 1) // 2)
     return Diagnosis(code, tolerance, distance, x, z, violations, bound, **figures)

@@ -24,7 +24,9 @@ from qiskit_qgvl.training.network import Network
 
 
 def _stored_recovery(record: Mapping[str, Any], code: Code, *, post_selects: bool) -> Recovery:
-    recovery = recovery_record.from_record(record, code.n, code.k, post_selects=post_selects)
+    recovery = recovery_record.from_record(
+        record, code.n, code.dimension, post_selects=post_selects
+    )
     if isinstance(table := recovery.stored, PauliTable):
         group = group_of(code)
         if group is None or group.canonical() != table.group.canonical():

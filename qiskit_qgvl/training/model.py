@@ -15,7 +15,15 @@ from typing import Any
 import numpy as np
 
 from qiskit_qgvl.codes import code as code_module
-from qiskit_qgvl.codes.code import Code, group_of
+from qiskit_qgvl.codes.code import (
+    Code,
+    group_of,
+    holds_qubits,
+    logical_width,
+    require_logical_qubits,
+    size_entries,
+    size_text,
+)
 from qiskit_qgvl.core.worst import WorstLoss
 from qiskit_qgvl.noise import base as noise_module
 from qiskit_qgvl.noise.base import Noise, NoiseLike
@@ -33,6 +41,7 @@ from qiskit_qgvl.support.printing import (
     ending_text,
     fidelity_text,
     kept_text,
+    plural,
     uneven_text,
 )
 from qiskit_qgvl.support.progress import Callback, reporter
@@ -133,8 +142,8 @@ class Model(Tabulated):
         """The trained network, which is built on the first request.
 
         Raises:
-            ValueError: If the model post-selects, since a network keeps every run, or if it reads
-                a herald.
+            ValueError: If the model post-selects, since a network keeps every run, if it reads
+                a herald, or if its code's dimension is no power of two.
             TooLargeError: If its matrices would not fit in memory.
         """
         if self.post_selects:
@@ -142,6 +151,7 @@ class Model(Tabulated):
                 f"a model with acceptance {self.acceptance:g} has no network, since a network "
                 "keeps every run. Use to_circuits(model), or train with acceptance=1."
             )
+        require_logical_qubits(self.code)
         if isinstance(source := self._unheralded("network"), Network):
             return source
         return task.recovery_network(self.code, source.isometry())
@@ -180,7 +190,7 @@ class Model(Tabulated):
     @functools.cached_property
     def bare_fidelity(self) -> float:
         """The fidelity of the best ``k`` of the qubits, with no code but free rotations."""
-        return baselines.bare_fidelity(self.noise, self.code.n, self.code.k)
+        return baselines.unencoded_fidelity(self.code, self.noise)
 
     @functools.cached_property
     def _decoders(self) -> baselines.Decoders:
@@ -193,6 +203,20 @@ class Model(Tabulated):
         It is None without stabilizers, and where it is past a limit, which printing then names.
         """
         return self._decoders.minimum_weight
+
+    @property
+    def leung_fidelity(self) -> float | None:
+        """The fidelity of the recovery that Leung et al. give for their code (quant-ph/9704002).
+
+        It is there for that code, in any order of its qubits, under a noise that damps and has no
+        herald. Otherwise it is None.
+        """
+        return self._decoders.leung
+
+    @property
+    def tuned_leung_fidelity(self) -> float | None:
+        """The same without that recovery's filter, and with its best angle and its best guess."""
+        return self._decoders.tuned_leung
 
     @functools.cached_property
     def corrections(self) -> CorrectionTable:
@@ -380,7 +404,8 @@ class Model(Tabulated):
             "converged": self.converged,
             "stop_reason": self.stop_reason,
         }
-        write_archive(path, "model", FORMAT_VERSION if self.noise.heralded else 2, content)
+        version = 2 if holds_qubits(self.code) and not self.noise.heralded else FORMAT_VERSION
+        write_archive(path, "model", version, content)
 
     def summary(self) -> dict[str, Any]:
         """Return the model's figures and settings as JSON data.
@@ -400,12 +425,12 @@ class Model(Tabulated):
             **discarding,
             **objective_figures(self),
             "stabilizer_fidelity": self.stabilizer_fidelity,
+            **self._decoders.leung_figures(),
             "bare_fidelity": self.bare_fidelity,
             "train_fidelity": self.train_fidelity,
             "test_fidelity": self.test_fidelity,
             "code": self.code.name,
-            "n": self.code.n,
-            "k": self.code.k,
+            **size_entries(self.code),
             "noise": repr(self.noise),
             "network_noise": None if self.network_noise is None else repr(self.network_noise),
             "widths": list(shape_of(self).widths),
@@ -430,7 +455,7 @@ class Model(Tabulated):
 
     def _table(self) -> tuple[str, Rows]:
         code, kept = self.code, self.acceptance
-        bare = "bare qubit" if code.k == 1 else "bare qubits"
+        bare = plural("bare qubit", logical_width(code))
         figures = [
             ("on the training states", self.train_fidelity, kept),
             ("on the test states", self.test_fidelity, kept),
@@ -439,14 +464,13 @@ class Model(Tabulated):
         if self.post_selects:
             figures += self.rivals.rows(kept, bare)
         figures += [
-            ("maximum-likelihood decoder", self._decoders.maximum_likelihood, 1.0),
-            ("stabilizer decoder", self.stabilizer_fidelity, 1.0),
+            *self._decoders.rows(),
             (bare, self.bare_fidelity, 1.0),
         ]
         # On the general chain, a tiny infidelity is only rounding.
         infidelity = None if isinstance(self._source, Network) else self.infidelity
         rows: list[TableRow] = [
-            ("code", f"{code.name} (n = {code.n}, k = {code.k})"),
+            ("code", f"{code.name} ({size_text(code)})"),
             ("noise", repr(self.noise)),
             ("network noise", repr(self.network_noise) if self.network_noise else None),
             ("trained fidelity", fidelity_text(self.fidelity, infidelity, acceptance=kept)),
@@ -509,7 +533,7 @@ def for_hardest_mixture(model: Model) -> Model:
 
 def objective_figures(model: Model) -> dict[str, Any]:
     """Return the objective's figures, with the worst state if that was trained for or is quick."""
-    quick = model.code.k == 1 and model.code.n <= objectives.QUICK_QUBITS
+    quick = model.code.dimension == 2 and model.code.n <= objectives.QUICK_QUBITS
     wanted = (quick and not model.noise.heralded) or model.objective == objectives.WORST_STATE
     return {
         "objective": model.objective,

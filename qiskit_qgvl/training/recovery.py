@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import Code, group_of
+from qiskit_qgvl.codes.code import Code, group_of, logical_width
 from qiskit_qgvl.core.channels import Channel, Mixture
 from qiskit_qgvl.core.factors import is_local
 from qiskit_qgvl.core.kraus import unstacked
@@ -54,7 +54,7 @@ _TINIER = 1e-10  # It is then used only below this, where a difference has fewer
 
 def is_large(code: Code) -> bool:
     """Return whether a stabilizer code gets a table of Pauli corrections under Pauli noise."""
-    return code.n > SMALL_QUBITS or code.n + 3 * code.k > _SMALL_ENTRIES
+    return code.n > SMALL_QUBITS or code.n + 3 * logical_width(code) > _SMALL_ENTRIES
 
 
 def problem_of(code: Code | Array, channel: Channel, basis: SyndromeBasis | None = None) -> Problem:

@@ -9,7 +9,7 @@ the recovery and whose second layer is the code.
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.codes.code import Code, logical_width
 from qiskit_qgvl.core.chain import Chain
 from qiskit_qgvl.core.ensembles import encode, noisy_units, uniform_targets
 from qiskit_qgvl.core.kraus import stacked, unstacked
@@ -65,7 +65,7 @@ def _encoding_layer(code: Code) -> Array:
 
 def recovery_architecture(code: Code) -> Architecture:
     """Return the shape of a ``recovery_network``."""
-    return Architecture((code.n, code.k, code.n), "global", inverse_decoder=False)
+    return Architecture((code.n, logical_width(code), code.n), "global", inverse_decoder=False)
 
 
 def recovery_network(code: Code, isometry: Array) -> Network:

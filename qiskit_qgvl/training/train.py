@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_qgvl.codes.code import Code, as_code
+from qiskit_qgvl.codes.code import Code, as_code, holds_qubits, logical_width
 from qiskit_qgvl.core.ensembles import sampled_targets
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.noise.base import Noise, NoiseLike
@@ -83,7 +83,8 @@ def train(
     Ctrl-C returns the best model so far, which can be the ``start`` of another run.
 
     Args:
-        code: The code, from ``qiskit_qgvl.codes``.
+        code: The code, from ``qiskit_qgvl.codes``. One whose dimension is no power of two takes the
+            default network, optimizer and objective, and keeps every run.
         noise: What happens to the code's qubits. With a ``heralded_erasure`` in it, each set of
             lost qubits gets its own recovery. That takes the default network, optimizer and
             objective, and keeps every run.
@@ -143,12 +144,12 @@ def train(
         >>> round(model.objective_fidelity, 5), round(model.objective_bound, 5)
         (0.98802, 0.98802)
     """
-    as_code(code)
+    width = logical_width(as_code(code, any_dimension=True))
     channel = as_noise(noise)
     channel.marked_factors(code.n)  # Refuses a noise that does not fit this many qubits.
     if hidden is None:
-        hidden = shape_of(start).widths[1] if isinstance(start, Model) else code.k
-    hidden = checks.integer("hidden", hidden, minimum=code.k)
+        hidden = shape_of(start).widths[1] if isinstance(start, Model) else width
+    hidden = checks.integer("hidden", hidden, minimum=width)
     if samples is not None:
         samples = checks.integer("samples", samples, minimum=1, maximum=MAX_SAMPLES)
     run = _Training(
@@ -164,7 +165,7 @@ def train(
         checked_objective(objective),
     )
     origin = run.checked_start(start)
-    if run.post_selects or run.objective != MEAN or channel.heralded:
+    if run.post_selects or run.objective != MEAN or run.restriction:
         run.require_plain_recovery(origin)
     require_suited(run.objective, code, channel)
     model = (
@@ -213,6 +214,13 @@ class _Training:
     def post_selects(self) -> bool:
         return self.acceptance < 1
 
+    @property
+    def restriction(self) -> str:
+        """What in the code or the noise takes none but the default options, if anything."""
+        if not holds_qubits(self.code):
+            return f"a code of dimension {self.code.dimension}, which is no power of two,"
+        return "heralded_erasure" if self.noise.heralded else ""
+
     def checked_start(self, start: object) -> _Origin:
         """Return a model, ``"random"``, ``"petz"``, or None to let the method choose."""
         if isinstance(start, Model):
@@ -239,25 +247,25 @@ class _Training:
         return checks.choice("start", start, ("random", "petz"))
 
     def require_plain_recovery(self, start: _Origin) -> None:
-        """Refuse what cannot go with post-selection, a worst case or a herald."""
-        shape, heralded = self.architecture, self.noise.heralded
+        """Refuse what cannot go with post-selection, a worst case or a ``restriction``."""
+        shape, restricted = self.architecture, bool(self.restriction)
         given = {
             f"ansatz={shape.ansatz!r}": shape.ansatz != "global",
             f"optimizer={self.optimizer.name!r}": self.optimizer.name != "auto",
-            f"hidden={shape.widths[1]}": shape.widths[1] != self.code.k,
+            f"hidden={shape.widths[1]}": shape.widths[1] != logical_width(self.code),
             "network_noise": self.network_noise is not None,
             "samples": self.samples is not None,
             "inverse_decoder": shape.inverse_decoder,
             "start='random'": start == "random",
-            "acceptance below 1": self.post_selects and (heralded or self.objective != MEAN),
-            f"objective={self.objective!r}": heralded and self.objective != MEAN,
+            "acceptance below 1": self.post_selects and (restricted or self.objective != MEAN),
+            f"objective={self.objective!r}": restricted and self.objective != MEAN,
         }
         names = " or ".join(name for name, clashes in given.items() if clashes)
         if names or not self.recovery_suffices(start):
             other = "a start that is not a plain recovery of this code"
-            if heralded:
+            if restricted:
                 raise ValueError(
-                    f"heralded_erasure cannot go with {names or other}: it takes the default "
+                    f"{self.restriction} cannot go with {names or other}: it takes the default "
                     "network, optimizer and objective, and keeps every run"
                 )
             if self.objective != MEAN:
@@ -283,7 +291,7 @@ class _Training:
             plain = start.noise.heralded or recovery_of(start) is not None
             if start.code != self.code or not plain:
                 return False
-        narrow = self.architecture.widths[1] == self.code.k
+        narrow = self.architecture.widths[1] == logical_width(self.code)
         return (
             self.can_reach_bound and narrow and self.optimizer.name == "auto" and start != "random"
         )

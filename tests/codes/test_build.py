@@ -172,7 +172,7 @@ def test_statevectors_are_codewords():
         (1e200 * np.eye(4, 2), "orthonormal"),
         (np.eye(2, 4), "transpose"),
         (np.eye(6, 2), "shape"),
-        (np.eye(4, 1), "k at least 1"),
+        (np.eye(4, 1), "at least 2 columns"),
         (np.ones(4), "shape"),
         (np.full((4, 2), np.nan), "finite"),
     ],

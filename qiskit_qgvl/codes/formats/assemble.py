@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from qiskit_qgvl.codes.build import from_group
-from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.codes.code import Code, holds_qubits, size_text
 from qiskit_qgvl.codes.detection import distance
 from qiskit_qgvl.codes.formats import roles, states
 from qiskit_qgvl.codes.formats.document import Document, Statement
@@ -191,9 +191,9 @@ def _check_numbers(reading: Reading, document: Document) -> None:
             f"it is said to have {document.options.num_qubits} qubits, but has {code.n}"
         )
     r = code.n - code.k - len(code.stabilizers or ()) if code.gauges else 0
-    dimension = code.codewords.shape[1] if code.stabilizers is None else 2**code.k
+    ks = [code.k] if holds_qubits(code) else []
     # A capital K is the dimension of the code, though some write it for k.
-    actual = {"r": [r], "n": [code.n], "k": [code.k], "K": [code.k, dimension], "d": []}
+    actual = {"r": [r], "n": [code.n], "k": ks, "K": [*ks, code.dimension], "d": []}
     # A file's name that has the right n is about this code, even if it is only "5_1_3".
     apt = {x.line for x in document.about("n") if x.value == code.n and "the name" in x.line.where}
     settled: set[object] = set()
@@ -208,9 +208,10 @@ def _check_numbers(reading: Reading, document: Document) -> None:
             if subject == "d":
                 _check_distance(code, stated, document)
                 continue
-            fault = f"{subject} = {stated.value}, but the code has {subject.lower()} = {values[0]}"
+            has = f"{subject.lower()} = {values[0]}" if ks else size_text(code)
+            fault = f"{subject} = {stated.value}, but the code has {has}"
             fault = f"{stated.line} states {_SUBSYSTEM if subject == 'r' and not r else fault}."
-            if subject == "k" and (reading.is_circuit or stated.value < code.k):
+            if subject == "k" and ks and (reading.is_circuit or stated.value < code.k):
                 fault += f" {STATE_INPUTS}" if reading.is_circuit else " A row may be missing."
             if binds:
                 raise ValueError(f"{fault} {_CORRECT}")
@@ -218,12 +219,13 @@ def _check_numbers(reading: Reading, document: Document) -> None:
 
 
 def _missing(code: Code) -> str:
-    return f"seems to be missing. If none is, state k = {code.k}."
+    size = f"k = {code.k}" if holds_qubits(code) else f"K = {code.dimension}"
+    return f"seems to be missing. If none is, state {size}."
 
 
 def _check_shifts(code: Code, document: Document) -> None:
     """Refuse words of cyclic shifts, if they were not applied and the code lacks those shifts."""
-    own, may_lack = list(code.stabilizers or ()), code.k > 1 and not document.states_k
+    own, may_lack = list(code.stabilizers or ()), code.dimension > 2 and not document.states_k
     for each in document.about("shifts"):
         moved = [shifted(text, 1) for text in own]
         if (each.binds or may_lack) and _rank(own + moved, code.n) > len(own):
@@ -243,7 +245,7 @@ def _check_complete(code: Code, document: Document) -> None:
     """
     labels = [text.lstrip("-") for text in code.stabilizers or ()]
     letters_of_qubit = [set(column) - {"I"} for column in zip(*labels, strict=True)]
-    if code.k > 1:
+    if code.dimension > 2:
         for omission in document.about("omission"):
             if omission.value == "rows" or len(set("".join(labels)) - {"I"}) == 1:
                 cause = f"tells of rows that are not read, and one {_missing(code)}"
@@ -255,9 +257,9 @@ def _check_complete(code: Code, document: Document) -> None:
             document.doubts.append(doubt)
     for line in document.gaps:
         cause = "stands where a generator could, and"
-        if code.k > 1 and any(len(letters) < 2 for letters in letters_of_qubit):
+        if code.dimension > 2 and any(len(letters) < 2 for letters in letters_of_qubit):
             raise line.unplaced(f"{cause} one {_missing(code)}")
-        if code.k > 1 or not (line.is_heading or roles.role_of(line.text)):
+        if code.dimension > 2 or not (line.is_heading or roles.role_of(line.text)):
             document.doubts.append(str(line.unplaced(f"{cause} is skipped.")))
 
 
@@ -268,7 +270,7 @@ def assemble(document: Document, encoder: Reading | None) -> Reading:
     try:
         reading = encoder or _from_rows(document)
         _check_numbers(reading, document)
-        if not encoder:
+        if not encoder and holds_qubits(reading.code):
             _check_shifts(reading.code, document)
         if not (encoder or document.states_k):
             _check_complete(reading.code, document)
@@ -283,7 +285,7 @@ def assemble(document: Document, encoder: Reading | None) -> Reading:
             f"{str(error).rstrip('.')}. {causes[-1]}" if causes else str(error)
         ) from None
     n, options = reading.code.n, document.options
-    if reading.code.k == n and not (
+    if reading.code.dimension == 2**n and not (
         document.states_k or options.inputs or options.form == "codewords"
     ):
         raise ValueError(

@@ -37,6 +37,7 @@ Scale = Callable[[Row, float], float]
 _DASHES = ("--", ":", "-.")
 _RINGS: dict[str, Any] = {**style.RING, "linestyle": "none", "zorder": 4}
 _CROSSES: dict[str, Any] = {"marker": "x", "linestyle": "none", "zorder": 4}
+_PLUSES: dict[str, Any] = {"marker": "+", "linestyle": "none", "zorder": 4}
 _SAMPLED: dict[str, Any] = {
     "linestyle": "none",
     "markersize": 3.2,
@@ -109,16 +110,19 @@ def _draw_baselines(ax: Axes, all_series: list[Series], scale: Scale) -> None:
         decoder += " at the same acceptance"
     drawn = set()
     for index, series in enumerate(all_series):
-        decoders, filters = [], []
+        decoders, filters, leungs = [], [], []
         for row in series.best:
             key = (row.code_id, row.noise, rounded(row.p), row.acceptance)
             if row.matched_stabilizer_fidelity is not None and key not in drawn:
                 drawn.add(key)
                 decoders.append(_point(row, row.matched_stabilizer_fidelity, scale))
+            if row.leung_fidelity is not None:
+                leungs.append(_point(row, row.leung_fidelity, scale))
             if row.asked_acceptance < 1:
                 filters.append(_point(row, row.matched_bare_fidelity, scale))
         color = style.color(index)
         style.draw_marks(ax, decoders, color, decoder, **_RINGS)
+        style.draw_marks(ax, leungs, color, "Leung's recovery", **_PLUSES)
         style.draw_marks(ax, filters, color, "bare, filtered to the same acceptance", **_DOTTED)
 
 
@@ -305,6 +309,7 @@ def _draw_post_selected_baselines(ax: Axes, rows: list[Row], color: str, lowest:
     filtered = [(row.acceptance, row.matched_bare_fidelity) for row in rows]
     draw("plain post-selection", trivial, marker="*", markersize=11, linestyle="none")
     draw("best syndromes, Pauli fixes", decoded, **_RINGS)
+    draw("Leung's recovery", [(1.0, row.leung_fidelity) for row in rows], **_PLUSES)
     draw(f"{bare} with a filter", filtered, **_DOTTED)
     draw(bare, [(end, rows[0].bare_fidelity) for end in (lowest, 1)], linestyle="--", linewidth=1)
 

@@ -108,6 +108,7 @@ class Row(Setting):
         bound: No recovery for this code, noise and acceptance has a higher fidelity.
         stabilizer_fidelity: That of the stabilizer decoder, or None if there is none.
         bare_fidelity: That of the best qubits without a code.
+        leung_fidelity: That of the recovery of the code's own paper, as for ``Model``.
         acceptance_low: The lowest acceptance of any logical state.
         acceptance_high: The highest.
         postselected_fidelity: That of keeping only the trivial syndrome.
@@ -142,6 +143,7 @@ class Row(Setting):
     bound: float
     stabilizer_fidelity: float | None
     bare_fidelity: float
+    leung_fidelity: float | None = field(default=None, compare=False)
     acceptance_low: float = 1.0
     acceptance_high: float = 1.0
     postselected_fidelity: float | None = None

@@ -66,6 +66,7 @@ def run_task(task: Task) -> Row | None:
         results |= model.rivals._asdict()
     worst = objective_figures(model)
     results["worst_fidelity"] = worst["worst_fidelity"]
+    results["leung_fidelity"] = model.leung_fidelity
     if model.objective != MEAN:
         results |= {name: worst[name] for name in ("objective_fidelity", "objective_bound")}
     for name in (name for name in RESULTS[:-1] if name not in DEFAULTS):
