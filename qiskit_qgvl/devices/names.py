@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -86,7 +87,7 @@ def _snapshot(name: str) -> BackendV2:
 def _from_file(path: StrPath) -> BackendV2:
     with reading.naming(path):
         text = reading.decode(reading.read_bytes(path))
-        is_json = text.lstrip().startswith(("{", "["))
+        is_json = re.search(r"(?m)^[ \t]*[{[]", text)
         found = from_properties(reading.load_json(text)) if is_json else from_table(text)
         return found.backend(one_line(os.path.basename(path)))
 

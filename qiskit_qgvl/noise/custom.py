@@ -71,7 +71,7 @@ def _from_stack(stack: Array, negative: float = 0.0) -> Noise:
     return from_factors("from_kraus", {"operators": stack}, (factor,), qubit_count(side))
 
 
-def _refuse_channel_matrix(matrix: Array) -> None:
+def refuse_channel_matrix(matrix: Array) -> None:
     """Refuse a lone operator that is much nearer to the matrix of a channel than to a unitary."""
     error = isometry_error(matrix) if abs(matrix).max() < 2 else np.inf
     # A multiple of the identity has half its error as a superoperator, and stays an operator.
@@ -110,7 +110,7 @@ def from_kraus(operators: ArrayLike) -> Noise:
     """
     stack = kraus_stack(operators)
     if len(stack) == 1:
-        _refuse_channel_matrix(stack[0])
+        refuse_channel_matrix(stack[0])
     return _from_stack(stack)
 
 

@@ -34,7 +34,9 @@ def _table(lines: list[str]) -> list[list[str]]:
     """Split rows of numbers as NumPy or a spreadsheet writes them."""
     if any(";" in line.rstrip(";") for line in lines):
         lines = [line.replace(",", ".") for line in lines]
-    return [re.findall(r'[^\s,;"]+', re.sub(r"\s*([+-])\s+", r"\1", line)) for line in lines]
+    # A complex number may have spaces around its sign.
+    lines = [re.sub(r" ?([+-]) ", r"\1", line) for line in lines]
+    return [re.findall(r'[^\s,;"]+', line) for line in lines]
 
 
 def _content(path: StrPath, kind: str | None) -> tuple[Any, str | None]:
@@ -47,7 +49,7 @@ def _content(path: StrPath, kind: str | None) -> tuple[Any, str | None]:
         body = re.sub(r"(?m)^[ \t]*(?://|#).*$", "", text).strip()
         if kind == "stim" or (kind is None and body[:1].isalpha() and re.search(r"\w[(\[]", body)):
             return text, "stim"
-        if max(body.count(","), len(body.split())) > 2 * _MAX_TEXT_ENTRIES:
+        if (body.count(",") or len(body.split())) > _MAX_TEXT_ENTRIES:
             raise TooLargeError(
                 f"it has more than the limit of {_MAX_TEXT_ENTRIES:,} numbers in text. Use .npy."
             )

@@ -16,7 +16,13 @@ from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 from qiskit_qgvl.core.linalg import Array
 from qiskit_qgvl.core.projection import nearest_channel
 from qiskit_qgvl.noise.base import Noise, describe, restores
-from qiskit_qgvl.noise.custom import choi_of, from_kraus, kraus_stack, require_square
+from qiskit_qgvl.noise.custom import (
+    choi_of,
+    from_kraus,
+    kraus_stack,
+    refuse_channel_matrix,
+    require_square,
+)
 from qiskit_qgvl.noise.learned import as_layer
 from qiskit_qgvl.support import checks
 
@@ -137,6 +143,8 @@ def from_measured(estimate: Any, *, qubits: Iterable[int] | None = None) -> Nois
     if qubits is not None:
         raise ValueError("qubits can only cut a PauliLindbladMap or a result of the noise learner")
     channel = _as_channel(estimate)
+    if isinstance(channel, qi.Kraus) and len(channel.data) == 1:
+        refuse_channel_matrix(channel.data[0])
     choi, side = choi_of(channel), channel.dim[0]
     far = "the estimate is nowhere near a channel"
     if abs((trace := np.trace(choi).real / side) - 1) > _TRACE:

@@ -56,6 +56,7 @@ def test_a_weak_channel_is_never_one_kraus_operator(tmp_path, kind, qubits, p, m
         lambda: parse_noise(f"kraus:{path}"),
         lambda: noise.from_kraus(matrix),
         lambda: noise.from_kraus([matrix]),
+        lambda: noise.from_measured([matrix]),
         lambda: noise.sequence([qi.Operator(matrix)]),
     ):
         with pytest.raises(ValueError, match=f"{kind}:FILE"):
