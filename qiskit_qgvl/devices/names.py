@@ -89,7 +89,9 @@ def _from_file(path: StrPath) -> BackendV2:
         text = reading.decode(reading.read_bytes(path))
         is_json = re.search(r"(?m)^[ \t]*[{[]", text)
         found = from_properties(reading.load_json(text)) if is_json else from_table(text)
-        return found.backend(one_line(os.path.basename(path)))
+        name = one_line(os.path.basename(path))
+        # Results go by this name, which must not pass for that of a device in IBM's service.
+        return found.backend(name if "." in name and not name.startswith(MOCK) else f"./{name}")
 
 
 def get_backend(name: StrPath) -> BackendV2:

@@ -116,6 +116,6 @@ def test_a_path_is_never_a_real_device(folder):
     for name in ("ibm_fez.csv", "runs/ibm_fez", "fake_fez.json"):
         with pytest.raises(FileNotFoundError):
             backends.get_backend(name)
-    assert backends.get_backend(written(folder, TABLE, "my_table")).num_qubits == 3
+    assert backends.get_backend(written(folder, TABLE, "my_table")).name == "./my_table"
     with pytest.raises(ValueError, match=r"write \./ibm_fez"):
         backends.get_backend(written(folder, TABLE, "ibm_fez"))
