@@ -56,8 +56,11 @@ NoiseOption = Annotated[
         "thermal_relaxation:180us,120us,10us (T1, T2, time), single_flip:P, pair_flip:P, "
         "correlated:IXX=P,XXI=P, collective_dephasing, erasure:QUBIT, heralded_erasure:P, "
         "pauli_lindblad:IXX=RATE, "
-        "rz:ANGLE (or rx, ry, rzz), kraus:FILE, or measured:FILE for the channel nearest to "
-        "estimated Kraus operators, or the FILE of qgvl measure. 'on:[1,2],A' acts on those "
+        "rz:ANGLE (or rx, ry, rzz), dephasing:P (Z with probability P), "
+        "phase_damping:GAMMA (as in Aer), kraus:FILE (or superop, choi, ptm, stim), "
+        "measured:FILE or measured:KIND:FILE for the channel nearest to an estimate, "
+        "measured:[4,5,6],FILE for those qubits of a result of the noise learner, "
+        "or the FILE of qgvl measure. 'on:[1,2],A' acts on those "
         "qubits, 'A;B;C' is one for each qubit from qubit 0, and 'A|B' is a mixture. Repeat the "
         "option for several in sequence.",
         "--noise",
