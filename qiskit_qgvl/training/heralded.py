@@ -9,16 +9,26 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qiskit_qgvl.codes.code import Code
+from qiskit_qgvl.core.ensembles import matrix_units
+from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.wires import Wires
 from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.noise.heralded import by_lost_set
 from qiskit_qgvl.recovery import record as recovery_record
+from qiskit_qgvl.recovery.evaluation import logical_images
 from qiskit_qgvl.recovery.search import certified
 from qiskit_qgvl.recovery.table import Recovery
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.stopping import INTERRUPTED, Watch
-from qiskit_qgvl.training.recovery import infidelity_of, optimal_recovery, pauli_solution
+from qiskit_qgvl.training.recovery import (
+    infidelity_of,
+    optimal_recovery,
+    pauli_solution,
+    problem_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +53,19 @@ class HeraldedRecovery:
             terms.append(probability * infidelity_of(code, channel, self.recoveries[lost]))
             report(Progress("passing over lost sets", len(terms), len(cases)))
         return math.fsum(terms)
+
+    def images(self, code: Code, noise: Noise) -> Array:
+        """Return what the noise of training and the recovery make of the logical matrix units."""
+        d = code.dimension
+        total = np.zeros((d * d, d, d), complex)
+        for lost, (probability, channel) in by_lost_set(noise, code.n).items():
+            recovery = self.recoveries[lost]
+            problem = problem_of(code, channel, recovery.basis)
+            images = np.sum([logical_images(*pair) for pair in problem.under(recovery)], axis=0)
+            # Each lost set has a logical basis of its own, which is left on both sides.
+            change = problem.for_codewords(matrix_units(d)).reshape(d * d, d * d)
+            total += probability * np.tensordot(dagger(change), problem.for_codewords(images), 1)
+        return total
 
     def to_record(self) -> list[dict[str, Any]]:
         """Return each lost set with its recovery, as JSON data and arrays."""

@@ -295,9 +295,8 @@ class Model(Tabulated):
 
     @functools.cached_property
     def _worst_state(self) -> WorstLoss:
-        source = self._unheralded("worst_fidelity")
         return objectives.worst_state_loss(
-            self.code, self.noise, source, self.network_noise, post_selects=self.post_selects
+            self.code, self.noise, self._source, self.network_noise, post_selects=self.post_selects
         )
 
     @property
@@ -534,6 +533,7 @@ def for_hardest_mixture(model: Model) -> Model:
 def objective_figures(model: Model) -> dict[str, Any]:
     """Return the objective's figures, with the worst state if that was trained for or is quick."""
     quick = model.code.dimension == 2 and model.code.n <= objectives.QUICK_QUBITS
+    # Under a herald it takes as long again as training.
     wanted = (quick and not model.noise.heralded) or model.objective == objectives.WORST_STATE
     return {
         "objective": model.objective,

@@ -26,6 +26,7 @@ from qiskit_qgvl.stabilizer.pauli_noise import pauli_components
 from qiskit_qgvl.support import checks
 from qiskit_qgvl.support.resources import TooLargeError, require_memory
 from qiskit_qgvl.training import task
+from qiskit_qgvl.training.heralded import HeraldedRecovery
 from qiskit_qgvl.training.network import Network, architecture_of, parameters
 from qiskit_qgvl.training.recovery import problem_of
 
@@ -102,7 +103,7 @@ def _after_errors(parts: list[Residual], k: int) -> WorstLoss:
 def worst_state_loss(
     code: Code,
     noise: Noise,
-    corrector: Network | Recovery,
+    corrector: Network | Recovery | HeraldedRecovery,
     network_noise: Noise | None,
     *,
     post_selects: bool,
@@ -115,10 +116,10 @@ def worst_state_loss(
     Raises:
         TooLargeError: If the code has too many logical qubits for the search.
     """
-    channel, what = noise.factors(code.n), f"the worst state of {code.k} logical qubits"
+    what = f"the worst state of {code.k} logical qubits"
     table = corrector.stored if isinstance(corrector, Recovery) else None
     errors = None
-    if isinstance(table, PauliTable) and pauli_components(channel, code.n):
+    if isinstance(table, PauliTable) and pauli_components(channel := noise.factors(code.n), code.n):
         errors = table.residuals(channel)
     most = _MOST_SEARCHED if errors is None else _MOST_SEARCHED_PAULI
     if code.k > most:
@@ -126,6 +127,9 @@ def worst_state_loss(
     if errors is not None:
         return _after_errors(errors, code.k)
     require_memory(16 * _COPIES * 16.0**code.k, what)
+    if isinstance(corrector, HeraldedRecovery):
+        return worst_infidelity(corrector.images(code, noise))
+    channel = noise.factors(code.n)
     if isinstance(corrector, Network):
         shape, words = architecture_of(corrector), code.codewords
         task.require_chain_memory(shape, network_noise, 4**code.k, training=False)

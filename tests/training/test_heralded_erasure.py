@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import quantum_info as qi
 
 from qiskit_qgvl import (
     codes,
@@ -66,6 +67,19 @@ def test_with_other_noise_it_is_the_mean_over_the_lost_sets(other, erasure, rate
     assert loaded.evaluate(both) == pytest.approx(model.fidelity, abs=1e-12)
     assert loaded.summary() == model.summary()
     assert pickle.loads(pickle.dumps(both)) == both
+
+
+def test_the_worst_state_does_not_depend_on_the_logical_basis():
+    # Under erasure alone, the repetition code loses its phase, and its bit if all are lost.
+    lost = 1 - 0.8**3
+    words = codes.repetition(3).codewords @ qi.random_unitary(2, seed=1).data
+    for code in (codes.repetition(3), codes.from_codewords(words)):
+        assert train(code, heralded_erasure(0.2)).worst_fidelity == pytest.approx(1 - lost / 2)
+    code = codes.from_codewords(qi.random_unitary(8, seed=2).data[:, :2])
+    model = train(code, noise.sequence([DAMPING, heralded_erasure(0.2)]))
+    assert 0.5 < model.worst_fidelity < model.fidelity
+    never = train(code, noise.sequence([DAMPING, heralded_erasure(0)]))
+    assert never.worst_fidelity == pytest.approx(train(code, DAMPING).worst_fidelity)
 
 
 def test_a_herald_says_which_component_of_a_mixture_acted():
@@ -136,7 +150,6 @@ LOSS, CODE = heralded_erasure(0.1), codes.repetition(3)
         lambda model: to_circuits(model),
         lambda model: model.network,
         lambda model: model.corrections,
-        lambda model: model.worst_fidelity,
         lambda model: model.evaluate(LOSS, network_noise=DAMPING),
         lambda model: train(CODE, DAMPING).evaluate(LOSS),
         lambda model: train(CODE, noise.on([0], LOSS)).evaluate(LOSS),

@@ -119,7 +119,7 @@ class Row(Setting):
         objective_fidelity: The worst-case fidelity that was trained for, or None for the mean.
         objective_bound: Its bound, likewise.
         worst_fidelity: That of the worst logical state. It is there if it was trained for, and for
-            one logical qubit in up to 9 qubits, unless the row is from a file of version 1.
+            one logical qubit in up to 9 qubits without a herald, unless its file is of version 1.
         sampled_fidelity: That of the compiled corrector on the ``backend``, from
             ``run_corrector``, or None for a sweep without one.
         sampled_stderr: Its standard error, which is 0 without ``shots``.
