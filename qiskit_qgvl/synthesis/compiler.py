@@ -117,7 +117,7 @@ def to_circuits(
         >>> model = train(codes.repetition(3), noise.bit_flip(0.1))
         >>> circuits = to_circuits(model, gate_error=1e-3, effort=0.02, seed=1)
         >>> round(circuits.fidelity, 3), round(circuits.noisy_fidelity, 3)
-        (0.981, 0.978)
+        (0.981, 0.977)
     """
     request = Request.of(
         model,

@@ -175,7 +175,7 @@ def test_a_code_of_low_distance_is_refused(code, message):
 
 @pytest.mark.filterwarnings("ignore::qiskit_qgvl.ConvergenceWarning")
 def test_a_learned_code_and_bad_arguments_are_refused():
-    model = discover(2, noise.amplitude_damping(0.1), restarts=1, seed=0, max_steps=3)
+    model = discover(3, noise.amplitude_damping(0.1), restarts=2, seed=0)
     with pytest.raises(ValueError, match=r"is a learned code and has no stabilizers.*five_qubit"):
         ft.find_cycle(model.code)
     with pytest.raises(TypeError, match="code must come from"):
