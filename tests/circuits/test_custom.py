@@ -4,6 +4,8 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm2, qa
 from qiskit import quantum_info as qi
 from qiskit.circuit import Clbit, Parameter
 from qiskit.circuit.classical import expr
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap, InstructionProperties
 
 from qiskit_qgvl import Circuits, codes, load_circuits, noise, to_circuits, train
 from qiskit_qgvl.backends import (
@@ -283,3 +285,14 @@ def test_openqasm_on_physical_qubits():
     assert own.fidelity == pytest.approx(VOTE)
     with pytest.raises(ValueError, match="the encoder has a layout"):
         Circuits.from_qiskit(fan_out(21), fan_out(21))
+
+
+def test_circuits_that_fit_the_first_qubits_are_still_placed_on_good_ones():
+    encoder = by_hand(wire=1)[0]
+    own = Circuits.from_qiskit(encoder, encoder.inverse(), inputs=[1])
+    device = GenericBackendV2(6, coupling_map=CouplingMap.from_line(6), seed=1)
+    for pair in ((0, 1), (1, 0), (1, 2), (2, 1)):
+        device.target.update_instruction_properties("cx", pair, InstructionProperties(1e-7, 0.1))
+    result = run_memory(own, device, rounds=[1], delay=1e-6, shots=None)
+    assert min(result.settings.qubits) >= 2
+    assert result.fidelity > 0.9

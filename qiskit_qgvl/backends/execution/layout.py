@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from qiskit import ClassicalRegister, QuantumCircuit, transpile
 from qiskit.transpiler import TranspilerError
+from qiskit.transpiler.passes import VF2PostLayout
 
 from qiskit_qgvl.circuits.gates import FLAGS, in_a_row, postselection_bits
 from qiskit_qgvl.circuits.result import Circuits
@@ -21,6 +22,8 @@ from qiskit_qgvl.devices.instructions import on_wires, put
 from qiskit_qgvl.devices.placement import joined
 from qiskit_qgvl.devices.waits import Wait
 from qiskit_qgvl.noise import Noise
+
+_LAYOUT_CALLS = 50_000  # What the transpiler's level 1 allows its own search for better qubits.
 
 
 @dataclass(frozen=True)
@@ -199,10 +202,15 @@ def _transpilers_choice(chip: Device, timeline: Timeline) -> list[int]:
         each_once.compose(piece, range(piece.num_qubits), inplace=True)
         each_once.barrier()
     each_once.measure(timeline.outputs, timeline.outputs)
-    found = transpile(
-        each_once, target=chip.on(connected).target, optimization_level=1, seed_transpiler=0
-    )
+    target = chip.on(connected).target
+    found = transpile(each_once, target=target, optimization_level=1, seed_transpiler=0)
     wires = found.layout.initial_index_layout(filter_ancillas=True)
+    if wires == list(range(timeline.width)):
+        # This level keeps the first qubits if the circuit fits them, whatever their errors are.
+        search = VF2PostLayout(target, seed=-1, call_limit=_LAYOUT_CALLS, strict_direction=False)
+        search(found)
+        if (better := search.property_set["post_layout"]) is not None:
+            wires = [better[found.qubits[wire]] for wire in wires]
     return joined(chip, [connected[wire] for wire in wires])
 
 
