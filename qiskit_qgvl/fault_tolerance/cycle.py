@@ -111,7 +111,15 @@ class Cycle(Tabulated):
         ]
 
     def draw(self, output: str | None = "text", **options: Any) -> Any:
-        """Draw the circuit, as ``QuantumCircuit.draw`` does with the same arguments."""
+        """Draw the circuit.
+
+        Args:
+            output: ``"text"``, ``"mpl"`` or any other output of ``QuantumCircuit.draw``.
+            **options: Further arguments of ``QuantumCircuit.draw``.
+
+        Returns:
+            The text or the Matplotlib figure that Qiskit draws.
+        """
         return self.circuit.draw(output, **options)
 
     def _checked_records(self) -> list[list[Any]]:

@@ -10,7 +10,7 @@ from qiskit_qgvl import TooLargeError, codes, discover, load, noise, to_circuits
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.core.linalg import random_isometry
 from qiskit_qgvl.logical import find_gate, transversal_gates
-from qiskit_qgvl.training.transversal.petz import PetzFidelity, likeliest_errors, qubit_errors
+from qiskit_qgvl.training.transversal.petz import PetzFidelity, most_probable_errors, qubit_errors
 
 DAMPING, DEPOLARIZING = noise.amplitude_damping(0.1), noise.depolarizing(0.01)
 
@@ -126,7 +126,7 @@ def test_refusals_name_their_cause(options, error, message):
 def test_the_petz_fidelity_against_its_definition():
     channel = noise.per_qubit([noise.amplitude_damping(g) for g in (0.1, 0.3)])
     rng = np.random.default_rng(0)
-    objective = PetzFidelity(likeliest_errors(qubit_errors(channel.factors(2), 2)))
+    objective = PetzFidelity(most_probable_errors(qubit_errors(channel.factors(2), 2)))
     codewords, step = random_isometry(4, 2, rng), 1e-6 * random_isometry(4, 2, rng)
     first, second = ([np.diag([1, (1 - g) ** 0.5]), g**0.5 * np.eye(2, k=1)] for g in (0.1, 0.3))
     images = [np.kron(b, a) @ codewords for a in first for b in second]

@@ -280,6 +280,16 @@ def parse(
     >>> parse("Z0 Z1, Z1 Z2").stabilizers
     ('IZZ', 'ZZI')
 
+    Args:
+        text: Pauli operators, a check matrix, codewords or an encoder, as a file would hold them.
+        order: At which end of a label qubit 0 is.
+        first_index: 0 or 1, the index of the first qubit in products such as ``Z1 Z2``.
+        num_qubits: The number of qubits, where indexed products leave the last ones out.
+        inputs: The logical input qubits of an encoder.
+        name: What to call the code.
+        form: What bits are where the text does not say, such as ``"xz"`` or ``"css"``.
+        entry: Which code of a database to read.
+
     Returns:
         The code.
 

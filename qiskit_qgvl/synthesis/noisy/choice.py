@@ -18,7 +18,7 @@ from qiskit_qgvl.synthesis.assemble import corrector_of
 from qiskit_qgvl.synthesis.candidates import Candidate
 from qiskit_qgvl.synthesis.request import Request
 
-_RIVALS = 2  # Besides the chosen decoder, so many of the next best are tried in the corrector.
+_RUNNERS_UP = 2  # Besides the chosen decoder, so many of the next best are tried in the corrector.
 _NO_GAIN = 1e-7  # A fit to noisy gates leaves about so much in the fidelity of perfect ones.
 
 
@@ -33,12 +33,12 @@ def with_best_corrector(
     if errors is None or request.post_selects:
         return circuits
     ranked = sorted((c for c in candidates if c.code is code), key=lambda c: -c.fidelity)
-    rivals = [corrector_of(c.encoder, c.decoder, code, device) for c in ranked[1 : 1 + _RIVALS]]
+    others = [corrector_of(c.encoder, c.decoder, code, device) for c in ranked[1 : 1 + _RUNNERS_UP]]
     best, highest = circuits.corrector, circuits.noisy_corrector_fidelity or 0.0
-    for rival in (*rivals, QuantumCircuit(code.n)):
-        if request.max_gates is not None and two_qubit_gates(rival) > request.max_gates:
+    for corrector in (*others, QuantumCircuit(code.n)):
+        if request.max_gates is not None and two_qubit_gates(corrector) > request.max_gates:
             continue
-        native = rival if device is None else device.native(rival)
+        native = corrector if device is None else device.native(corrector)
         fidelity = simulate_corrector(native, code, circuits.noise, errors.noise)
         if fidelity > highest:
             best, highest = native, fidelity

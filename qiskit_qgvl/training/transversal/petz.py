@@ -38,7 +38,7 @@ def qubit_errors(channel: Channel, n: int) -> list[Array]:
     return found
 
 
-def likeliest_errors(operators: Sequence[Array]) -> list[Array]:
+def most_probable_errors(operators: Sequence[Array]) -> list[Array]:
     """Return the ``3 n + 1`` most probable products of one operator a qubit, and any that tie."""
     n, layers = len(operators), []
     for qubits in (q for count in range(3) for q in itertools.combinations(range(n), count)):

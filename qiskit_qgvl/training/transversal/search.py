@@ -43,7 +43,7 @@ from qiskit_qgvl.training.transversal import symmetries
 from qiskit_qgvl.training.transversal.gates import NamedGate, read_gates, to_settings
 from qiskit_qgvl.training.transversal.petz import (
     PetzFidelity,
-    likeliest_errors,
+    most_probable_errors,
     one_qubit_paulis,
     qubit_errors,
 )
@@ -141,7 +141,10 @@ class _GateCodeSearch:
         )
         self._families = symmetries.gate_families(gates)
         operators = qubit_errors(channel, n)
-        self._petz, self._bases = PetzFidelity(likeliest_errors(operators)), _qubit_bases(operators)
+        self._petz, self._bases = (
+            PetzFidelity(most_probable_errors(operators)),
+            _qubit_bases(operators),
+        )
         self._seesaw = SeeSaw(channel, len(gates[0].matrix))
         self.leaders: dict[Symmetry, _Trial] = {}
         self.trained: list[_Trial] = []
