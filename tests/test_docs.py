@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -58,3 +59,10 @@ def test_links_lead_somewhere(page):
 def test_the_api_page_names_every_public_name(module):
     listed = set(re.findall(r"`(?:\w+\.)?(\w+)", text_of(ROOT / "docs" / "api.md")))
     assert set(importlib.import_module(f"qiskit_qgvl{module}").__all__) - listed == set()
+
+
+def test_the_reference_is_what_the_docstrings_give():
+    pages = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))["pages"]()
+    assert sorted(pages) == sorted((ROOT / "docs" / "reference").iterdir())
+    stale = [path.name for path, text in pages.items() if text_of(path) != text]
+    assert stale == [], "Run python docs/make_reference.py"
