@@ -132,9 +132,8 @@ class PostSelectedSeeSaw(SeeSaw):
 
     def _parts(self, recovery: Array) -> tuple[Array, Array]:
         """Return the operators that discard as one square matrix, and the others as rows."""
-        side = recovery.shape[1]
-        rest, kept = np.split(self._rows(recovery), [side // self._d])
-        return rest.reshape(side, side), kept
+        side, rows = recovery.shape[1], self._rows(recovery)
+        return rows[: side // self._d].reshape(side, side), rows[side // self._d :]
 
     def _scored(self, choi: Array, recovery: Array) -> tuple[float, float, float, Array]:
         """Return the value, multiplier and acceptance, and the recovery's gradient times that."""
@@ -144,7 +143,7 @@ class PostSelectedSeeSaw(SeeSaw):
         right = float(np.vdot(kept, image).real) * (d + 1) / d / acceptance
         shortfall = max(0.0, self._target - acceptance)
         multiplier = right - self._curvature * acceptance * shortfall
-        rows = np.vstack([multiplier * (rest @ state).reshape(-1, d * side), image])
+        rows = np.concatenate([multiplier * (rest @ state).reshape(-1, d * side), image])
         slope = rows.reshape(len(rows), d, -1).swapaxes(0, 1).reshape(recovery.shape)
         self.latest = min(1.0, mean_fidelity(right, d)), min(1.0, acceptance)
         return (
@@ -156,7 +155,9 @@ class PostSelectedSeeSaw(SeeSaw):
 
     def _lagrangian_gradient(self, codewords: Array, recovery: Array, multiplier: float) -> Array:
         d, (rest, kept) = self._d, self._parts(recovery)
-        form = dagger(kept) @ kept + np.kron(np.eye(d), multiplier * d * dagger(rest) @ rest)
+        form, discarded = dagger(kept) @ kept, multiplier * d * dagger(rest) @ rest
+        for first in range(0, len(form), len(rest)):
+            form[first : first + len(rest), first : first + len(rest)] += discarded
         return self._code_gradient(
             codewords, apply_channel(self._channel, form[None], adjoint=True)[0]
         )

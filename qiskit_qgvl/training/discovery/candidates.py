@@ -10,6 +10,7 @@ import numpy as np
 
 from qiskit_qgvl.codes.code import Code, group_of
 from qiskit_qgvl.core.channels import Channel
+from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.recovery.paulis import maximum_likelihood_table
 from qiskit_qgvl.recovery.search import Solution
 from qiskit_qgvl.stabilizer.pauli_noise import MixtureComponent, pauli_components
@@ -101,6 +102,9 @@ def components_of(channel: Channel, n: int) -> list[MixtureComponent] | None:
 class CodeCandidates:
     """The best of the codes of one size that have been offered, of which ``first`` is the first.
 
+    If ``first`` is the code ``smaller`` with more qubits in |0>, and the noise is on each qubit
+    alone, then it has the figures of ``smaller``.
+
     Attributes:
         components: The noise as Pauli errors, or None if it is not a Pauli noise.
         best: The best candidate so far.
@@ -113,10 +117,14 @@ class CodeCandidates:
         source: str,
         options: SearchOptions,
         record: SearchRecord,
+        smaller: JudgedCode | None,
     ) -> None:
         self.channel, self.n, self.k = channel, first.n, first.k
         self.options, self.record = options, record
         self.components = components_of(channel, self.n)
+        self._figures: dict[tuple[str, ...] | None, tuple[float, float]] = {}
+        if smaller is not None and first.stabilizers and not couples_wires(channel):
+            self._figures[first.stabilizers] = smaller.infidelity, smaller.acceptance
         self.best = self.judged(first, source)
         self._most = self.best.infidelity * (1 + TIE) + _ROUNDING
         if not record.history:
@@ -132,9 +140,25 @@ class CodeCandidates:
         if group is not None and self.components is not None:
             tally = maximum_likelihood_table(group, self.components, acceptance, None)[1]
             return JudgedCode(code, source, tally.error / (1 + 2.0**-self.k), tally.kept, None)
+        if code.stabilizers in self._figures:
+            return JudgedCode(code, source, *self._figures[code.stabilizers], None)
         solution = solution or optimal_recovery(code, self.channel, acceptance)
         self.record.stop(solution.stop_reason)
+        if code.stabilizers is not None:
+            self._figures[code.stabilizers] = solution.infidelity, solution.acceptance
         return JudgedCode(code, source, solution.infidelity, solution.acceptance, solution)
+
+    def is_behind(self, code: Code, rival: JudgedCode) -> bool:
+        """Return whether a quick bound proves that a code has more errors than ``rival``.
+
+        It is tried only with post-selection under other than Pauli noise. There an optimal recovery
+        takes hundreds of steps, and the bound before the first of them is already near.
+        """
+        if self.options.acceptance == 1 or self.components is not None:
+            return False
+        first = optimal_recovery(code, self.channel, self.options.acceptance, max_steps=0)
+        self.record.stop(first.stop_reason)
+        return 1 - first.bound > rival.infidelity * (1 + _WORTH_STABILIZERS) + _ROUNDING
 
     def offer(self, code: Code, source: str, solution: Solution | None = None) -> JudgedCode:
         """Keep a code if it is the best so far, and return it with its figures."""

@@ -113,13 +113,17 @@ def best_code(
     channel, unencoded = noise.factors(n), code_of(light_group([], k))
     code, source, used = unencoded, "no encoding", None
     known: tuple[float, str] | None = None
+    smaller: JudgedCode | None = None
     for wires, part in _sizes(channel, n, k):
         size, record.unfinished = len(wires), None
         places = range(k) if used is None else [wires.index(wire) for wire in used]
-        candidates = CodeCandidates(part, widened(code, places, size), source, options, record)
+        first = widened(code, places, size)
+        candidates = CodeCandidates(part, first, source, options, record, smaller)
         starts, given = [candidates.best], origin if size == n else None
         if size == n:
-            candidates.offer(widened(unencoded, best_bare(noise, n, k).qubits, n), "no encoding")
+            bare = widened(unencoded, best_bare(noise, n, k).qubits, n)
+            if not candidates.is_behind(bare, candidates.best):
+                candidates.offer(bare, "no encoding")
         if given is not None:
             starts.append(
                 candidates.offer(replace(given, name="learned", learned=True), "the start")
@@ -132,6 +136,7 @@ def best_code(
             if not record.stopped:
                 _search_size(candidates, given, starts)
         code, source, used = candidates.best.code, candidates.best.source, wires
+        smaller = candidates.best
     solution = candidates.best.solution
     if solution is None or solution.stop_reason in BY_USER:
         solution = optimal_recovery(code, channel, options.acceptance)

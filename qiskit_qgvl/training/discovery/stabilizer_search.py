@@ -46,7 +46,10 @@ def offer_named(candidates: CodeCandidates) -> dict[str, JudgedCode]:
     for name, variants in named_codes(candidates.n, candidates.k, candidates.options.family):
         # Under other than Pauli noise each costs a search, so only the axis that was Z is varied.
         variants = list(map(unsigned, variants)) if candidates.components else variants[:3]
-        judged = [candidates.offer(code, f"the named code {name}") for code in variants]
+        judged: list[JudgedCode] = []
+        for code in variants:
+            if not (judged and candidates.is_behind(code, judged[0])):
+                judged.append(candidates.offer(code, f"the named code {name}"))
         found[name] = min(judged, key=lambda each: each.infidelity)
         candidates.count([found[name].infidelity])
     return found
