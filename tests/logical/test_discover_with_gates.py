@@ -6,7 +6,16 @@ import pytest
 from qiskit import quantum_info as qi
 from qiskit.circuit.library import CZGate, RXGate, TGate
 
-from qiskit_qgvl import TooLargeError, codes, discover, load, noise, to_circuits, train
+from qiskit_qgvl import (
+    ConvergenceWarning,
+    TooLargeError,
+    codes,
+    discover,
+    load,
+    noise,
+    to_circuits,
+    train,
+)
 from qiskit_qgvl.cli import main
 from qiskit_qgvl.core.linalg import random_isometry
 from qiskit_qgvl.logical import find_gate, transversal_gates
@@ -148,3 +157,14 @@ def test_the_command_line(tmp_path, capsys):
     assert "Transversal gates of learned with" in capsys.readouterr().out
     assert main([*common, "--transversal", "cx"]) == 2
     assert "cx is on 2 qubits" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("gates", [["h"], ["x", "z"]])
+def test_a_named_code_that_has_the_gates_is_a_floor(gates, qiskit_error):
+    """The five-qubit code has three half turns, and in some logical basis one of them is H."""
+    channel = noise.per_qubit([DEPOLARIZING] * 2 + [noise.depolarizing(0.3)] + [DEPOLARIZING] * 3)
+    with pytest.warns(ConvergenceWarning):
+        model = discover(6, channel, transversal=gates, restarts=1, max_steps=1, seed=0)
+    assert model.fidelity >= train(codes.five_qubit(), DEPOLARIZING).fidelity - 1e-9
+    for gate in gates:
+        assert_has(model, gate, qiskit_error)

@@ -64,7 +64,7 @@ def require_searchable(noise: Noise, n: int, k: int) -> None:
         raise TooLargeError(f"n = {n} is too large for k = {k}: {cause}. {remedy}")
 
 
-def _sizes(channel: Channel, n: int, k: int) -> Iterator[tuple[Wires, Channel]]:
+def growing_sizes(channel: Channel, n: int, k: int) -> Iterator[tuple[Wires, Channel]]:
     """Yield ever more of the least noisy qubits, with the noise on them while the others idle.
 
     A size is left out if the noise on its qubits depends on what happens to the others.
@@ -114,7 +114,7 @@ def best_code(
     code, source, used = unencoded, "no encoding", None
     known: tuple[float, str] | None = None
     smaller: JudgedCode | None = None
-    for wires, part in _sizes(channel, n, k):
+    for wires, part in growing_sizes(channel, n, k):
         size, record.unfinished = len(wires), None
         places = range(k) if used is None else [wires.index(wire) for wire in used]
         first = widened(code, places, size)

@@ -9,6 +9,8 @@ It narrows in four steps.
 3. The best few codes are climbed together with their recoveries, by ``core.seesaw``.
 4. If the winner is near a code of distance 3, that code is taken where it costs almost nothing.
 
+Last, a named code is taken if it has the gates and does better.
+
 Every gradient is projected on the space of the charges, so the gates hold to rounding throughout.
 """
 
@@ -23,7 +25,7 @@ from qiskit_qgvl.codes.code import Code, checked_codewords
 from qiskit_qgvl.codes.detection import violations
 from qiskit_qgvl.core.channels import Channel
 from qiskit_qgvl.core.linalg import Array, dagger, perturb, polar, random_isometry
-from qiskit_qgvl.core.products import apply_layer, distance_up_to_phase, fit_layer, random_layer
+from qiskit_qgvl.core.products import apply_layer, distance_up_to_phase
 from qiskit_qgvl.core.seesaw import SeeSaw
 from qiskit_qgvl.core.steps import Parameters
 from qiskit_qgvl.noise.base import Noise
@@ -32,7 +34,7 @@ from qiskit_qgvl.stabilizer.paulis import pauli_coefficients, pauli_matrices
 from qiskit_qgvl.support.printing import counted
 from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
-from qiskit_qgvl.support.stopping import INTERRUPTED, Watch
+from qiskit_qgvl.support.stopping import BY_USER, INTERRUPTED, Watch
 from qiskit_qgvl.training.baselines import bare_fidelity
 from qiskit_qgvl.training.discovery.candidates import SearchOptions
 from qiskit_qgvl.training.model import Model, recovery_model
@@ -41,6 +43,7 @@ from qiskit_qgvl.training.optimizers.objective import Objective
 from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.transversal import symmetries
 from qiskit_qgvl.training.transversal.gates import NamedGate, read_gates, to_settings
+from qiskit_qgvl.training.transversal.named import GATE_ERROR, better_named_code, fitted_layer
 from qiskit_qgvl.training.transversal.petz import (
     PetzFidelity,
     most_probable_errors,
@@ -70,7 +73,6 @@ _NEAR, _EXACT = 0.2, 1e-5  # Violations of the conditions for distance 3, before
 _EXACT_STEPS = 400  # Where a code of distance 3 is that near, about a hundred steps reach it.
 _WORTH_DISTANCE = 0.02  # The fraction of the infidelity that distance 3 may cost.
 _GAIN = 1e-3  # A code must have this fraction less infidelity than no code, to count as found.
-_GATE_ERROR = 1e-10  # A gate with a larger error is not transversal.
 
 
 class _Within:
@@ -212,9 +214,7 @@ class _GateCodeSearch:
         """Return a code that has the gates, and codes near it on which the same gates act."""
         codewords, layers = origin.codewords + 0j, []
         for gate in self._gates:
-            guesses = [random_layer(self._n, 2, self._rng) for _ in range(_EMPTY)]
-            layer = fit_layer(codewords, codewords @ gate.matrix, guesses, _GATE_ERROR)
-            if layer is None:
+            if (layer := fitted_layer(codewords, gate, self._rng)) is None:
                 raise ValueError(
                     f"start must have the transversal gates, but no transversal {gate.name} was "
                     f"found for {origin.name}. Leave start out."
@@ -310,7 +310,7 @@ def _final_code(
         return codewords, recovery
     if (exact := _of_distance_three(best)) is not None:
         other = optimal_recovery(exact, channel)
-        if other.infidelity <= (1 + _WORTH_DISTANCE) * recovery.infidelity + _GATE_ERROR:
+        if other.infidelity <= (1 + _WORTH_DISTANCE) * recovery.infidelity + GATE_ERROR:
             codewords, recovery = exact, other
     if origin is not None:
         other = optimal_recovery(origin.codewords, channel)
@@ -365,19 +365,25 @@ def discover_with_gates(
     if not trials:
         raise KeyboardInterrupt if watch.stopped else _not_found(n, names, noise, bare)
     best = max(reversed(trials), key=lambda trial: trial.ascent.fidelity)
+    layers = best.space.layers
     if watch.stopped:
         codewords, recovery = best.codewords, optimal_recovery(best.codewords, channel, max_steps=0)
     else:
         codewords, recovery = _final_code(best, origin, channel, report)
+        if recovery.stop_reason not in BY_USER and (
+            named := better_named_code(channel, n, gates, recovery.infidelity, options)
+        ):
+            codewords, layers = named
+            recovery = optimal_recovery(codewords, channel)
     if (
         recovery.converged
         and not watch.stopped
-        and recovery.infidelity > (1 - _GAIN) * (1 - bare) + _GATE_ERROR
+        and recovery.infidelity > (1 - _GAIN) * (1 - bare) + GATE_ERROR
     ):
         raise _not_found(n, names, noise, bare)
-    for layer, gate in zip(best.space.layers, gates, strict=True):
+    for layer, gate in zip(layers, gates, strict=True):
         reached = apply_layer(layer, codewords)
-        if distance_up_to_phase(reached, codewords @ gate.matrix)[0] > _GATE_ERROR:
+        if distance_up_to_phase(reached, codewords @ gate.matrix)[0] > GATE_ERROR:
             raise _not_found(n, names, noise, bare)
 
     settings = {
@@ -386,7 +392,7 @@ def discover_with_gates(
         "max_steps": options.max_steps,
         "seed": options.seed,
         "family": None,
-        "transversal": to_settings(gates, best.space.layers),
+        "transversal": to_settings(gates, layers),
     }
     code = Code(checked_codewords(codewords), f"learned with transversal {names}")
     model = recovery_model(code, noise, recovery, settings)
