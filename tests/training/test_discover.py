@@ -200,9 +200,9 @@ def test_a_stopped_search_still_has_every_qubit_and_every_named_code(stage):
 
 
 def test_the_best_named_code_keeps_its_figure_where_a_bound_rules_out_its_other_axes():
-    """Under phase flips with a little damping, the repetition code needs X for its axis."""
+    """Under phase flips with a little damping, the best one is a repetition code about X."""
     channel = noise.sequence([noise.phase_flip(0.1), noise.amplitude_damping(0.01)])
-    turned = codes.from_stabilizers(["IXX", "XXI"])
+    turned = codes.from_stabilizers(["XX"])
     for each, code in ((channel, turned), (DAMPING, codes.repetition(3))):
         model = discover(3, each, acceptance=0.8, restarts=1, seed=1)
         known = train(code, each, acceptance=0.8).fidelity
