@@ -159,7 +159,7 @@ def test_the_command_line(tmp_path, capsys):
     assert "cx is on 2 qubits" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("gates", [["h"], ["x", "z"]])
+@pytest.mark.parametrize("gates", [["h"], pytest.param(["x", "z"], marks=pytest.mark.slow)])
 def test_a_named_code_that_has_the_gates_is_a_floor(gates, qiskit_error):
     """The five-qubit code has three half turns, and in some logical basis one of them is H."""
     channel = noise.per_qubit([DEPOLARIZING] * 2 + [noise.depolarizing(0.3)] + [DEPOLARIZING] * 3)
@@ -168,3 +168,10 @@ def test_a_named_code_that_has_the_gates_is_a_floor(gates, qiskit_error):
     assert model.fidelity >= train(codes.five_qubit(), DEPOLARIZING).fidelity - 1e-9
     for gate in gates:
         assert_has(model, gate, qiskit_error)
+
+
+def test_a_correlated_noise_gets_the_code_that_it_leaves_alone(qiskit_error):
+    """Collective dephasing keeps |01> and |10>, on which T is a T on one qubit."""
+    model = discover(2, noise.collective_dephasing(), transversal="t", seed=0)
+    assert model.fidelity == pytest.approx(1, abs=1e-9)
+    assert_has(model, "t", qiskit_error)

@@ -9,7 +9,7 @@ It narrows in four steps.
 3. The best few codes are climbed together with their recoveries, by ``core.seesaw``.
 4. If the winner is near a code of distance 3, that code is taken where it costs almost nothing.
 
-Last, a named code is taken if it has the gates and does better.
+Last, one of ``rivals`` is taken if it has the gates and does better.
 
 Every gradient is projected on the space of the charges, so the gates hold to rounding throughout.
 """
@@ -36,20 +36,20 @@ from qiskit_qgvl.support.progress import Callback, Progress
 from qiskit_qgvl.support.resources import TooLargeError, blas_threads, require_memory
 from qiskit_qgvl.support.stopping import BY_USER, INTERRUPTED, Watch
 from qiskit_qgvl.training.baselines import bare_fidelity
-from qiskit_qgvl.training.discovery.candidates import SearchOptions
+from qiskit_qgvl.training.discovery.candidates import SearchOptions, SearchRecord
 from qiskit_qgvl.training.model import Model, recovery_model
 from qiskit_qgvl.training.optimizers.ascent import Ascent, maximize
 from qiskit_qgvl.training.optimizers.objective import Objective
 from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.transversal import symmetries
 from qiskit_qgvl.training.transversal.gates import NamedGate, read_gates, to_settings
-from qiskit_qgvl.training.transversal.named import GATE_ERROR, better_named_code, fitted_layer
 from qiskit_qgvl.training.transversal.petz import (
     PetzFidelity,
     most_probable_errors,
     one_qubit_paulis,
     qubit_errors,
 )
+from qiskit_qgvl.training.transversal.rivals import GATE_ERROR, better_rival, fitted_layer
 from qiskit_qgvl.training.transversal.symmetries import CodeSpace, Symmetry
 
 _MOST_QUBITS = 10  # The largest n + k. Each further qubit makes a step eight times as long.
@@ -365,19 +365,20 @@ def discover_with_gates(
     if not trials:
         raise KeyboardInterrupt if watch.stopped else _not_found(n, names, noise, bare)
     best = max(reversed(trials), key=lambda trial: trial.ascent.fidelity)
-    layers = best.space.layers
+    layers, record = best.space.layers, SearchRecord(report)
     if watch.stopped:
         codewords, recovery = best.codewords, optimal_recovery(best.codewords, channel, max_steps=0)
     else:
         codewords, recovery = _final_code(best, origin, channel, report)
         if recovery.stop_reason not in BY_USER and (
-            named := better_named_code(channel, n, gates, recovery.infidelity, options)
+            rival := better_rival(noise, n, gates, recovery.infidelity, options, record)
         ):
-            codewords, layers = named
+            codewords, layers = rival
             recovery = optimal_recovery(codewords, channel)
+    stop = watch.reason or record.stopped
     if (
         recovery.converged
-        and not watch.stopped
+        and not stop
         and recovery.infidelity > (1 - _GAIN) * (1 - bare) + GATE_ERROR
     ):
         raise _not_found(n, names, noise, bare)
@@ -396,6 +397,6 @@ def discover_with_gates(
     }
     code = Code(checked_codewords(codewords), f"learned with transversal {names}")
     model = recovery_model(code, noise, recovery, settings)
-    if watch.reason or (options.max_steps is not None and not best.ascent.converged):
-        return replace(model, converged=False, stop_reason=watch.reason or best.ascent.stop_reason)
+    if stop or (options.max_steps is not None and not best.ascent.converged):
+        return replace(model, converged=False, stop_reason=stop or best.ascent.stop_reason)
     return model

@@ -1,23 +1,25 @@
-"""The named codes as rivals of a code that was learned for its transversal gates.
+"""The rivals of a code that was learned for its transversal gates.
 
-A named code is judged as in any discovery: on the least noisy qubits, and with X, Y and Z exchanged
-if that helps. Those that do better than the learned code are then searched for the gates.
+They are the named codes, judged as in any discovery: on the least noisy qubits, and with X, Y and Z
+exchanged if that helps. The search for gates ranks its starts by the noise of each qubit alone, so
+under a correlated noise the best code without the condition is a rival too. Those that do better
+than the learned code are then searched for the gates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.linalg
 
 from qiskit_qgvl.codes.code import Code
-from qiskit_qgvl.core.channels import Channel
+from qiskit_qgvl.core.factors import couples_wires
 from qiskit_qgvl.core.linalg import Array, dagger
 from qiskit_qgvl.core.products import fit_layer, random_layer
 from qiskit_qgvl.core.wires import Wires, split_indices
+from qiskit_qgvl.noise.base import Noise
 from qiskit_qgvl.stabilizer.paulis import pauli_matrices
-from qiskit_qgvl.support.progress import reporter
 from qiskit_qgvl.training.discovery.candidates import CodeCandidates, SearchOptions, SearchRecord
-from qiskit_qgvl.training.discovery.search import growing_sizes
+from qiskit_qgvl.training.discovery.search import best_code, growing_sizes
 from qiskit_qgvl.training.discovery.stabilizer_codes import code_of, light_group, widened
 from qiskit_qgvl.training.discovery.stabilizer_search import offer_named
 from qiskit_qgvl.training.transversal.gates import NamedGate
@@ -26,7 +28,7 @@ GATE_ERROR = 1e-10
 """A gate with a larger error is not transversal."""
 
 _GUESSES = 30  # Random starts for a layer. On 7 qubits about one in three succeeds where any can.
-_BETTER = 1e-6  # A named code must have fewer errors by this fraction.
+_BETTER = 1e-6  # A rival must have fewer errors by this fraction.
 
 
 def fitted_layer(codewords: Array, gate: NamedGate, rng: np.random.Generator) -> Array | None:
@@ -71,22 +73,38 @@ def _placed(
     return wide, list(padded)
 
 
-def better_named_code(
-    channel: Channel, n: int, gates: Sequence[NamedGate], infidelity: float, options: SearchOptions
+def _rivals(
+    noise: Noise, n: int, k: int, options: SearchOptions, record: SearchRecord
+) -> Iterator[tuple[float, Code, Wires]]:
+    """Yield the infidelity of each rival, its code, and the qubits that it is on."""
+    channel, unencoded = noise.factors(n), code_of(light_group([], k))
+    for wires, part in growing_sizes(channel, n, k):
+        first = widened(unencoded, range(k), len(wires))
+        candidates = CodeCandidates(part, first, "no encoding", options, record, None)
+        yield from (
+            (each.infidelity, each.code, wires) for each in offer_named(candidates).values()
+        )
+        if record.stopped:
+            return
+    if couples_wires(channel):
+        code, solution, _ = best_code(noise, n, k, None, options, record)
+        yield solution.infidelity, code, tuple(range(n))
+
+
+def better_rival(
+    noise: Noise,
+    n: int,
+    gates: Sequence[NamedGate],
+    infidelity: float,
+    options: SearchOptions,
+    record: SearchRecord,
 ) -> tuple[Array, list[Array]] | None:
-    """Return the codewords and layers of the best named code with the gates, if it does better."""
-    k, record = gates[0].qubits, SearchRecord(reporter(None))
-    unencoded, rivals = code_of(light_group([], k)), []
+    """Return the codewords and layers of the best rival with the gates, if it does better."""
     with record.stoppable():
-        for wires, part in growing_sizes(channel, n, k):
-            first = widened(unencoded, range(k), len(wires))
-            candidates = CodeCandidates(part, first, "no encoding", options, record, None)
-            rivals += [(named, wires) for named in offer_named(candidates).values()]
-            if record.stopped:
-                return None
-        for named, wires in sorted(rivals, key=lambda rival: rival[0].infidelity):
-            if named.infidelity >= (1 - _BETTER) * infidelity:
+        rivals = sorted(_rivals(noise, n, gates[0].qubits, options, record), key=lambda r: r[0])
+        for own, code, wires in rivals:
+            if record.stopped or own >= (1 - _BETTER) * infidelity:
                 break
-            if found := _with_gates(named.code, gates, np.random.default_rng(options.seed)):
+            if found := _with_gates(code, gates, np.random.default_rng(options.seed)):
                 return _placed(*found, wires, n)
     return None
