@@ -10,8 +10,10 @@ knows the damping ``gamma``, and measures the parity of each pair of qubits.
   amplitude shrunk by ``1 - gamma``. A filter shrinks the other amplitude as much, and may fail.
 - If both are odd, the state is lost, and a random one is put in its place.
 
-The paper counts the runs that succeed, and so bounds the fidelity of every state by
-``1 - 5 gamma**2``. With all runs, the entanglement fidelity is ``1 - 2.75 gamma**2`` to that order.
+This is a reconstruction, which has not been checked against the paper's text. The runs that succeed
+bound the fidelity of every state by ``1 - 5 gamma**2``. With all runs, the entanglement fidelity is
+``1 - 2.75 gamma**2`` to that order.
+
 Three changes cost nothing and give ``1 - 1.5 gamma**2``: no filter, the best ``theta``, and the
 first codeword as the guess. The optimal recovery has ``1 - 1.25 gamma**2``.
 """
