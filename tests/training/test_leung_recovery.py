@@ -21,7 +21,7 @@ def test_the_errors_are_of_second_order_with_the_known_coefficients():
 
 
 @pytest.mark.parametrize("gamma", [0.01, 0.1, 0.3])
-def test_it_is_a_channel_that_meets_the_bound_of_the_paper(gamma):
+def test_it_is_a_channel_that_meets_the_bound_of_second_order(gamma):
     operators = leung_operators(np.arctan((1 - gamma) ** 2), 1 - gamma, 0.5)
     recovery, damping = qi.Kraus(list(operators)), noise.amplitude_damping(gamma)
     assert recovery.is_cptp()

@@ -9,7 +9,7 @@ It narrows in four steps.
 3. The best few codes are climbed together with their recoveries, by ``core.seesaw``.
 4. If the winner is near a code of distance 3, that code is taken where it costs almost nothing.
 
-Last, one of ``rivals`` is taken if it has the gates and does better.
+Last, one of ``baselines`` is taken if it has the gates and does better.
 
 Every gradient is projected on the space of the charges, so the gates hold to rounding throughout.
 """
@@ -42,6 +42,7 @@ from qiskit_qgvl.training.optimizers.ascent import Ascent, maximize
 from qiskit_qgvl.training.optimizers.objective import Objective
 from qiskit_qgvl.training.recovery import optimal_recovery
 from qiskit_qgvl.training.transversal import symmetries
+from qiskit_qgvl.training.transversal.baselines import GATE_ERROR, better_baseline, fitted_layer
 from qiskit_qgvl.training.transversal.gates import NamedGate, read_gates, to_settings
 from qiskit_qgvl.training.transversal.petz import (
     PetzFidelity,
@@ -49,7 +50,6 @@ from qiskit_qgvl.training.transversal.petz import (
     one_qubit_paulis,
     qubit_errors,
 )
-from qiskit_qgvl.training.transversal.rivals import GATE_ERROR, better_rival, fitted_layer
 from qiskit_qgvl.training.transversal.symmetries import CodeSpace, Symmetry
 
 _MOST_QUBITS = 10  # The largest n + k. Each further qubit makes a step eight times as long.
@@ -371,9 +371,9 @@ def discover_with_gates(
     else:
         codewords, recovery = _final_code(best, origin, channel, report)
         if recovery.stop_reason not in BY_USER and (
-            rival := better_rival(noise, n, gates, recovery.infidelity, options, record)
+            baseline := better_baseline(noise, n, gates, recovery.infidelity, options, record)
         ):
-            codewords, layers = rival
+            codewords, layers = baseline
             recovery = optimal_recovery(codewords, channel)
     stop = watch.reason or record.stopped
     if (

@@ -1,8 +1,8 @@
-"""The rivals of a code that was learned for its transversal gates.
+"""The baselines of a code that was learned for its transversal gates.
 
 They are the named codes, judged as in any discovery: on the least noisy qubits, and with X, Y and Z
 exchanged if that helps. The search for gates ranks its starts by the noise of each qubit alone, so
-under a correlated noise the best code without the condition is a rival too. Those that do better
+under a correlated noise the best code without the condition is a baseline too. Those that do better
 than the learned code are then searched for the gates.
 """
 
@@ -28,7 +28,7 @@ GATE_ERROR = 1e-10
 """A gate with a larger error is not transversal."""
 
 _GUESSES = 30  # Random starts for a layer. On 7 qubits about one in three succeeds where any can.
-_BETTER = 1e-6  # A rival must have fewer errors by this fraction.
+_BETTER = 1e-6  # A baseline must have fewer errors by this fraction.
 
 
 def fitted_layer(codewords: Array, gate: NamedGate, rng: np.random.Generator) -> Array | None:
@@ -73,10 +73,10 @@ def _placed(
     return wide, list(padded)
 
 
-def _rivals(
+def _baselines(
     noise: Noise, n: int, k: int, options: SearchOptions, record: SearchRecord
 ) -> Iterator[tuple[float, Code, Wires]]:
-    """Yield the infidelity of each rival, its code, and the qubits that it is on."""
+    """Yield the infidelity of each baseline, its code, and the qubits that it is on."""
     channel, unencoded = noise.factors(n), code_of(light_group([], k))
     for wires, part in growing_sizes(channel, n, k):
         first = widened(unencoded, range(k), len(wires))
@@ -91,7 +91,7 @@ def _rivals(
         yield solution.infidelity, code, tuple(range(n))
 
 
-def better_rival(
+def better_baseline(
     noise: Noise,
     n: int,
     gates: Sequence[NamedGate],
@@ -99,10 +99,12 @@ def better_rival(
     options: SearchOptions,
     record: SearchRecord,
 ) -> tuple[Array, list[Array]] | None:
-    """Return the codewords and layers of the best rival with the gates, if it does better."""
+    """Return the codewords and layers of the best baseline with the gates, if it does better."""
     with record.stoppable():
-        rivals = sorted(_rivals(noise, n, gates[0].qubits, options, record), key=lambda r: r[0])
-        for own, code, wires in rivals:
+        baselines = sorted(
+            _baselines(noise, n, gates[0].qubits, options, record), key=lambda r: r[0]
+        )
+        for own, code, wires in baselines:
             if record.stopped or own >= (1 - _BETTER) * infidelity:
                 break
             if found := _with_gates(code, gates, np.random.default_rng(options.seed)):
