@@ -241,7 +241,11 @@ def test_blocks_in_turn_can_be_stopped_and_continued(as_large):
         as_large(lambda: train(code, DAMPING, max_steps=0))
 
 
-def test_ctrl_c_between_blocks_keeps_a_whole_recovery(as_large):
+def test_ctrl_c_between_blocks_keeps_a_whole_recovery(as_large, request):
+    # A process that a shell started in the background ignores Ctrl-C.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
+
     def interrupt(_):
         signal.raise_signal(signal.SIGINT)
 
