@@ -203,15 +203,20 @@ class Decoders(NamedTuple):
         return [("stabilizer decoder", f"not computed: {self.refusal}")] if self.refusal else []
 
 
-def decoders(code: Code, noise: NoiseLike, report: Callback | None = None) -> Decoders:
-    """Return the baseline decoders. One that is past a limit must not cost a result its report."""
+def pauli_decoders(code: Code, noise: NoiseLike, report: Callback | None = None) -> Decoders:
+    """Return the decoders that apply Paulis. One past a limit must not cost a result its report."""
     try:
         failures = _failures(code, noise, report)
     except TooLargeError as error:
         return Decoders(refusal=str(error))
-    leung, tuned = leung_fidelities(code, as_noise(noise))
     if failures is None:
-        return Decoders(leung=leung, tuned_leung=tuned)
+        return Decoders()
     (textbook, best), scale = failures, 2**code.k / (2**code.k + 1)
     higher = best < (1 - _VISIBLE) * textbook - EPSILON
-    return Decoders(1 - scale * textbook, 1 - scale * best if higher else None, "", leung, tuned)
+    return Decoders(1 - scale * textbook, 1 - scale * best if higher else None)
+
+
+def with_leung(decoders: Decoders, code: Code, noise: NoiseLike) -> Decoders:
+    """Add Leung's recovery to the Pauli decoders. It is apart because tuning it takes a search."""
+    leung, tuned = leung_fidelities(code, as_noise(noise))
+    return decoders._replace(leung=leung, tuned_leung=tuned)

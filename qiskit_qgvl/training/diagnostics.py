@@ -255,7 +255,8 @@ def _best(
     if not uninterrupted(best).converged:
         message = f"the best recovery may be better than shown: {best.stop_reason}"
         warn(message, ConvergenceWarning)
-    return best, baselines.decoders(code, noise, Watch(report))
+    decoders = baselines.pauli_decoders(code, noise, Watch(report))
+    return best, baselines.with_leung(decoders, code, noise)
 
 
 def diagnose(

@@ -193,8 +193,12 @@ class Model(Tabulated):
         return baselines.unencoded_fidelity(self.code, self.noise)
 
     @functools.cached_property
+    def _pauli_decoders(self) -> baselines.Decoders:
+        return baselines.pauli_decoders(self.code, self.noise)
+
+    @functools.cached_property
     def _decoders(self) -> baselines.Decoders:
-        return baselines.decoders(self.code, self.noise)
+        return baselines.with_leung(self._pauli_decoders, self.code, self.noise)
 
     @functools.cached_property
     def stabilizer_fidelity(self) -> float | None:
@@ -202,7 +206,7 @@ class Model(Tabulated):
 
         It is None without stabilizers, and where it is past a limit, which printing then names.
         """
-        return self._decoders.minimum_weight
+        return self._pauli_decoders.minimum_weight
 
     @property
     def leung_fidelity(self) -> float | None:
@@ -516,8 +520,8 @@ def heralded_of(model: Model) -> HeraldedRecovery | None:
 
 def with_decoders(model: Model, report: Callback) -> baselines.Decoders:
     """Return the model's baseline decoders, with reports on the way if they are not yet known."""
-    if "_decoders" not in vars(model):
-        vars(model)["_decoders"] = baselines.decoders(model.code, model.noise, report)
+    if "_pauli_decoders" not in vars(model):
+        vars(model)["_pauli_decoders"] = baselines.pauli_decoders(model.code, model.noise, report)
     return model._decoders
 
 
